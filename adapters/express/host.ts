@@ -1,0 +1,71 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Host, ParsedBody } from '../../src/http/host.js';
+
+/** What we use of the request in Express 4 and 5. Spelling it out frees users from having either's typings. */
+interface ExpressRequest extends IncomingMessage, ParsedBody {
+  app?: { get(setting: 'trust proxy fn'): (address: string | undefined, hop: number) => boolean };
+  baseUrl?: string;
+  originalUrl?: string;
+  protocol?: string;
+  ip?: string;
+  ips?: string[];
+  file?: unknown;
+}
+
+export type Next = (error?: unknown) => void;
+
+export class ExpressHost implements Host {
+  readonly native: { req: ExpressRequest; res: ServerResponse & { locals?: Record<string, unknown> } };
+
+  constructor(
+    req: IncomingMessage,
+    res: ServerResponse,
+    readonly next: Next,
+  ) {
+    this.native = { req, res };
+  }
+
+  get url(): string {
+    const { url = '/', baseUrl, originalUrl } = this.native.req;
+    // Express 4 swallows a slash after the prefix, which would turn `/api//admin` into an unguarded `/admin`.
+    const swallowed = baseUrl && originalUrl?.includes('//') && originalUrl.endsWith(`${baseUrl}/${url}`);
+    return swallowed ? `/${url}` : url;
+  }
+
+  get mountPath(): string {
+    return this.native.req.baseUrl ?? '';
+  }
+
+  get scheme(): string {
+    return this.native.req.protocol ?? 'http';
+  }
+
+  /** Express 4's `req.host` drops the port. */
+  get authority(): string | undefined {
+    const { app, headers, socket } = this.native.req;
+    const forwarded = headers['x-forwarded-host'] as string | undefined;
+    const isTrusted = forwarded && app?.get('trust proxy fn')(socket.remoteAddress, 0);
+    return isTrusted ? forwarded.split(',')[0]!.trim() : headers.host;
+  }
+
+  get remoteRoute(): string[] {
+    const { ips = [], ip, socket } = this.native.req;
+    const address = ip ?? socket.remoteAddress;
+    return ips.length > 0 || !address ? ips : [address];
+  }
+
+  get state(): Record<string, unknown> {
+    return (this.native.res.locals ??= {});
+  }
+
+  get parsedBody(): ParsedBody {
+    const { body, rawBody, file, files } = this.native.req;
+    return { body, rawBody, files: file ? [file] : files };
+  }
+
+  /** `next` takes some values for "go on" instead of an error. */
+  fail(error: unknown): void {
+    const isSignal = !error || error === 'route' || error === 'router';
+    this.next(isSignal ? new Error(`A handler threw ${String(error)}.`, { cause: error }) : error);
+  }
+}

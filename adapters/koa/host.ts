@@ -1,0 +1,85 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { Readable } from 'node:stream';
+import type { Host, ParsedBody } from '../../src/http/host.js';
+
+/** What we use of the context in Koa 2 and 3. Spelling it out frees users from having either's typings. */
+export interface KoaContext {
+  req: IncomingMessage;
+  res: ServerResponse;
+  request: object;
+  state: object;
+  originalUrl: string;
+  mountPath?: string;
+  protocol: string;
+  host: string;
+  ip: string;
+  ips: string[];
+  status: number;
+  message: string;
+  body: unknown;
+  respond?: boolean;
+  onerror(error: Error): void;
+}
+
+export class KoaHost implements Host {
+  readonly native: { req: IncomingMessage; res: ServerResponse; ctx: KoaContext };
+
+  constructor(ctx: KoaContext) {
+    this.native = { req: ctx.req, res: ctx.res, ctx };
+  }
+
+  get url(): string {
+    return this.native.req.url!;
+  }
+
+  /** koa-mount records only the innermost prefix, and leaves it there after it has passed a request on. */
+  get mountPath(): string {
+    const { mountPath, originalUrl } = this.native.ctx;
+    if (!mountPath) return '';
+    const original = pathOf(originalUrl);
+    const current = pathOf(this.url);
+    if (original.endsWith(current))
+      return original.slice(0, original.length - current.length).replace(/\/$/, '');
+    return (current === '/' && original.endsWith(mountPath) ? original : mountPath).replace(/\/$/, '');
+  }
+
+  get scheme(): string {
+    return this.native.ctx.protocol;
+  }
+
+  /** Koa tidies a malformed header; one that it has not forwarded is judged as it came. */
+  get authority(): string | undefined {
+    const { ctx, req } = this.native;
+    return req.headers['x-forwarded-host'] ? ctx.host : (req.headers.host ?? ctx.host);
+  }
+
+  get remoteRoute(): string[] {
+    const { ips, ip } = this.native.ctx;
+    return ips.length > 0 || !ip ? ips : [ip];
+  }
+
+  get state(): Record<string, unknown> {
+    return this.native.ctx.state as Record<string, unknown>;
+  }
+
+  get parsedBody(): ParsedBody {
+    const { body, rawBody, file, files } = this.native.ctx.request as ParsedBody & { file?: unknown };
+    return { body, rawBody, files: file ? [file] : files };
+  }
+
+  /** Koa reports the failure of its body stream. Told directly as well, it would report two errors. */
+  fail(error: unknown): void {
+    const { ctx } = this.native;
+    if (ctx.body instanceof Readable && !ctx.body.destroyed) ctx.body.destroy(asKoaError(error));
+    else ctx.onerror(asKoaError(error));
+  }
+}
+
+/** Koa ignores a thrown `null` or `undefined`, and would never answer. */
+export function asKoaError(error: unknown): Error {
+  return (error ?? new Error(`A handler threw ${String(error)}.`)) as Error;
+}
+
+function pathOf(url: string): string {
+  return url.replace(/^[a-z]+:\/\/[^/?#]*|[?#].*/gis, '');
+}

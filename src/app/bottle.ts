@@ -1,0 +1,324 @@
+import { inspect } from 'node:util';
+import { ConfigDict, refusePromise } from '../config/config-dict.js';
+import { defineSettings, ENGINE_SETTINGS } from '../config/settings.js';
+import { type Context, contextStorage } from '../http/context.js';
+import { TOKEN } from '../http/header-dict.js';
+import type { HTTPError } from '../http/response.js';
+import { parseStatus } from '../http/status.js';
+import { builtInPlugins } from '../plugins/built-in.js';
+import { RouteSyntaxError } from '../routing/errors.js';
+import type { Filter } from '../routing/filters.js';
+import type { Router } from '../routing/router.js';
+import type { Args } from '../routing/types.js';
+import { attempt } from '../util/awaitable.js';
+import { isDebug } from '../util/debug.js';
+import { BottleError } from '../util/errors.js';
+import { isPlainObject, type OneOrMany, type Pairs, toList } from '../util/objects.js';
+import { errorPage } from './error-page.js';
+import { type HookName, Hooks, type HookTypes, type Interceptor } from './hooks.js';
+import { type Listener, mountListener } from './listener-mount.js';
+import { consoleLogger } from './logger.js';
+import {
+  checkPlugin,
+  closeAll,
+  type Plugin,
+  type PluginObject,
+  type PluginSelector,
+  selects,
+} from './plugins.js';
+import { ResourceManager } from './resources.js';
+import { Route } from './route.js';
+import { RouteTable } from './route-table.js';
+import { yieldRoutes } from './signature.js';
+import type { ErrorHandler, Handler, Logger, RouteMethod, RouteOptions, RuleHandler } from './types.js';
+
+export interface BottleOptions {
+  /** When false, unexpected errors go to the host. */
+  catchall?: boolean;
+  autojson?: boolean;
+  /** When true, static rules take their turn instead of coming first. */
+  strictOrder?: boolean;
+  logger?: Logger;
+  /** Loaded as by `config.loadDict`. */
+  config?: Pairs<unknown>;
+}
+
+const SHORTCUTS = ['get', 'post', 'put', 'delete', 'patch', 'head', 'options'] as const;
+
+/**
+ * An application: routes, hooks, plugins, error handlers and config. `Injected` types what plugins add to
+ * every handler's arguments.
+ *
+ * @example
+ * const app = new Bottle();
+ * app.get('/hello/<name>', ({ name }) => ({ hello: name }));
+ */
+export class Bottle<out Injected extends object = object> {
+  readonly config = new ConfigDict();
+  readonly resources = new ResourceManager();
+  /** The app's own and merged routes, in the order added. See also `allRoutes`. */
+  readonly routes: readonly Route[] = [];
+  readonly errorHandlers = new Map<number, ErrorHandler>();
+  logger: Logger;
+
+  /** @internal */
+  readonly table: RouteTable;
+  /** @internal */
+  readonly hooks = new Hooks();
+
+  #plugins: readonly Plugin[] = [];
+  readonly #routeInterceptors = new Set<Interceptor>();
+
+  declare get: RouteMethod<Injected, this>;
+  declare post: RouteMethod<Injected, this>;
+  declare put: RouteMethod<Injected, this>;
+  declare delete: RouteMethod<Injected, this>;
+  declare patch: RouteMethod<Injected, this>;
+  declare head: RouteMethod<Injected, this>;
+  declare options: RouteMethod<Injected, this>;
+
+  static {
+    for (const name of SHORTCUTS) {
+      const value = function (this: Bottle, ...given: unknown[]) {
+        const [rules, options, handler] = routeArguments(given);
+        return this.route(rules, { ...options, method: options.method ?? name }, handler as Handler);
+      };
+      Object.defineProperty(this.prototype, name, { value, writable: true, configurable: true });
+    }
+  }
+
+  constructor({
+    catchall,
+    autojson,
+    strictOrder = false,
+    logger = consoleLogger,
+    config = {},
+  }: BottleOptions = {}) {
+    this.logger = logger;
+    this.table = new RouteTable(this, strictOrder);
+    defineSettings(this.config, ENGINE_SETTINGS);
+    this.config.update({ catchall: catchall ?? true, autojson: autojson ?? true }).loadDict(config);
+    this.config.onChange((key, value) => {
+      for (const hook of this.hooks.named('config')) refusePromise(hook(key, value), 'A config hook');
+    });
+    // Not through `install`: a subclass's override would run before its fields exist.
+    this.#plugins = builtInPlugins();
+  }
+
+  get router(): Router<Route> {
+    return this.table.router;
+  }
+
+  /** The installed plugins, from the outermost to the innermost. */
+  get plugins(): readonly Plugin[] {
+    return this.#plugins;
+  }
+
+  /** The config key of the same name. */
+  get catchall(): boolean {
+    return this.config.get('catchall', true);
+  }
+
+  set catchall(catchall: boolean) {
+    this.config.set('catchall', catchall);
+  }
+
+  /** Adds a route for each rule and method. Without a rule, `yieldRoutes` derives them from the handler. */
+  route<const Rule extends string>(rule: OneOrMany<Rule>, handler: RuleHandler<Rule, Injected>): this;
+  route<const Rule extends string>(
+    rule: OneOrMany<Rule>,
+    options: RouteOptions,
+    handler: RuleHandler<Rule, Injected>,
+  ): this;
+  route(handler: Handler<never>): this;
+  route(options: RouteOptions, handler: Handler<never>): this;
+  route(...given: unknown[]): this {
+    const [rules, options, handler] = routeArguments(given);
+    const methods = toList(options.method ?? 'GET');
+    for (const rule of rules) {
+      for (const method of methods) {
+        if (typeof method !== 'string' || !TOKEN.test(method)) {
+          throw new RouteSyntaxError(rule, `${inspect(method)} is not an HTTP method`);
+        }
+        this.addRoute(new Route(this, rule, method, handler, options));
+      }
+    }
+    return this;
+  }
+
+  /** Adds a route without changing its `app`. */
+  addRoute(route: Route): this {
+    // A merged route keeps the filters of its own app, as it keeps the plugins.
+    this.table.add(route, route.app.router.compile(route.rule));
+    (this.routes as Route[]).push(route);
+    for (const { interceptor } of route.plugins as PluginObject[]) {
+      if (!interceptor || this.#routeInterceptors.has(interceptor)) continue;
+      this.#routeInterceptors.add(interceptor);
+      this.#updateInterceptors();
+    }
+    if (isDebug()) route.prepare();
+    return this;
+  }
+
+  /** Every route, those of mounted apps too, with the rule under which this app serves it. */
+  allRoutes(): { rule: string; route: Route }[] {
+    return this.table.entries.map(({ rule, route }) => ({ rule: rule.text, route }));
+  }
+
+  addFilter<T>(name: string, filter: Filter<T>): this {
+    this.router.addFilter(name, filter);
+    return this;
+  }
+
+  /** Looks up a decoded path. Throws an HTTPError: 404, 405, or 400 for a value that its filter rejects. */
+  match(method: string, path: string): [route: Route, args: Args] {
+    return this.router.match(method, path);
+  }
+
+  /** The URL of a named route, under this app's prefix. Arguments that fill no wildcard form the query. */
+  getUrl(name: string, args: Readonly<Args> = {}): string {
+    return this.table.urlOf(this.router.ruleNamed(name), args, contextStorage.getStore()?.request.scope);
+  }
+
+  /**
+   * Serves another app, or any node:http listener, under a prefix. A child keeps its own plugins, and its hooks
+   * run inside this app's. `options` are for the route that leads to a listener.
+   */
+  mount(prefix: string, child: Bottle | Listener, options: RouteOptions = {}): this {
+    if (typeof prefix !== 'string' || !prefix.startsWith('/')) {
+      throw new BottleError('MOUNT', `A mount prefix starts with a slash, unlike ${inspect(prefix)}.`);
+    }
+    if (typeof child === 'function') mountListener(this, prefix, child, options);
+    else if (!(child instanceof Bottle))
+      throw new BottleError('MOUNT', `Mount an app or a listener at ${prefix}.`);
+    else if (Object.keys(options).length === 0) this.table.mount(prefix, child.table);
+    else
+      throw new BottleError(
+        'MOUNT',
+        `The app at ${prefix} takes no route options. Install plugins on it instead.`,
+      );
+    return this;
+  }
+
+  /** Serves another app's routes as they are now. They keep that app's plugins and config, but not its hooks. */
+  merge(source: Bottle | Iterable<Route>): this {
+    if (!(source instanceof Bottle)) {
+      for (const route of [...source]) this.addRoute(route);
+      return this;
+    }
+    if (source.hooks.before.length + source.hooks.after.length > 0) {
+      this.logger.warn(
+        'merge() leaves the request hooks of the merged app behind. Use mount() to keep them.',
+      );
+    }
+    for (const route of [...source.routes]) this.addRoute(route);
+    for (const { prefix, bare, child } of source.table.mounts)
+      this.mount(prefix.text + (bare ? '' : '/'), child.app);
+    return this;
+  }
+
+  addHook<Name extends HookName>(name: Name, hook: HookTypes[Name]): this {
+    this.hooks.add(name, hook);
+    return this;
+  }
+
+  /** The same as `addHook`. */
+  hook<Name extends HookName>(name: Name, hook: HookTypes[Name]): this {
+    return this.addHook(name, hook);
+  }
+
+  removeHook<Name extends HookName>(name: Name, hook: HookTypes[Name]): boolean {
+    return this.hooks.remove(name, hook);
+  }
+
+  /** Calls the hooks of that name, and gives their results. Request hooks get the current context by default. */
+  triggerHook<Name extends HookName>(name: Name, ...args: Parameters<HookTypes[Name]> | []): unknown[] {
+    const given = args.length === 0 && name.endsWith('_request') ? [contextStorage.getStore()] : args;
+    return this.hooks.named(name).map((hook) => (hook as (...args: unknown[]) => unknown)(...given));
+  }
+
+  /** Sets the handler for HTTPErrors of a status; 500 if none is given. */
+  error(handler: ErrorHandler): this;
+  error(status: OneOrMany<number>, handler: ErrorHandler): this;
+  error(first: OneOrMany<number> | ErrorHandler, second?: ErrorHandler): this {
+    const [statuses, handler] = typeof first === 'function' ? [500, first] : [first, second];
+    if (typeof handler !== 'function')
+      throw new BottleError('ROUTE_HANDLER', 'An error handler must be a function.');
+    for (const status of toList(statuses)) this.errorHandlers.set(parseStatus(status)[0], handler);
+    return this;
+  }
+
+  /** Answers an error that has no handler, in HTML or JSON as the client prefers. Override it or assign to it. */
+  defaultErrorHandler(error: HTTPError, context: Context): unknown {
+    return errorPage(error, context);
+  }
+
+  /** Adds a plugin to every route, inside those that are installed already. */
+  install<Installed extends Plugin>(plugin: Installed): Installed {
+    checkPlugin(plugin);
+    (plugin as PluginObject).setup?.(this);
+    this.#plugins = [...this.#plugins, plugin];
+    this.#updateInterceptors();
+    this.reset();
+    return plugin;
+  }
+
+  /** Removes and closes the plugins that the selector picks, and gives them. */
+  uninstall(selector: PluginSelector): Plugin[] {
+    const removed = this.#plugins.filter((plugin) => selects(selector, plugin)).reverse();
+    if (removed.length === 0) return removed;
+    this.#plugins = this.#plugins.filter((plugin) => !removed.includes(plugin));
+    this.#updateInterceptors();
+    this.reset();
+    const closing = closeAll(removed);
+    void attempt(
+      () => closing,
+      () => {},
+      (error) => this.logger.error('Error while closing a plugin', error),
+    );
+    return removed;
+  }
+
+  /** Has the plugins applied anew: to one route, given as itself or its index, or to all. */
+  reset(route?: Route | number): void {
+    const chosen = typeof route === 'number' ? this.routes.at(route) : route;
+    if (route !== undefined && !chosen)
+      throw new RangeError(`There is no route at index ${route as number}.`);
+    const routes = chosen ? [chosen] : this.routes;
+    for (const each of routes) each.reset();
+    if (isDebug()) for (const each of routes) each.prepare();
+    this.triggerHook('app_reset');
+  }
+
+  /** Closes the installed plugins. If any does so asynchronously, this gives a promise. */
+  close(): void | Promise<void> {
+    return closeAll(this.#plugins);
+  }
+
+  #updateInterceptors(): void {
+    const installed = (this.#plugins as PluginObject[]).flatMap(({ interceptor }) => interceptor ?? []);
+    this.hooks.setInterceptors([...new Set([...installed, ...this.#routeInterceptors])]);
+    if (this.hooks.interceptors.length > 0) this.table.noteClaimant();
+  }
+}
+
+function routeArguments(given: unknown[]): [rules: string[], options: RouteOptions, handler: Handler<never>] {
+  const hasRule = typeof given[0] !== 'function' && !isPlainObject(given[0]);
+  const rest = given.slice(hasRule ? 1 : 0);
+  const handler = rest.pop() as Handler<never>;
+  const rules = hasRule ? toList(given[0]) : typeof handler === 'function' ? [...yieldRoutes(handler)] : [];
+  const [options = {}, ...extra] = rest;
+  if (rules.length === 0 || !rules.every((rule) => typeof rule === 'string')) {
+    throw new RouteSyntaxError(
+      inspect(given[0]),
+      'a rule is a string, or a list of them, and a handler follows it',
+    );
+  }
+  if (!isPlainObject(options) || extra.length > 0) {
+    throw new RouteSyntaxError(
+      rules.join(', '),
+      'give (rule, options, handler), with any plugins in { apply }',
+    );
+  }
+  return [rules, options, handler];
+}

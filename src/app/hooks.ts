@@ -1,0 +1,76 @@
+import { inspect } from 'node:util';
+import type { Context } from '../http/context.js';
+import type { BaseRequest } from '../http/request.js';
+import type { Awaitable } from '../util/awaitable.js';
+import { BottleError } from '../util/errors.js';
+import type { Bottle } from './bottle.js';
+
+export type RequestHook = (context: Context) => unknown;
+
+export interface HookTypes {
+  /** Runs before routing. To answer at once, throw or return an HTTPResponse. */
+  before_request: RequestHook;
+  /** Runs once the status is final, whatever the outcome. The last one added runs first. */
+  after_request: RequestHook;
+  app_reset: () => unknown;
+  /** Runs before a config value changes. To veto, throw. */
+  config: (key: string, value: unknown) => unknown;
+}
+
+export type HookName = keyof HookTypes;
+
+/** @internal How a built-in plugin acts around routing, whether it is installed or applied to one route. */
+export interface Interceptor {
+  /** Whether middleware should take a request that matches no route as it stands. */
+  claims?(request: BaseRequest, app: Bottle): Awaitable<boolean>;
+  /** Runs ahead of the `before_request` hooks, like one of them. */
+  readonly before?: RequestHook;
+  /** Runs behind the `after_request` hooks, like one of them. */
+  readonly after?: RequestHook;
+}
+
+/** @internal One app's hooks. Lists are replaced, never changed, so a hook may remove itself as it runs. */
+export class Hooks {
+  /** All that runs before and after a route, in order. */
+  before: readonly RequestHook[] = [];
+  after: readonly RequestHook[] = [];
+  interceptors: readonly Interceptor[] = [];
+
+  private readonly lists: { [Name in HookName]: readonly HookTypes[Name][] } = {
+    before_request: [],
+    after_request: [],
+    app_reset: [],
+    config: [],
+  };
+
+  named<Name extends HookName>(name: Name): readonly HookTypes[Name][] {
+    if (Object.hasOwn(this.lists, name)) return this.lists[name];
+    throw new BottleError(
+      'HOOK',
+      `There is no hook ${inspect(name)}, only ${Object.keys(this.lists).join(', ')}.`,
+    );
+  }
+
+  add<Name extends HookName>(name: Name, hook: HookTypes[Name]): void {
+    const hooks = this.named(name);
+    if (typeof hook !== 'function') throw new BottleError('HOOK', `A ${name} hook must be a function.`);
+    this.replace(name, name === 'after_request' ? [hook, ...hooks] : [...hooks, hook]);
+  }
+
+  remove<Name extends HookName>(name: Name, hook: HookTypes[Name]): boolean {
+    const index = this.named(name).indexOf(hook);
+    if (index >= 0) this.replace(name, this.named(name).toSpliced(index, 1));
+    return index >= 0;
+  }
+
+  setInterceptors(interceptors: readonly Interceptor[]): void {
+    this.interceptors = interceptors;
+    this.before = [...interceptors.flatMap(({ before }) => before ?? []), ...this.lists.before_request];
+    this.after = [...this.lists.after_request, ...interceptors.flatMap(({ after }) => after ?? [])];
+  }
+
+  private replace<Name extends HookName>(name: Name, hooks: readonly HookTypes[Name][]): void {
+    Object.assign(this.lists, { [name]: hooks });
+    this.setInterceptors(this.interceptors);
+  }
+}

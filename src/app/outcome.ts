@@ -1,0 +1,114 @@
+import type { Context } from '../http/context.js';
+import { BaseResponse, HTTPError } from '../http/response.js';
+import { closest } from '../http/scope.js';
+import { andThen, type Awaitable, isThenable } from '../util/awaitable.js';
+import { BottleError } from '../util/errors.js';
+import { Bottle } from './bottle.js';
+import { type Body, cast } from './cast.js';
+import { catchesAll } from './catchall.js';
+import { ChunkStream } from './chunk-stream.js';
+import { errorPage } from './error-page.js';
+import { HookHeaders } from './hook-headers.js';
+import { logError } from './logger.js';
+import type { ErrorHandler } from './types.js';
+
+/** Settles whatever user code returns or throws into the response, through the error handlers if need be. */
+export class Outcome {
+  /** The response's body as of the last settling. */
+  body: Body = '';
+  /** An unexpected error that is the host's to handle. */
+  escaped: { error: unknown } | undefined;
+
+  private hookHeaders: HookHeaders | undefined;
+  private usedHandlers: Set<ErrorHandler | Bottle> | undefined;
+
+  constructor(private readonly context: Context) {}
+
+  /** Runs `produce`, and makes its result the response. */
+  settle(produce: () => unknown, acceptsData = false): Awaitable<void> {
+    let result: Awaitable<Body | BaseResponse>;
+    try {
+      const output = produce();
+      result = isThenable(output)
+        ? Promise.resolve(output).then((late) => cast(late, this.context, acceptsData))
+        : cast(output, this.context, acceptsData);
+    } catch (error) {
+      return this.fail(error);
+    }
+    if (!isThenable(result)) return this.accept(result);
+    return result.then(
+      (late) => this.accept(late),
+      (error: unknown) => this.fail(error),
+    );
+  }
+
+  /** Makes something thrown the response. */
+  fail(error: unknown): Awaitable<void> {
+    if (error instanceof BaseResponse) return this.accept(error);
+    const { request, response } = this.context;
+    if (catchesAll(request) || this.escaped) logError(request, error);
+    else this.escaped = { error };
+    if (!this.escaped) return this.accept(new HTTPError(500, 'Internal Server Error', { exception: error }));
+    response.status = 500;
+    return this.accept('');
+  }
+
+  /** From now on, headers and cookies that are set outlast a change of response. */
+  keepLaterHeaders(): void {
+    this.hookHeaders ??= new HookHeaders(this.context.response);
+  }
+
+  private accept(result: Body | BaseResponse): Awaitable<void> {
+    const { response } = this.context;
+    if (result instanceof BaseResponse) return this.adopt(result);
+    if (response.status < 200) {
+      this.replaceBody(result);
+      const { statusLine } = response;
+      response.status = 500;
+      return this.fail(new BottleError('STATUS', `${statusLine} cannot be the final status of a request.`));
+    }
+    response.body = this.replaceBody(result);
+  }
+
+  private replaceBody(body: Body): Body {
+    // A hook may have piped the old stream into the new one. It closes with the response in any case.
+    if (this.body instanceof ChunkStream && !(body instanceof ChunkStream)) this.body.destroy();
+    return (this.body = body);
+  }
+
+  private adopt(answer: BaseResponse): Awaitable<void> {
+    const { response } = this.context;
+    if (answer === response) return this.settle(() => this.ownBody(), true);
+    if (this.hookHeaders) this.hookHeaders.carryOverTo(answer);
+    else response.takeHeadOf(answer);
+    response.body = answer.body;
+    if (!(answer instanceof HTTPError)) return this.settle(() => answer.body, true);
+    const handler = this.nextHandlerFor(answer.status);
+    return this.settle(
+      () => andThen(handler(answer, this.context), (output) => (output === answer ? answer.body : output)),
+      true,
+    );
+  }
+
+  private ownBody(): unknown {
+    const { response } = this.context;
+    if (response.body === response) throw new BottleError('OUTPUT', 'The response is its own body.');
+    return response.body;
+  }
+
+  /** Each handler gets one turn in a request, so that one which fails or throws its own status cannot loop. */
+  private nextHandlerFor(status: number): ErrorHandler {
+    const used = (this.usedHandlers ??= new Set());
+    const takeTurn = (taker: ErrorHandler | Bottle) => !used.has(taker) && Boolean(used.add(taker));
+    const { scope } = this.context.request;
+    const registered = closest(scope, ({ errorHandlers }) => {
+      const handler = errorHandlers.get(status);
+      return handler && takeTurn(handler) ? handler : undefined;
+    });
+    if (registered) return registered;
+    const custom = closest(scope, (app) =>
+      app.defaultErrorHandler !== Bottle.prototype.defaultErrorHandler && takeTurn(app) ? app : undefined,
+    );
+    return custom ? (error, context) => custom.defaultErrorHandler(error, context) : errorPage;
+  }
+}

@@ -1,0 +1,44 @@
+// Tells apart the kinds of value that a handler may return.
+import { types } from 'node:util';
+import { BaseResponse } from '../http/response.js';
+
+/** By tag, because touching the global `Response` loads all of fetch. */
+export function isFetchResponse(value: object): value is Response {
+  return (value as Record<symbol, unknown>)[Symbol.toStringTag] === 'Response';
+}
+
+export function isBlob(value: object): value is Blob {
+  const tag = (value as Record<symbol, unknown>)[Symbol.toStringTag];
+  return tag === 'Blob' || tag === 'File';
+}
+
+export function asBuffer(value: unknown): Buffer | undefined {
+  if (Buffer.isBuffer(value)) return value;
+  if (ArrayBuffer.isView(value)) return Buffer.from(value.buffer, value.byteOffset, value.byteLength);
+  return types.isAnyArrayBuffer(value) ? Buffer.from(value) : undefined;
+}
+
+/** A stream or an iterator. An array, a Map or a Set is data instead. */
+export function isChunked(value: object): boolean {
+  const { next, pipe } = value as Record<string, unknown>;
+  return Symbol.asyncIterator in value || typeof next === 'function' || typeof pipe === 'function';
+}
+
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || types.isNativeError(value);
+}
+
+/** Whether a value is sent as JSON: any object that is not one of the other kinds of output. */
+export function isData(value: unknown): value is object {
+  if (typeof value !== 'object' || value === null) return false;
+  if (Array.isArray(value)) return true;
+  if (isChunked(value)) return false;
+  if (Object.getPrototypeOf(value) === Object.prototype) return true;
+  return !(
+    value instanceof BaseResponse ||
+    asBuffer(value) ||
+    isFetchResponse(value) ||
+    isBlob(value) ||
+    isError(value)
+  );
+}

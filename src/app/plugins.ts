@@ -1,0 +1,76 @@
+import { inspect } from 'node:util';
+import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
+import { BottleError } from '../util/errors.js';
+import type { Bottle } from './bottle.js';
+import type { Interceptor } from './hooks.js';
+import type { Route } from './route.js';
+import type { Handler } from './types.js';
+
+/** Wraps a route's handler. It runs on the route's first request, and again after a reset. */
+export type PluginFunction = (callback: Handler, route: Route) => Handler;
+
+export interface PluginObject {
+  /** For `skip` and `uninstall`. Of two plugins with one name, only the later applies. */
+  readonly name?: string;
+  /** Bottle's plugin API version. It has no effect. */
+  readonly api?: number;
+  setup?(app: Bottle): unknown;
+  apply(callback: Handler, route: Route): Handler;
+  /** Runs on `uninstall` and on `app.close()`. */
+  close?(): unknown;
+  /** @internal */
+  readonly interceptor?: Interceptor;
+}
+
+export type Plugin = PluginFunction | PluginObject;
+
+/** Picks plugins by instance, class or name, or all of them. */
+export type PluginSelector = Plugin | (abstract new (...args: never[]) => unknown) | string | boolean;
+
+export function checkPlugin(plugin: Plugin): void {
+  if (typeof plugin === 'function' && /^class\b/.test(Function.prototype.toString.call(plugin))) {
+    throw new BottleError('PLUGIN', `${plugin.name} is a class. Pass an instance: new ${plugin.name}().`);
+  }
+  if (typeof (plugin as Plugin | undefined)?.apply !== 'function') {
+    throw new BottleError(
+      'PLUGIN',
+      `A plugin is a function or an object with apply(), not ${inspect(plugin)}.`,
+    );
+  }
+}
+
+/** Every function has a `name`, which does not count. */
+export function nameOf(plugin: Plugin): string | undefined {
+  return typeof plugin === 'function' ? undefined : plugin.name || undefined;
+}
+
+export function selects(selector: PluginSelector, plugin: Plugin): boolean {
+  return (
+    selector === true || selector === plugin || selector === nameOf(plugin) || selector === plugin.constructor
+  );
+}
+
+export function applyPlugin(plugin: Plugin, callback: Handler, route: Route): Handler {
+  const wrapped = typeof plugin === 'function' ? plugin(callback, route) : plugin.apply(callback, route);
+  if (typeof wrapped === 'function') return wrapped;
+  const label = plugin.name || (typeof plugin === 'function' ? '(anonymous)' : plugin.constructor.name);
+  throw new BottleError(
+    'PLUGIN',
+    `The plugin ${label} must return a handler for ${String(route)}, not ${inspect(wrapped)}.`,
+  );
+}
+
+/** Closes each in turn, even after one has failed, and then throws the first failure. */
+export function closeAll(plugins: readonly Plugin[]): Awaitable<void> {
+  const failures: unknown[] = [];
+  const closed = firstResult(plugins, (plugin) =>
+    attempt(
+      () => (plugin as PluginObject).close?.(),
+      () => undefined,
+      (error) => void failures.push(error),
+    ),
+  );
+  return andThen(closed, () => {
+    if (failures.length > 0) throw failures[0];
+  });
+}

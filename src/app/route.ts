@@ -1,0 +1,100 @@
+import type { ConfigDict } from '../config/config-dict.js';
+import { BottleError } from '../util/errors.js';
+import { toList } from '../util/objects.js';
+import type { Bottle } from './bottle.js';
+import { applyPlugin, checkPlugin, nameOf, type Plugin, type PluginSelector, selects } from './plugins.js';
+import { argumentsOf } from './signature.js';
+import type { Handler, RouteOptions } from './types.js';
+import { layersOf } from './wraps.js';
+
+/** One rule and method, with its handler, options and plugins. */
+export class Route {
+  /** The app that the route was made for, even after a merge. */
+  readonly app: Bottle;
+  readonly rule: string;
+  readonly method: string;
+  /** The handler, without plugins. */
+  readonly callback: Handler;
+  readonly name: string | undefined;
+  /** The route's own plugins. */
+  readonly plugins: Plugin[];
+  readonly skiplist: PluginSelector[];
+  /** The route's options, over a live view of its app's config. */
+  readonly config: ConfigDict;
+
+  private prepared: Handler | undefined;
+
+  constructor(
+    app: Bottle,
+    rule: string,
+    method: string,
+    callback: Handler<never>,
+    options: RouteOptions = {},
+  ) {
+    const { method: _method, name, apply, skip, ...config } = options;
+    this.app = app;
+    this.rule = rule;
+    this.method = method.toUpperCase();
+    this.callback = callback as Handler;
+    if (typeof callback !== 'function') {
+      throw new BottleError(
+        'ROUTE_HANDLER',
+        `The route ${String(this)} needs a function as its last argument.`,
+      );
+    }
+    this.name = name;
+    this.plugins = toList(apply);
+    this.plugins.forEach(checkPlugin);
+    this.skiplist = toList(skip);
+    this.config = app.config
+      .makeOverlay()
+      .loadDict(Object.entries(config).filter(([, value]) => value !== undefined));
+  }
+
+  /** The handler with its plugins applied. It is built on first use, and kept until a reset. */
+  get call(): Handler {
+    return (this.prepared ??= this.allPlugins().reduce<Handler>(
+      (callback, plugin) => applyPlugin(plugin, callback, this),
+      this.callback,
+    ));
+  }
+
+  reset(): void {
+    this.prepared = undefined;
+  }
+
+  /** Applies the plugins now instead of on the first request. */
+  prepare(): void {
+    void this.call;
+  }
+
+  /** The plugins that apply, from the innermost to the outermost. */
+  allPlugins(): Plugin[] {
+    const names = new Set<string | undefined>();
+    return [...this.app.plugins, ...this.plugins].reverse().filter((plugin) => {
+      const name = nameOf(plugin);
+      if ((name && names.has(name)) || this.skiplist.some((selector) => selects(selector, plugin)))
+        return false;
+      names.add(name);
+      return true;
+    });
+  }
+
+  /** The handler inside any decorators that were made with `wraps`. */
+  getUndecoratedCallback(): Handler {
+    return layersOf(this.callback).at(-1) as Handler;
+  }
+
+  /** The names that the handler destructures from its first parameter. */
+  getCallbackArgs(): string[] {
+    return argumentsOf(this.callback).map(({ name }) => name);
+  }
+
+  getConfig<T = unknown>(key: string, fallback?: T): T | undefined {
+    return this.config.get(key, fallback);
+  }
+
+  toString(): string {
+    return `${this.method} ${this.rule}`;
+  }
+}

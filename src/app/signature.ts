@@ -1,0 +1,68 @@
+// Reads a handler's argument names from its source, where Python has introspection.
+import type { Function as FunctionNode, ObjectExpression, Property } from 'acorn';
+import { BottleError } from '../util/errors.js';
+import { lazy } from '../util/objects.js';
+import type { Handler } from './types.js';
+import { layersOf } from './wraps.js';
+
+const acorn = lazy(() => require('acorn') as typeof import('acorn'));
+
+interface Argument {
+  readonly name: string;
+  readonly optional: boolean;
+}
+
+/** The names that a handler destructures from its first parameter. */
+export function argumentsOf(handler: Handler<never>): Argument[] {
+  const first = parseFunction(Function.prototype.toString.call(layersOf(handler).at(-1)))?.params[0];
+  const pattern = first?.type === 'AssignmentPattern' ? first.left : first;
+  if (pattern?.type !== 'ObjectPattern') return [];
+  return pattern.properties.flatMap((property) => {
+    if (property.type !== 'Property') return [];
+    const { key, value, computed } = property;
+    const name =
+      key.type === 'Literal' ? String(key.value) : key.type === 'Identifier' && !computed && key.name;
+    return name ? { name, optional: value.type === 'AssignmentPattern' } : [];
+  });
+}
+
+function parseFunction(source: string): FunctionNode | undefined {
+  const parse = (text: string) => {
+    try {
+      const lenient = {
+        allowImportExportEverywhere: true,
+        allowSuperOutsideMethod: true,
+        checkPrivateFields: false,
+      };
+      return acorn().parseExpressionAt(text, 0, { ecmaVersion: 'latest', ...lenient });
+    } catch {
+      return undefined;
+    }
+  };
+  const expression = parse(source);
+  if (expression && 'params' in expression) return expression;
+  // A method's source is no expression. A bound or native function's is neither.
+  const holder = parse(`{${source.replace(/^((?:async\s*)?\*?\s*)#/, '$1')}}`) as
+    ObjectExpression | undefined;
+  return (holder?.properties[0] as Property | undefined)?.value as FunctionNode | undefined;
+}
+
+/**
+ * The rules that fit a function's name and destructured arguments. Two underscores stand for a slash.
+ *
+ * @example [...yieldRoutes(function c({ x, y = 5 }) {})] // ['/c/<x>', '/c/<x>/<y>']
+ */
+export function* yieldRoutes(handler: Handler<never>): Generator<string> {
+  const { name } = layersOf(handler).at(-1)!;
+  if (!/^[\p{ID_Continue}$]+$/u.test(name)) {
+    throw new BottleError(
+      'ROUTE_HANDLER',
+      'A route without a rule needs a named, unbound function to derive one from.',
+    );
+  }
+  const all = argumentsOf(handler);
+  let rule = `/${name.replaceAll('__', '/').replace(/^\/+/, '')}`;
+  for (const { name } of all.filter(({ optional }) => !optional)) rule += `/<${name}>`;
+  yield rule;
+  for (const { name } of all.filter(({ optional }) => optional)) yield (rule += `/<${name}>`);
+}

@@ -1,0 +1,48 @@
+import type { Context } from '../http/context.js';
+import type { HTTPError } from '../http/response.js';
+import type { Args, RuleArgs } from '../routing/types.js';
+import type { OneOrMany } from '../util/objects.js';
+import type { Plugin, PluginSelector } from './plugins.js';
+
+/** Answers a request. It may be sync or async, and may return anything that can be sent. */
+export type Handler<HandlerArgs = Args> = (args: HandlerArgs, context: Context) => unknown;
+
+export type ErrorHandler = (error: HTTPError, context: Context) => unknown;
+
+/**
+ * A route's options. Those past `skip` go to the route's config. A plugin can add its own:
+ *
+ * @example declare module 'bottle-middleware' { interface RouteOptions { roles?: string[] } }
+ */
+export interface RouteOptions {
+  method?: OneOrMany<string>;
+  /** For `getUrl`. */
+  name?: string;
+  /** Plugins for this route alone. The first is the outermost. */
+  apply?: OneOrMany<Plugin>;
+  /** Plugins to leave out: by instance, class or name, or `true` for all. */
+  skip?: OneOrMany<PluginSelector>;
+  catchall?: boolean;
+  autojson?: boolean;
+  [key: `${string}.${string}`]: unknown;
+}
+
+export type RuleHandler<Rule extends string, Injected> = Handler<RuleArgs<Rule> & Injected>;
+
+/** Adds a route. Without a rule, the rules come from the handler's name and arguments. */
+export interface RouteMethod<Injected, Result> {
+  <const Rule extends string>(rule: OneOrMany<Rule>, handler: RuleHandler<Rule, Injected>): Result;
+  <const Rule extends string>(
+    rule: OneOrMany<Rule>,
+    options: RouteOptions,
+    handler: RuleHandler<Rule, Injected>,
+  ): Result;
+  (handler: Handler<never>): Result;
+  (options: RouteOptions, handler: Handler<never>): Result;
+}
+
+/** Where unexpected errors and warnings go. `console` fits. */
+export interface Logger {
+  error(message: string, error: unknown): void;
+  warn(message: string): void;
+}

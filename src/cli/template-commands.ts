@@ -1,0 +1,3 @@
+import type { Command } from 'commander';
+
+export function addTemplateCommands(_program: Command): void {}

@@ -1,0 +1,225 @@
+import { isDeepStrictEqual } from 'node:util';
+import { isThenable } from '../util/awaitable.js';
+import { BottleError, messageOf } from '../util/errors.js';
+import { entriesOf, getOrCreate, isPlainObject, type Pairs } from '../util/objects.js';
+
+export type ConfigListener = (key: string, value: unknown) => unknown;
+
+type Entry = readonly [key: string, value: unknown];
+
+/**
+ * A Map of settings with dotted keys, filters, meta fields and overlays.
+ *
+ * @example
+ * config.metaSet('pool.size', 'filter', Number);
+ * config.loadDict({ pool: { size: '4' } }).get('pool.size'); // 4
+ */
+export class ConfigDict extends Map<string, unknown> {
+  #meta = new Map<string, Map<string, unknown>>();
+  #source: ConfigDict | undefined;
+  /** In an overlay, the keys set on it. The others are copies, so that reading costs one lookup. */
+  #overridden: Set<string> | undefined;
+  #overlays: Set<WeakRef<ConfigDict>> | undefined;
+  #listeners: readonly ConfigListener[] = [];
+
+  constructor(values?: Pairs<unknown>) {
+    super();
+    if (values) this.update(values);
+  }
+
+  override get<T = unknown>(key: string): T | undefined;
+  override get<T>(key: string, fallback: T): T;
+  override get(key: string, fallback?: unknown): unknown {
+    const value = super.get(key);
+    return value === undefined ? fallback : value;
+  }
+
+  /** Passes the value through the key's filter, lets the `config` hook veto it, and stores it. */
+  override set(key: string, value: unknown): this {
+    this.#commit(key, this.#filter(key, value));
+    return this;
+  }
+
+  /** In an overlay, the source's value shows again. */
+  override delete(key: string): boolean {
+    if (!this.has(key)) return false;
+    if (this.#isInherited(key)) {
+      throw new BottleError(
+        'CONFIG_INHERITED',
+        `Cannot delete "${key}" from an overlay: it belongs to the source.`,
+      );
+    }
+    const inherited = this.#source?.get(key);
+    if (!Object.is(inherited, super.get(key))) this.#announce(key, inherited);
+    this.#revert(key);
+    return true;
+  }
+
+  /** Deletes every key but those that an overlay inherits. */
+  override clear(): void {
+    for (const key of [...this.keys()]) if (!this.#isInherited(key)) this.delete(key);
+  }
+
+  /** Sets several keys, all or none. A namespace is put before each. */
+  update(values: Pairs<unknown>): this;
+  update(namespace: string, values: Pairs<unknown>): this;
+  update(first: string | Pairs<unknown>, second: Pairs<unknown> = {}): this {
+    const [namespace, values] = typeof first === 'string' ? [first, second] : ['', first];
+    return this.#setAll(Array.from(entriesOf(values), ([key, value]) => [qualify(namespace, key), value]));
+  }
+
+  /** Sets the key unless it is there, and gives its value. */
+  setDefault<T>(key: string, value: T): T {
+    if (!this.has(key)) this.set(key, value);
+    return this.get(key) as T;
+  }
+
+  /** Like `update`, with nested objects as namespaces. */
+  loadDict(source: Pairs<unknown>, namespace = ''): this {
+    return this.#setAll([...flatten(source, namespace, [])]);
+  }
+
+  /** A config that follows this one, except for the keys that are set on it. */
+  makeOverlay(): ConfigDict {
+    const overlay = new ConfigDict();
+    overlay.#meta = this.#meta;
+    overlay.#source = this;
+    for (const [key, value] of this) overlay.#store(key, value);
+    (this.#overlays ??= new Set()).add(new WeakRef(overlay));
+    return overlay;
+  }
+
+  metaGet<T = unknown>(key: string, field: string): T | undefined;
+  metaGet<T>(key: string, field: string, fallback: T): T;
+  metaGet(key: string, field: string, fallback?: unknown): unknown {
+    const fields = this.#meta.get(key);
+    return fields?.has(field) ? fields.get(field) : fallback;
+  }
+
+  /** Meta fields, such as `help` and `filter`, are shared by a config and all its overlays. */
+  metaSet(key: string, field: 'filter', filter: (value: unknown) => unknown): this;
+  metaSet(key: string, field: string, value: unknown): this;
+  metaSet(key: string, field: string, value: unknown): this {
+    getOrCreate(this.#meta, key, () => new Map<string, unknown>()).set(field, value);
+    return this;
+  }
+
+  metaList(key: string): string[] {
+    return [...(this.#meta.get(key)?.keys() ?? [])];
+  }
+
+  /** @internal Calls the listener before each change. It vetoes by throwing. */
+  onChange(listener: ConfigListener): void {
+    this.#listeners = [...this.#listeners, listener];
+  }
+
+  #setAll(entries: readonly Entry[]): this {
+    const filtered = new Map(entries.map(([key, value]) => [key, this.#filter(key, value)]));
+    const undo: (() => void)[] = [];
+    try {
+      for (const [key, value] of filtered) {
+        const restore = this.#restorerOf(key);
+        this.#commit(key, value);
+        undo.unshift(restore);
+      }
+    } catch (veto) {
+      for (const restore of undo) restore();
+      throw veto;
+    }
+    return this;
+  }
+
+  /** Listeners that acted on a change hear of its reversal too, but cannot veto that. */
+  #restorerOf(key: string): () => void {
+    const wasOwn = this.has(key) && !this.#isInherited(key);
+    const old = super.get(key);
+    return () => {
+      try {
+        if (!Object.is(old, super.get(key))) this.#announce(key, old);
+      } catch {
+        // The first veto is the one to report.
+      }
+      if (wasOwn) this.#store(key, old);
+      else this.#revert(key);
+    };
+  }
+
+  #filter(key: string, value: unknown): unknown {
+    if (typeof key !== 'string')
+      throw new BottleError('CONFIG_KEY', `A config key must be a string: ${String(key)}.`);
+    const filter = this.metaGet<(value: unknown) => unknown>(key, 'filter');
+    if (!filter) return value;
+    let filtered: unknown;
+    try {
+      filtered = filter(value);
+    } catch (cause) {
+      throw new BottleError('CONFIG_VALUE', `The value of "${key}" is rejected: ${messageOf(cause)}`, {
+        cause,
+      });
+    }
+    return refusePromise(filtered, `The filter of "${key}"`);
+  }
+
+  #commit(key: string, value: unknown): void {
+    if (!this.has(key) || !isSameSetting(super.get(key), value)) this.#announce(key, value);
+    if (this.#source) (this.#overridden ??= new Set()).add(key);
+    this.#store(key, value);
+  }
+
+  #announce(key: string, value: unknown): void {
+    for (const listener of this.#listeners) refusePromise(listener(key, value), 'A config hook');
+  }
+
+  #isInherited(key: string): boolean {
+    return this.#source !== undefined && !this.#overridden?.has(key);
+  }
+
+  #store(key: string, value: unknown): void {
+    super.set(key, value);
+    if (this.#overlays) for (const overlay of this.#followersOf(key)) overlay.#store(key, value);
+  }
+
+  #revert(key: string): void {
+    this.#overridden?.delete(key);
+    if (this.#source?.has(key)) return this.#store(key, this.#source.get(key));
+    super.delete(key);
+    for (const overlay of this.#followersOf(key)) overlay.#revert(key);
+  }
+
+  *#followersOf(key: string): Generator<ConfigDict> {
+    for (const reference of this.#overlays ?? []) {
+      const overlay = reference.deref();
+      if (!overlay) this.#overlays!.delete(reference);
+      else if (overlay.#isInherited(key)) yield overlay;
+    }
+  }
+}
+
+export function refusePromise<T>(result: T, culprit: string): T {
+  if (!isThenable(result)) return result;
+  // The error below says it all; an unhandled rejection would end the process as well.
+  result.then(undefined, () => {});
+  throw new BottleError('CONFIG_ASYNC', `${culprit} returned a promise. It must be synchronous.`);
+}
+
+/** A filter that splits text gives a new array each time, which is no change. */
+function isSameSetting(old: unknown, value: unknown): boolean {
+  return Object.is(old, value) || isDeepStrictEqual(old, value);
+}
+
+function qualify(namespace: string, key: string): string {
+  return namespace && typeof key === 'string' ? `${namespace.replace(/\.$/, '')}.${key}` : key;
+}
+
+function* flatten(
+  source: Pairs<unknown>,
+  namespace: string,
+  ancestors: readonly unknown[],
+): Generator<Entry> {
+  if (ancestors.includes(source))
+    throw new BottleError('CONFIG_VALUE', `The value of "${namespace}" contains itself.`);
+  for (const [key, value] of entriesOf(source)) {
+    if (isPlainObject(value)) yield* flatten(value, qualify(namespace, key), [...ancestors, source]);
+    else yield [qualify(namespace, key), value];
+  }
+}

@@ -1,0 +1,1 @@
+export { ConfigDict } from './config-dict.js';

@@ -1,0 +1,186 @@
+import type { IncomingMessage } from 'node:http';
+import { Readable } from 'node:stream';
+import type { ConfigDict } from '../../config/config-dict.js';
+import { type LimitKey, limitOf } from '../../config/settings.js';
+import { charsetFromBom, decodeText, isKnownCharset } from '../../util/charset.js';
+import { lazy } from '../../util/objects.js';
+import type { FileUpload } from '../file-upload.js';
+import type { Host, ParsedBody } from '../host.js';
+import type { Lifetime } from '../lifetime.js';
+import { charsetOf, isJsonType, mediaTypeOf } from '../media-type.js';
+import { FormsDict } from '../multi-dict.js';
+import { HTTPError } from '../response.js';
+import { parseUrlEncoded } from '../urlencoded.js';
+import { codingsOf, decompress } from './decompress.js';
+import { consumedError, flattenForm, hostUploads, keptBody } from './host-parsed.js';
+import { collect, declaredLength, IncomingBody, isConsumed } from './incoming.js';
+import { parseJsonBody, walkJson } from './json.js';
+import { Limit } from './limits.js';
+
+const multipart = lazy(() => require('./multipart.js') as typeof import('./multipart.js'));
+
+export type Form = FormsDict<string | FileUpload>;
+
+/** The body for sending on. */
+export interface WireBody {
+  readonly length: number;
+  readonly chunks: Iterable<Buffer> | AsyncIterable<Buffer>;
+  /** False when the host kept it only decompressed, or as text, which is then in UTF-8. */
+  readonly asSent: boolean;
+}
+
+/**
+ * A request's body in each of its forms, whether it is still on the socket or the host has read it.
+ * Every call takes the config anew, since a hook may read under the app's limits and a route under its own.
+ */
+export class RequestBody {
+  /** Set when the host's parser has read the stream. */
+  readonly parsed: ParsedBody | undefined;
+
+  private readonly req: IncomingMessage;
+  private readonly incoming: IncomingBody | undefined;
+  private readonly contentType: string;
+  private parsedJson: { value: unknown; exact: boolean } | undefined;
+  private parsedForm: Promise<Form> | undefined;
+
+  constructor(
+    host: Host,
+    private readonly lifetime: Lifetime,
+    tentative: boolean,
+  ) {
+    this.req = host.native.req;
+    this.contentType = this.req.headers['content-type'] ?? '';
+    if (isConsumed(this.req)) this.parsed = host.parsedBody;
+    else this.incoming = new IncomingBody(this.req, lifetime, tentative);
+  }
+
+  async bytes(config: ConfigDict): Promise<Buffer> {
+    const content = await this.content(config);
+    return typeof content === 'string' ? Buffer.from(content) : content;
+  }
+
+  async text(config: ConfigDict): Promise<string> {
+    return this.decode(await this.content(config));
+  }
+
+  async json(config: ConfigDict): Promise<unknown> {
+    if (!isJsonType(this.contentType)) return undefined;
+    const exact = config.get('json.bigint', false);
+    if (this.isOnlyParsed()) return this.hostJson(config, exact);
+    const content = await this.content(config);
+    if (this.parsedJson?.exact !== exact) {
+      const text = this.decode(content);
+      const value = text === '' ? undefined : parseJsonBody(text, new Limit(config, 'limits.depth'), exact);
+      this.parsedJson = { value, exact };
+    }
+    return this.parsedJson.value;
+  }
+
+  form(config: ConfigDict): Promise<Form> {
+    return (this.parsedForm ??= this.readForm(config).catch((error: unknown) => {
+      // A later call may come with a route's wider limits.
+      this.parsedForm = undefined;
+      throw error;
+    }));
+  }
+
+  stream(config: ConfigDict): Readable {
+    return Readable.from(this.chunks(config, new Limit(config, 'limits.upload')), { objectMode: false });
+  }
+
+  /** Receives the whole body, without decompressing it. Throws if the host has read and not kept it. */
+  async wire(config: ConfigDict): Promise<WireBody> {
+    const limit = new Limit(config, 'limits.upload');
+    const memory = limitOf(config, 'limits.memory');
+    if (this.incoming) {
+      const length = await this.incoming.receiveAll(limit, memory);
+      return { length, chunks: this.incoming.chunks(limit, memory), asSent: true };
+    }
+    const { content, asSent } = this.kept(limit);
+    const bytes = typeof content === 'string' ? Buffer.from(content) : content;
+    return { length: bytes.length, chunks: [bytes], asSent };
+  }
+
+  /** Puts back what was read, before the request is passed on. */
+  async restore(): Promise<void> {
+    await this.incoming?.restore();
+  }
+
+  private content(config: ConfigDict): Buffer | string | Promise<Buffer> {
+    const limit = new Limit(config, 'limits.body');
+    if (this.codings().length > 0) return collect(this.chunks(config, limit));
+    return this.incoming?.readAll(limit) ?? this.kept(limit).content;
+  }
+
+  private chunks(config: ConfigDict, limit: Limit): AsyncGenerator<Buffer> {
+    const encoded =
+      this.incoming?.chunks(limit, limitOf(config, 'limits.memory')) ?? once(this.kept(limit).content);
+    return decompress(encoded, this.codings(), limit);
+  }
+
+  private codings(): string[] {
+    const kept = this.parsed && keptBody(this.parsed, this.req);
+    const isEncoded = !kept || (kept.asSent && typeof kept.content !== 'string');
+    return isEncoded ? codingsOf(this.req.headers['content-encoding']) : [];
+  }
+
+  private kept(limit: Limit) {
+    const kept = keptBody(this.parsed!, this.req);
+    if (!kept) throw consumedError();
+    limit.check(Buffer.byteLength(kept.content));
+    return kept;
+  }
+
+  private isOnlyParsed(): boolean {
+    return this.parsed !== undefined && !keptBody(this.parsed, this.req);
+  }
+
+  private decode(content: Buffer | string): string {
+    if (typeof content === 'string') return content;
+    const charset = charsetFromBom(content) ?? charsetOf(this.contentType) ?? 'UTF-8';
+    if (!isKnownCharset(charset)) throw new HTTPError(415, `The charset "${charset}" is not supported.`);
+    const text = decodeText(content, charset);
+    if (text === undefined) throw new HTTPError(400, 'The request body is not valid UTF-8.');
+    return text;
+  }
+
+  private hostJson(config: ConfigDict, exact: boolean): unknown {
+    const { body } = this.parsed!;
+    if (body === undefined) throw consumedError();
+    walkJson(body, new Limit(config, 'limits.depth'), (value) => {
+      if (exact && Number.isInteger(value) && !Number.isSafeInteger(value))
+        throw consumedError('its large integers');
+    });
+    this.checkParsedSize(config, 'limits.body');
+    return body;
+  }
+
+  private checkParsedSize(config: ConfigDict, key: LimitKey): void {
+    const declared = this.req.headers['content-encoding'] ? undefined : declaredLength(this.req);
+    new Limit(config, key).check(declared ?? Buffer.byteLength(JSON.stringify(this.parsed!.body) ?? ''));
+  }
+
+  private async readForm(config: ConfigDict): Promise<Form> {
+    const isMultipart = mediaTypeOf(this.contentType).startsWith('multipart/');
+    const fields = new Limit(config, 'limits.fields');
+    if (this.isOnlyParsed()) {
+      if (isJsonType(this.contentType)) return new FormsDict();
+      this.checkParsedSize(config, isMultipart ? 'limits.upload' : 'limits.body');
+      const form = flattenForm(this.parsed!.body, fields);
+      for (const upload of hostUploads(this.parsed!.files)) form.append(upload.name, upload);
+      return form;
+    }
+    if (isMultipart) {
+      const chunks = this.chunks(config, new Limit(config, 'limits.upload'));
+      return multipart().parseMultipart(chunks, this.contentType, config, this.lifetime);
+    }
+    // Bottle reads any other body as a form. Only a JSON one, which a host's parser would keep from us, is left out.
+    if (isJsonType(this.contentType)) return new FormsDict();
+    return parseUrlEncoded((await this.bytes(config)).toString('latin1'), fields);
+  }
+}
+
+// eslint-disable-next-line @typescript-eslint/require-await
+async function* once(content: Buffer | string): AsyncGenerator<Buffer> {
+  if (content.length > 0) yield typeof content === 'string' ? Buffer.from(content) : content;
+}

@@ -1,0 +1,79 @@
+// What can be recovered of a body that the host's own parser has read.
+import { createReadStream } from 'node:fs';
+import type { IncomingMessage } from 'node:http';
+import { Readable } from 'node:stream';
+import { BottleError } from '../../util/errors.js';
+import { isPlainObject } from '../../util/objects.js';
+import { FileUpload } from '../file-upload.js';
+import { headerFromWire } from '../header-dict.js';
+import type { ParsedBody } from '../host.js';
+import { isJsonType } from '../media-type.js';
+import { FormsDict } from '../multi-dict.js';
+import { declaredLength } from './incoming.js';
+import type { Limit } from './limits.js';
+
+export interface KeptBody {
+  readonly content: Buffer | string;
+  /** Whether these are the very bytes that the client sent. Parsers keep them decompressed, or as text. */
+  readonly asSent: boolean;
+}
+
+export function keptBody({ body, rawBody }: ParsedBody, req: IncomingMessage): KeptBody | undefined {
+  const content = rawBody ?? body;
+  if (typeof content !== 'string' && !Buffer.isBuffer(content)) return undefined;
+  const asSent = Buffer.byteLength(content) === declaredLength(req);
+  const isParsedJsonString =
+    content !== rawBody &&
+    typeof content === 'string' &&
+    !asSent &&
+    isJsonType(req.headers['content-type'] ?? '');
+  return isParsedJsonString ? undefined : { content, asSent };
+}
+
+export function consumedError(missing = 'its raw bytes'): BottleError {
+  return new BottleError(
+    'BODY_CONSUMED',
+    `The host has read the request body, and not kept ${missing}. Mount the app before the body parser, or keep ` +
+      'rawBody, as in express.json({ verify: (req, res, bytes) => { req.rawBody = bytes; } }).',
+  );
+}
+
+/** Undoes a parser's nesting: `{ a: { b: '1' } }` was the field `a[b]`. */
+export function flattenForm(parsed: unknown, limit: Limit): FormsDict<string | FileUpload> {
+  if (!isPlainObject(parsed)) throw consumedError('the form');
+  const form = new FormsDict<string | FileUpload>();
+  let count = 0;
+  const add = (name: string, value: unknown): void => {
+    if (typeof value !== 'object' || value === null) {
+      limit.check(++count);
+      form.append(name, String((value as string | null) ?? ''));
+    } else if (Array.isArray(value) && value.every((item) => typeof item !== 'object')) {
+      // A lone value is put in an array only if its name asked for one.
+      for (const item of value) add(value.length === 1 ? `${name}[]` : name, item);
+    } else {
+      for (const [key, item] of Object.entries(value)) add(`${name}[${key}]`, item);
+    }
+  };
+  for (const [name, value] of Object.entries(parsed)) add(name, value);
+  return form;
+}
+
+interface MulterFile {
+  fieldname?: string;
+  originalname: string;
+  mimetype: string;
+  size: number;
+  buffer?: Buffer;
+  path?: string;
+}
+
+/** The files that multer left, in memory or on disk. */
+export function hostUploads(files: unknown): FileUpload[] {
+  const listed = typeof files === 'object' && files !== null ? Object.values(files).flat() : [];
+  return (listed as MulterFile[]).map(({ fieldname, originalname, mimetype, size, buffer, path }) => {
+    if (fieldname === undefined || (!buffer && !path)) throw consumedError('the uploads');
+    const chunks = () => (buffer ? Readable.from([buffer]) : createReadStream(path!));
+    const filename = /[^\0-\xff]/.test(originalname) ? originalname : headerFromWire(originalname);
+    return new FileUpload({ size, chunks }, fieldname, filename, { 'Content-Type': mimetype });
+  });
+}

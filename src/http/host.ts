@@ -1,0 +1,46 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Readable } from 'node:stream';
+
+/** The host's own objects. Augment it to give `ctx` Koa's type. */
+export interface NativeObjects {
+  readonly req: IncomingMessage;
+  readonly res: ServerResponse;
+  /** Only in Koa. */
+  readonly ctx?: object;
+}
+
+/** What the host's body parsers left behind. It counts only if they have read the stream. */
+export interface ParsedBody {
+  readonly body?: unknown;
+  readonly rawBody?: unknown;
+  readonly files?: unknown;
+}
+
+/** One request, as an adapter shows it to the engine. All but `native` and `url` are read only when needed. */
+export interface Host {
+  readonly native: NativeObjects;
+  /** The request target below the mount, as sent. */
+  readonly url: string;
+  /** The part of the path that the host has taken off, as sent. */
+  readonly mountPath: string;
+  readonly scheme: string;
+  /** The name and port that the client asked for. */
+  readonly authority: string | undefined;
+  /** The client's address, then those of the trusted proxies. */
+  readonly remoteRoute: readonly string[];
+  readonly state: Record<string, unknown>;
+  readonly parsedBody: ParsedBody;
+  /** Hands over an error that came after the reply's first byte. */
+  fail(error: unknown): void;
+}
+
+/** The engine's answer, ready to be written. */
+export interface Reply {
+  readonly status: number;
+  readonly statusText: string;
+  /** Without Content-Length. */
+  readonly headers: Record<string, string | string[]>;
+  readonly length: number | undefined;
+  /** Text is to be written as UTF-8. */
+  readonly body: string | Buffer | Readable;
+}

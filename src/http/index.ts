@@ -1,0 +1,12 @@
+export { parseAuth } from './auth.js';
+export { type Context, request, response } from './context.js';
+export { httpDate, parseDate } from './dates.js';
+export { abort, redirect } from './exits.js';
+export { FileUpload } from './file-upload.js';
+export { HeaderDict, type HeadersInput } from './header-dict.js';
+export type { NativeObjects } from './host.js';
+export { FormsDict, MultiDict } from './multi-dict.js';
+export { BaseRequest } from './request.js';
+export { BaseResponse, type CookieOptions, HTTPError, HTTPResponse } from './response.js';
+export { cookieDecode, cookieEncode, cookieIsEncoded } from './signed-cookies.js';
+export { HTTP_CODES } from './status.js';

@@ -1,0 +1,60 @@
+import type { ServerResponse } from 'node:http';
+
+/** Knows when a request is over: its response has closed, and no work on it remains. */
+export class Lifetime {
+  private holders = 1;
+  private closed: boolean;
+  private controller: AbortController | undefined;
+  private readonly closeListeners: (() => void)[] = [];
+  private readonly endListeners: (() => void)[] = [];
+
+  constructor(private readonly res: ServerResponse) {
+    const { socket } = res.req;
+    this.closed = res.destroyed || socket.destroyed;
+    if (this.closed) return;
+    const close = () => {
+      res.off('close', close);
+      socket.off('close', close);
+      this.closed = true;
+      for (const listener of this.closeListeners.splice(0)) listener();
+      this.endIfOver();
+    };
+    res.on('close', close);
+    // A pipelined response that is still waiting for its turn hears nothing of a disconnect.
+    if (res.socket === null) socket.setMaxListeners(socket.getMaxListeners() + 1).on('close', close);
+  }
+
+  /** Aborts when the client leaves before its answer is complete. */
+  get signal(): AbortSignal {
+    if (!this.controller) {
+      const controller = (this.controller = new AbortController());
+      this.onClose(() => this.res.writableEnded || controller.abort());
+    }
+    return this.controller.signal;
+  }
+
+  /** Calls the listener when the answer is complete or the client has left. */
+  onClose(listener: () => void): void {
+    if (this.closed) listener();
+    else this.closeListeners.push(listener);
+  }
+
+  onEnd(listener: () => void): void {
+    this.endListeners.push(listener);
+    this.endIfOver();
+  }
+
+  /** Keeps the request from ending until a matching `release`. It starts with one hold, the dispatcher's. */
+  hold(): void {
+    this.holders++;
+  }
+
+  release(): void {
+    this.holders--;
+    this.endIfOver();
+  }
+
+  private endIfOver(): void {
+    if (this.closed && this.holders === 0) for (const listener of this.endListeners.splice(0)) listener();
+  }
+}

@@ -1,0 +1,309 @@
+import type { Readable } from 'node:stream';
+import type { Bottle } from '../app/bottle.js';
+import type { Route } from '../app/route.js';
+import type { ConfigDict } from '../config/config-dict.js';
+import { canonicalPath, parsePath, quotePath, rewritePath } from '../routing/path.js';
+import type { Args } from '../routing/types.js';
+import type { OneOrMany } from '../util/objects.js';
+import { parseAuth } from './auth.js';
+import { RequestBody } from './body/body.js';
+import { parseCookies } from './cookies.js';
+import { createEnviron, type Environ } from './environ.js';
+import type { FileUpload } from './file-upload.js';
+import { type HeaderDict, incomingHeaders } from './header-dict.js';
+import type { Host, NativeObjects } from './host.js';
+import { Lifetime } from './lifetime.js';
+import { FormsDict } from './multi-dict.js';
+import { type Scope, shiftScope } from './scope.js';
+import { cookieDecode, type Secret, secretOf } from './signed-cookies.js';
+import { originOf, scriptPath, type UrlParts } from './url.js';
+import { parseUrlEncoded } from './urlencoded.js';
+
+export interface GetCookieOptions<Fallback> {
+  default?: Fallback;
+  secret?: Secret;
+  /** `sha256` as in Bottle 0.13 (the default), `md5` as in 0.12, or a list to accept either. */
+  digest?: OneOrMany<string>;
+}
+
+/** What a request computes on first use. Most requests need none of it. */
+interface Cache {
+  headers?: HeaderDict;
+  query?: FormsDict;
+  cookies?: FormsDict;
+  environ?: Environ;
+  lifetime?: Lifetime;
+  body?: RequestBody;
+}
+
+/** One HTTP request. Hooks and plugins may add properties of their own to it. */
+export class BaseRequest {
+  /** The matched route. There is none yet in `before_request`. */
+  route: Route | undefined;
+  /** The matched route's wildcard values. */
+  urlArgs: Args | undefined;
+
+  /** @internal */
+  readonly host: Host;
+  /** @internal */
+  scope: Scope;
+  /** @internal Whether the request may yet be passed on, so that its body must stay readable. */
+  tentative = false;
+  /** @internal */
+  cache: Cache | undefined;
+
+  private verb: string;
+  private search: string;
+  private finished = false;
+
+  /** @internal */
+  constructor(host: Host, scope: Scope, method: string, queryString: string) {
+    this.host = host;
+    this.scope = scope;
+    this.verb = method;
+    this.search = queryString;
+  }
+
+  /** The app that is handling the request; in a mounted app, that one. */
+  get app(): Bottle {
+    return this.scope.app;
+  }
+
+  get native(): NativeObjects {
+    return this.host.native;
+  }
+
+  /** The host's store for this request: `res.locals` or `ctx.state`. */
+  get state(): Record<string, unknown> {
+    return this.host.state;
+  }
+
+  /** Aborts when the client leaves before its answer is complete. */
+  get signal(): AbortSignal {
+    return this.lifetime.signal;
+  }
+
+  get method(): string {
+    return this.verb;
+  }
+
+  set method(method: string) {
+    this.verb = method.toUpperCase();
+  }
+
+  /** The decoded path inside the app, with one leading slash. Assign it in `before_request` to reroute. */
+  get path(): string {
+    const { text } = this.scope.path;
+    return text[1] === '/' ? text.replace(/^\/+/, '/') : text;
+  }
+
+  set path(path: string) {
+    // `//admin` gets past a host's guard on `/admin`, so a rewrite keeps the slashes that the getter hides.
+    const slashes = /^\/*/.exec(this.scope.path.text)![0] || '/';
+    const hasThem = path.startsWith(slashes);
+    this.scope.path = rewritePath(this.scope.path, hasThem ? path : slashes + path.replace(/^\//, ''));
+  }
+
+  /** The path that leads to the app, with a slash at each end. */
+  get scriptName(): string {
+    return `${parsePath(scriptPath(this.scope)).text}/`;
+  }
+
+  set scriptName(name: string) {
+    this.scope.script = quotePath(`/${name}`.replace(/^\/+/, '/').replace(/\/$/, ''));
+  }
+
+  get fullpath(): string {
+    return this.scriptName + this.path.slice(1);
+  }
+
+  /** Moves segments from `path` to `scriptName`, or back for a negative `shift`. */
+  pathShift(shift = 1): void {
+    shiftScope(this.scope, shift);
+  }
+
+  get queryString(): string {
+    return this.search;
+  }
+
+  set queryString(query: string) {
+    this.search = query;
+    if (this.cache) this.cache.query = undefined;
+  }
+
+  get query(): FormsDict {
+    return ((this.cache ??= {}).query ??= parseUrlEncoded(Buffer.from(this.search).toString('latin1')));
+  }
+
+  /** The whole URL, as the host's proxy trust has it. A malformed Host header makes this a 400. */
+  get url(): string {
+    const { scheme, host, path, query } = this.urlparts;
+    return `${scheme}://${host}${path}${query && `?${query}`}`;
+  }
+
+  get urlparts(): UrlParts {
+    const path = scriptPath(this.scope) + canonicalPath(this.scope.path);
+    return { ...originOf(this.host), path, query: this.search, fragment: '' };
+  }
+
+  /** A copy of the request's headers: changing it does not change the host's. */
+  get headers(): HeaderDict {
+    return ((this.cache ??= {}).headers ??= incomingHeaders(this.native.req.headers));
+  }
+
+  getHeader(name: string): string | undefined;
+  getHeader(name: string, fallback: string): string;
+  getHeader(name: string, fallback?: string): string | undefined {
+    const value = this.cache?.headers ? undefined : this.native.req.headers[name.toLowerCase()];
+    if (typeof value === 'string') return value;
+    return (value || this.cache?.headers ? this.headers.get(name) : undefined) ?? fallback;
+  }
+
+  /** @internal */
+  setHeader(name: string, value: string): void {
+    this.headers.set(name, value);
+    this.cache!.cookies = undefined;
+  }
+
+  /** In lower case, or empty. */
+  get contentType(): string {
+    return this.getHeader('content-type', '').toLowerCase();
+  }
+
+  /** -1 when the client has not said. */
+  get contentLength(): number {
+    return Number(this.getHeader('content-length') ?? -1);
+  }
+
+  get chunked(): boolean {
+    return this.getHeader('transfer-encoding', '').toLowerCase().includes('chunked');
+  }
+
+  get isXhr(): boolean {
+    return this.getHeader('x-requested-with', '').toLowerCase() === 'xmlhttprequest';
+  }
+
+  get isAjax(): boolean {
+    return this.isXhr;
+  }
+
+  /** Basic credentials or, without a password, the user that a hook put in `environ.REMOTE_USER`. */
+  get auth(): [user: string, password: string | undefined] | undefined {
+    const user = this.cache?.environ?.REMOTE_USER;
+    const known = typeof user === 'string' && user !== '';
+    return parseAuth(this.getHeader('authorization', '')) ?? (known ? [user, undefined] : undefined);
+  }
+
+  /** The client's address, then those of the trusted proxies. */
+  get remoteRoute(): string[] {
+    return [...this.host.remoteRoute];
+  }
+
+  get remoteAddr(): string | undefined {
+    return this.host.remoteRoute[0];
+  }
+
+  /** Signed cookies are not decoded here: see `getCookie`. */
+  get cookies(): FormsDict {
+    return ((this.cache ??= {}).cookies ??= parseCookies(this.getHeader('cookie', '')));
+  }
+
+  /**
+   * A cookie's text or, with a `secret`, the data of a signed one. One that is missing, empty or wrongly
+   * signed gives the default.
+   */
+  getCookie<Value = unknown>(
+    name: string,
+    options: GetCookieOptions<Value> & { secret: Secret },
+  ): Value | undefined;
+  getCookie<Fallback = undefined>(name: string, options?: { default?: Fallback }): string | Fallback;
+  getCookie(name: string, fallback: string): string;
+  getCookie(name: string, second: GetCookieOptions<unknown> | string = {}): unknown {
+    const options = typeof second === 'string' ? { default: second } : second;
+    const secret = secretOf(options);
+    const text = this.cookies.get(name);
+    if (!text || !secret) return text || options.default;
+    const signed = cookieDecode(text, secret, options.digest);
+    return Array.isArray(signed) && signed.length === 2 && signed[0] === name
+      ? (signed[1] as unknown)
+      : options.default;
+  }
+
+  get environ(): Environ {
+    return ((this.cache ??= {}).environ ??= createEnviron(this));
+  }
+
+  /** The body's bytes, decompressed. */
+  body(): Promise<Buffer> {
+    return this.content.bytes(this.config);
+  }
+
+  text(): Promise<string> {
+    return this.content.text(this.config);
+  }
+
+  /** The parsed body, or `undefined` if it is empty or its type is not JSON. Invalid JSON is a 400. */
+  json<T = unknown>(): Promise<T> {
+    return this.content.json(this.config) as Promise<T>;
+  }
+
+  /** The body from its start, decompressed. It is bounded by `limits.upload`, not `limits.body`. */
+  stream(): Readable {
+    return this.content.stream(this.config);
+  }
+
+  /** The text fields and the files of a form together. */
+  post(): Promise<FormsDict<string | FileUpload>> {
+    return this.content.form(this.config);
+  }
+
+  async forms(): Promise<FormsDict> {
+    const items = (await this.post()).allItems();
+    return new FormsDict(items.filter((item): item is [string, string] => typeof item[1] === 'string'));
+  }
+
+  async files(): Promise<FormsDict<FileUpload>> {
+    const items = (await this.post()).allItems();
+    return new FormsDict(items.filter((item): item is [string, FileUpload] => typeof item[1] !== 'string'));
+  }
+
+  /** `query` and then `forms`, so that a form's value is the newer. */
+  async params(): Promise<FormsDict> {
+    return new FormsDict([...this.query.allItems(), ...(await this.forms()).allItems()]);
+  }
+
+  /** A request whose method, path, query and headers can be changed apart from this one's. */
+  copy(): BaseRequest {
+    const shared = { lifetime: this.lifetime, body: this.content };
+    const copy = new BaseRequest(this.host, this.scope, this.verb, this.search);
+    Object.assign(copy, this, { scope: { ...this.scope }, cache: shared });
+    for (const [name, values] of this.cache?.headers?.lists ?? []) copy.headers.lists.set(name, [...values]);
+    return copy;
+  }
+
+  /** @internal The route's config, or the app's while there is no route. */
+  get config(): ConfigDict {
+    return (this.route ?? this.scope.app).config;
+  }
+
+  /** @internal */
+  get content(): RequestBody {
+    return ((this.cache ??= {}).body ??= new RequestBody(this.host, this.lifetime, this.tentative));
+  }
+
+  /** @internal */
+  get lifetime(): Lifetime {
+    const cache = (this.cache ??= {});
+    if (!cache.lifetime) {
+      cache.lifetime = new Lifetime(this.native.res);
+      if (this.finished) cache.lifetime.release();
+    }
+    return cache.lifetime;
+  }
+
+  /** @internal Called once, when the engine has given its reply or passed the request on. */
+  finish(): void {
+    this.finished = true;
+    this.cache?.lifetime?.release();
+  }
+}

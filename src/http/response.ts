@@ -1,0 +1,206 @@
+import { inspect } from 'node:util';
+import { type CookieAttributes, cookieError, serializeCookie } from './cookies.js';
+import { httpDate, parseDate } from './dates.js';
+import { HeaderDict, type HeadersInput, type HeaderValue } from './header-dict.js';
+import { charsetOf } from './media-type.js';
+import { cookieEncode, secretOf, type SigningOptions } from './signed-cookies.js';
+import { HTTP_CODES, parseStatus } from './status.js';
+
+export interface CookieOptions extends CookieAttributes, SigningOptions {}
+
+const DEFAULT_CONTENT_TYPE = 'text/html; charset=UTF-8';
+
+const NOT_ALLOWED: Record<number, readonly string[] | undefined> = {
+  204: ['Content-Type', 'Content-Length'],
+  205: ['Content-Type', 'Content-Length'],
+  // prettier-ignore
+  304: ['Allow', 'Content-Encoding', 'Content-Language', 'Content-Length', 'Content-Range', 'Content-Type', 'Content-Md5', 'Last-Modified'],
+};
+
+/** The status, headers, cookies and body of an answer. */
+export class BaseResponse {
+  body: unknown;
+
+  private code = 200;
+  /** @internal Set only when it is not the code's usual one. */
+  reason: string | undefined;
+  /** @internal Set-Cookie values, by the name, domain and path that identify each cookie. */
+  cookies: Map<string, string> | undefined;
+  private headerDict: HeaderDict;
+
+  constructor(body: unknown = '', status?: number | string, headers?: HeadersInput) {
+    this.body = body;
+    this.headerDict = new HeaderDict(headers);
+    if (status !== undefined) this.status = status;
+  }
+
+  /** Reads as the code. Takes a code, or a line such as `404 Brain not found`. */
+  get status(): number {
+    return this.code;
+  }
+
+  set status(status: number | string) {
+    [this.code, this.reason] = parseStatus(status);
+  }
+
+  get statusCode(): number {
+    return this.code;
+  }
+
+  get statusLine(): string {
+    return `${this.code} ${this.statusText}`;
+  }
+
+  /** @internal */
+  get statusText(): string {
+    return this.reason ?? HTTP_CODES[this.code] ?? 'Unknown';
+  }
+
+  get headers(): HeaderDict {
+    return this.headerDict;
+  }
+
+  getHeader(name: string): string | undefined;
+  getHeader(name: string, fallback: string): string;
+  getHeader(name: string, fallback?: string): string | undefined {
+    return this.headers.get(name) ?? fallback;
+  }
+
+  setHeader(name: string, value: HeaderValue): void {
+    this.headers.set(name, value);
+  }
+
+  addHeader(name: string, value: HeaderValue): void {
+    this.headers.append(name, value);
+  }
+
+  /** The headers as they will be sent: with the cookies and a content type, without those the status forbids. */
+  get headerList(): [name: string, value: string][] {
+    const list: [string, string][] = [];
+    this.forEachHeader((name, value) => list.push([name, value]));
+    return list;
+  }
+
+  /** @internal */
+  forEachHeader(visit: (name: string, value: string) => void): void {
+    const { lists } = this.headers;
+    const notAllowed = this.code === 200 ? undefined : NOT_ALLOWED[this.code];
+    for (const [name, values] of lists) {
+      if (!notAllowed?.includes(name)) for (const value of values) visit(name, value);
+    }
+    if (!notAllowed && !lists.has('Content-Type')) visit('Content-Type', DEFAULT_CONTENT_TYPE);
+    if (this.cookies) for (const cookie of this.cookies.values()) visit('Set-Cookie', cookie);
+  }
+
+  get contentType(): string | undefined {
+    return this.headers.lists.get('Content-Type')?.at(-1);
+  }
+
+  set contentType(type: string | undefined) {
+    this.setOrDelete('Content-Type', type);
+  }
+
+  get contentLength(): number | undefined {
+    return this.headers.get('Content-Length', { type: Number });
+  }
+
+  set contentLength(length: number | undefined) {
+    this.setOrDelete('Content-Length', length);
+  }
+
+  get expires(): Date | undefined {
+    const seconds = parseDate(this.getHeader('Expires', ''));
+    return seconds === undefined ? undefined : new Date(seconds * 1000);
+  }
+
+  /** Takes a Date, or Unix time in seconds. */
+  set expires(time: Date | number | string | undefined) {
+    this.setOrDelete('Expires', time === undefined ? undefined : httpDate(time));
+  }
+
+  /** The charset of the content type, in which text is sent. */
+  get charset(): string {
+    return charsetOf(this.contentType ?? '') ?? 'UTF-8';
+  }
+
+  /**
+   * Sets a cookie. With a `secret` it is signed, and may hold plain data instead of text.
+   *
+   * @example response.setCookie('user', { id: 7 }, { secret, path: '/', httpOnly: true });
+   */
+  setCookie(name: string, value: unknown, options: CookieOptions = {}): void {
+    const { secret: _secret, digest, ...attributes } = options;
+    const secret = secretOf(options);
+    const text = secret ? cookieEncode([name, value], secret, digest) : value;
+    if (typeof text !== 'string')
+      throw cookieError(name, `without a secret it holds only text, not ${inspect(value)}`);
+    const identity = [name, attributes.domain, attributes.path].join(';');
+    (this.cookies ??= new Map()).set(identity, serializeCookie(name, text, attributes));
+  }
+
+  /** Tells the client to drop a cookie. Give the `domain` and `path` that it was set with. */
+  deleteCookie(name: string, options: CookieOptions = {}): void {
+    const { secret: _secret, ...attributes } = options;
+    this.setCookie(name, '', { ...attributes, maxAge: -1, expires: 0 });
+  }
+
+  /** A response with the same status, headers and cookies, and no body. */
+  copy(): HTTPResponse {
+    const copy = new HTTPResponse();
+    copy.takeHeadOf(this);
+    return copy;
+  }
+
+  /** @internal Copies, so that one HTTPResponse can answer many requests. */
+  takeHeadOf(other: BaseResponse): void {
+    this.code = other.code;
+    this.reason = other.reason;
+    this.cookies = other.cookies && new Map(other.cookies);
+    const { lists } = other.headers;
+    this.headerDict = new HeaderDict();
+    for (const [name, values] of lists) this.headerDict.lists.set(name, [...values]);
+  }
+
+  private setOrDelete(name: string, value: HeaderValue | undefined): void {
+    if (value === undefined) this.headers.delete(name);
+    else this.headers.set(name, value);
+  }
+}
+
+/**
+ * A whole answer, to return or throw. It replaces what was set on `response`, and meets no error handler.
+ *
+ * @example throw new HTTPResponse({ queued: true }, 202, { Location: '/jobs/7' });
+ */
+export class HTTPResponse extends BaseResponse {
+  /** Overwrites another response with this one. */
+  apply(other: BaseResponse): void {
+    other.takeHeadOf(this);
+    other.body = this.body;
+  }
+}
+
+export interface HTTPErrorOptions {
+  headers?: HeadersInput;
+  /** The error behind this answer. Debug mode shows it on the error page. */
+  exception?: unknown;
+}
+
+/**
+ * An answer that goes to the error handler for its status.
+ *
+ * @example throw new HTTPError(429, 'Slow down.', { headers: { 'Retry-After': 30 } });
+ */
+export class HTTPError extends HTTPResponse {
+  exception: unknown;
+
+  constructor(status: number | string = 500, body?: unknown, { headers, exception }: HTTPErrorOptions = {}) {
+    super(body, status, headers);
+    this.exception = exception;
+  }
+
+  /** The stack of `exception`. */
+  get traceback(): string | undefined {
+    return this.exception === undefined ? undefined : inspect(this.exception);
+  }
+}

@@ -1,0 +1,63 @@
+// Bottle's format: `!<signature>?<message>`, where the message is a pickle and both are in base64.
+import { createHmac, timingSafeEqual } from 'node:crypto';
+import { pickle } from '../python/pickle-write.js';
+import { PickleError, unpickle } from '../python/pickle-read.js';
+import { BottleError } from '../util/errors.js';
+import { type OneOrMany, toList } from '../util/objects.js';
+
+export type Secret = string | Uint8Array;
+
+export interface SigningOptions {
+  secret?: Secret;
+  /** The hash of the signature: `sha256` as in Bottle 0.13 (the default), or `md5` as in 0.12. */
+  digest?: string;
+}
+
+const DEFAULT_DIGEST = 'sha256';
+
+/** Signs plain data: strings, numbers, booleans, null, bytes, and arrays, objects and Maps of those. */
+export function cookieEncode(data: unknown, secret: Secret, digest = DEFAULT_DIGEST): string {
+  const message = pickle(data).toString('base64');
+  return `!${sign(message, secret, digest)}?${message}`;
+}
+
+/** The data of a signed value, or `undefined` unless its signature holds for one of the digests. */
+export function cookieDecode(
+  text: string,
+  secret: Secret,
+  digest: OneOrMany<string> = DEFAULT_DIGEST,
+): unknown {
+  const separator = text.indexOf('?');
+  const signature = Buffer.from(text.slice(1, separator));
+  const message = text.slice(separator + 1);
+  const isSigned = toList(digest).some((name) => {
+    const expected = Buffer.from(sign(message, secret, name));
+    return expected.length === signature.length && timingSafeEqual(expected, signature);
+  });
+  if (!isSigned || !cookieIsEncoded(text)) return undefined;
+  try {
+    return unpickle(Buffer.from(message, 'base64'));
+  } catch (error) {
+    if (error instanceof PickleError) return undefined;
+    throw error;
+  }
+}
+
+/** Whether the text has the shape of a signed value. */
+export function cookieIsEncoded(text: string): boolean {
+  return text.startsWith('!') && text.includes('?');
+}
+
+/** `{ secret: process.env.UNSET }` must not quietly trust unsigned cookies. */
+export function secretOf(options: { secret?: Secret }): Secret | undefined {
+  return 'secret' in options ? checkedSecret(options.secret) : undefined;
+}
+
+function checkedSecret(secret: Secret | undefined): Secret {
+  if (secret?.length) return secret;
+  throw new BottleError('COOKIE', 'The cookie secret is empty. Give one, or leave the option out.');
+}
+
+function sign(message: string, secret: Secret, digest: string): string {
+  return createHmac(digest, checkedSecret(secret)).update(message).digest('base64');
+}

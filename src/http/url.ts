@@ -1,0 +1,49 @@
+import { canonicalPath, parsePath, percentEncode } from '../routing/path.js';
+import { BottleError } from '../util/errors.js';
+import type { Host } from './host.js';
+import { HTTPError } from './response.js';
+import type { Scope } from './scope.js';
+
+export interface UrlParts {
+  scheme: string;
+  /** With the port, if the client gave one. */
+  host: string;
+  path: string;
+  query: string;
+  /** Always empty: clients do not send it. */
+  fragment: string;
+}
+
+const AUTHORITY = /^(?:[\w.~-]+|\[[\da-f:.]+\])(?::\d{0,5})?$/i;
+const SCHEME = /^[a-z][a-z\d+.-]*/i;
+
+export function originOf(host: Host): Pick<UrlParts, 'scheme' | 'host'> {
+  const scheme = host.scheme.toLowerCase();
+  const authority = host.authority || localAuthority(host);
+  if (!AUTHORITY.test(authority) || !URL.canParse(`http://${authority}`)) {
+    throw new HTTPError(400, 'The Host header is malformed.');
+  }
+  if (SCHEME.exec(scheme)?.[0] !== scheme) throw new HTTPError(400, 'The forwarded scheme is malformed.');
+  return { scheme, host: authority };
+}
+
+function localAuthority(host: Host): string {
+  const { localAddress = '127.0.0.1', localPort } = host.native.req.socket;
+  return (
+    (localAddress.includes(':') ? `[${localAddress}]` : localAddress) + (localPort ? `:${localPort}` : '')
+  );
+}
+
+/** The scope's script, safe to begin a URL with. A leading `//` would name another host. */
+export function scriptPath({ script }: Scope): string {
+  return script && canonicalPath(parsePath(script.replace(/^\/+/, '/'))).replace(/^\/$/, '');
+}
+
+/** The absolute URL for a Location header. */
+export function resolveLocation(location: string, base: () => string): string {
+  if (/[\r\n\0]/.test(location))
+    throw new BottleError('HEADER', 'A redirect target must not hold CR, LF or NUL.');
+  // Browsers read a backslash as a slash and drop tabs, which would turn `/\evil.example` into another site.
+  const escaped = location.replace(/[^!-[\]-~]+/g, percentEncode);
+  return /^[a-z][a-z\d+.-]*:/i.test(escaped) ? escaped : new URL(escaped, base()).href;
+}

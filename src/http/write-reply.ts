@@ -1,0 +1,42 @@
+import type { ServerResponse } from 'node:http';
+import type { Reply } from './host.js';
+
+/** Sets the reply's headers beside those that the host has set: cookies add up, and `Vary` merges. */
+export function setReplyHeaders(res: ServerResponse, { headers }: Reply): void {
+  for (const name in headers) {
+    const value = headers[name]!;
+    const existing = name === 'Set-Cookie' || name === 'Vary' ? res.getHeader(name) : undefined;
+    if (existing === undefined) res.setHeader(name, value);
+    else if (name === 'Vary') res.setHeader(name, mergeVary([existing, value].flat().join()));
+    else res.setHeader(name, [existing, value].flat().map(String));
+  }
+}
+
+export function mergeVary(list: string): string {
+  const names = new Map<string, string>();
+  for (const name of list.split(',').map((item) => item.trim())) {
+    if (name && !names.has(name.toLowerCase())) names.set(name.toLowerCase(), name);
+  }
+  return names.has('*') ? '*' : [...names.values()].join(', ');
+}
+
+/** Answers through `res`, so that whatever has wrapped it (compression, sessions, logging) takes part. */
+export function writeReply(res: ServerResponse, reply: Reply): void {
+  if (res.headersSent) return discardReply(reply);
+  res.statusCode = reply.status;
+  res.statusMessage = reply.statusText;
+  setReplyHeaders(res, reply);
+  if (reply.length !== undefined) res.setHeader('Content-Length', reply.length);
+  else if (res.hasHeader('Content-Length')) res.removeHeader('Content-Length');
+  writeBody(res, reply);
+}
+
+export function writeBody(res: ServerResponse, { body }: Reply): void {
+  if (typeof body === 'string' || Buffer.isBuffer(body)) res.end(body);
+  else body.pipe(res);
+}
+
+/** For when the host has answered already, say on a timeout. */
+export function discardReply({ body }: Reply): void {
+  if (typeof body !== 'string' && !Buffer.isBuffer(body)) body.destroy();
+}

@@ -1,0 +1,7 @@
+import type { Plugin } from '../app/plugins.js';
+import { JSONPlugin } from './json.js';
+
+/** The plugins that every app starts with, the outermost first. Their `setup` is not called. */
+export function builtInPlugins(): Plugin[] {
+  return [new JSONPlugin()];
+}

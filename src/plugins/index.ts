@@ -1,0 +1,1 @@
+export { JSONPlugin } from './json.js';

@@ -1,0 +1,49 @@
+import { isData } from '../app/output.js';
+import type { PluginObject } from '../app/plugins.js';
+import type { Route } from '../app/route.js';
+import type { Handler } from '../app/types.js';
+import type { ConfigDict } from '../config/config-dict.js';
+import type { Context } from '../http/context.js';
+import { isJsonType } from '../http/media-type.js';
+import type { BaseResponse } from '../http/response.js';
+import { isThenable } from '../util/awaitable.js';
+import { BottleError } from '../util/errors.js';
+import { stringifyJson } from '../util/json.js';
+
+export type JsonSerializer = (value: unknown) => string | Uint8Array;
+
+/** Sends the objects and arrays that handlers return as JSON. Every app starts with one, named `json`. */
+export class JSONPlugin implements PluginObject {
+  readonly name = 'json';
+
+  /** Without a serializer, the config key `json.dump_func` gives one. */
+  constructor(private readonly serialize?: JsonSerializer) {}
+
+  apply(callback: Handler, { config }: Route): Handler {
+    const convert = (output: unknown, { response }: Context) =>
+      isData(output) && config.get('json.enable', true) && config.get('autojson', true)
+        ? writeJson(output, response, config, this.serialize)
+        : output;
+    return (args, context) => {
+      const output = callback(args, context);
+      return isThenable(output) ? output.then((late) => convert(late, context)) : convert(output, context);
+    };
+  }
+}
+
+/** Serializes the data and declares it. A JSON type that is set already, such as `problem+json`, stays. */
+export function writeJson(
+  data: unknown,
+  response: BaseResponse,
+  config: ConfigDict,
+  serialize?: JsonSerializer,
+) {
+  const body = (serialize ?? config.get<JsonSerializer>('json.dump_func', stringifyJson))(data);
+  if (typeof body !== 'string' && !ArrayBuffer.isView(body)) {
+    throw new BottleError('OUTPUT', 'The JSON serializer must return text or bytes.');
+  }
+  const { contentType } = response;
+  if (!contentType || !isJsonType(contentType))
+    response.headers.lists.set('Content-Type', ['application/json']);
+  return body;
+}

@@ -1,0 +1,1 @@
+export { requestListener } from './listener.js';

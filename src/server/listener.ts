@@ -1,0 +1,97 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { TLSSocket } from 'node:tls';
+import type { Bottle } from '../app/bottle.js';
+import { defaultApp } from '../app/default-app.js';
+import { createGuest, type SubAppOptions } from '../app/guest.js';
+import type { Host, NativeObjects, ParsedBody, Reply } from '../http/host.js';
+import { writeBody, writeReply } from '../http/write-reply.js';
+import { attempt } from '../util/awaitable.js';
+
+/**
+ * Serves an app on plain node:http.
+ *
+ * @example createServer(requestListener(app)).listen(8080);
+ */
+export function requestListener(
+  app: Bottle = defaultApp(),
+  options?: SubAppOptions,
+): (req: IncomingMessage, res: ServerResponse) => void {
+  const guest = createGuest(app, 'subApp', options);
+  return (req, res) => {
+    const host = new PlainHost(app, { req, res });
+    void attempt(
+      () => guest(host),
+      (reply) => send(res, reply ?? plainReply(404, 'Not Found')),
+      (error) => {
+        host.fail(error);
+        send(res, plainReply(500, 'Internal Server Error'));
+      },
+    );
+  };
+}
+
+function send(res: ServerResponse, reply: Reply): void {
+  if (res.headersSent || res.getHeaderNames().length > 0) return writeReply(res, reply);
+  // With nothing to merge, one `writeHead` is cheaper than a `setHeader` each.
+  if (reply.length !== undefined) reply.headers['Content-Length'] = String(reply.length);
+  res.writeHead(reply.status, reply.statusText, reply.headers);
+  writeBody(res, reply);
+}
+
+function plainReply(status: number, text: string): Reply {
+  return {
+    status,
+    statusText: text,
+    headers: { 'Content-Type': 'text/plain' },
+    length: text.length,
+    body: text,
+  };
+}
+
+class PlainHost implements Host {
+  readonly mountPath = '';
+  readonly state: Record<string, unknown> = {};
+
+  constructor(
+    private readonly app: Bottle,
+    readonly native: NativeObjects,
+  ) {}
+
+  get url(): string {
+    return this.native.req.url!;
+  }
+
+  get scheme(): string {
+    return this.forwarded('proto')[0] ?? ((this.native.req.socket as TLSSocket).encrypted ? 'https' : 'http');
+  }
+
+  get authority(): string | undefined {
+    const { headers } = this.native.req;
+    return this.forwarded('host')[0] ?? headers.host ?? (headers[':authority'] as string | undefined);
+  }
+
+  get remoteRoute(): string[] {
+    const forwarded = this.forwarded('for');
+    const { remoteAddress } = this.native.req.socket;
+    return forwarded.length > 0 || !remoteAddress ? forwarded : [remoteAddress];
+  }
+
+  get parsedBody(): ParsedBody {
+    return this.native.req as ParsedBody;
+  }
+
+  /** With no host to take an error, the log is all that is left. */
+  fail(error: unknown): void {
+    this.app.logger.error('Uncaught error in a request', error);
+  }
+
+  private forwarded(what: string): string[] {
+    const header = this.app.config.get('trust_proxy') && this.native.req.headers[`x-forwarded-${what}`];
+    return typeof header === 'string'
+      ? header
+          .split(',')
+          .map((item) => item.trim())
+          .filter(Boolean)
+      : [];
+  }
+}

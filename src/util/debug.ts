@@ -1,0 +1,10 @@
+let enabled = false;
+
+/** Turns debug mode on or off for the process: error pages show stacks, and caches are bypassed. */
+export function debug(mode = true): void {
+  enabled = mode;
+}
+
+export function isDebug(): boolean {
+  return enabled;
+}
