@@ -1,0 +1,113 @@
+import { createHash } from 'node:crypto';
+import { closeSync, createReadStream } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { inspect } from 'node:util';
+import { BottleError } from '../../util/errors.js';
+import { currentContext } from '../context.js';
+import { httpDate } from '../dates.js';
+import type { HeadersInput } from '../header-dict.js';
+import { type ByteRange, isByteRange, parseRangeHeader } from '../ranges.js';
+import type { BaseRequest } from '../request.js';
+import { HTTPError, HTTPResponse } from '../response.js';
+import { mayResume, toEntityTag, unmetCondition, type Validators } from './conditions.js';
+import { attachment, guessType, withCharset } from './content-headers.js';
+import { openBelow, type OpenFile } from './open-file.js';
+
+export interface StaticFileOptions {
+  /** The content type. By default it is guessed from the extension; `false` turns that off. */
+  mimetype?: string | boolean;
+  /** Has the browser save the file, under its own name or the one given. */
+  download?: string | boolean;
+  /** The charset declared for text files. UTF-8 by default. */
+  charset?: string | false;
+  /** An ETag of your own, or `false` for none. */
+  etag?: string | boolean;
+  /** Further headers, such as Cache-Control. */
+  headers?: HeadersInput;
+}
+
+/**
+ * The answer that sends a file from below `root`, with conditional requests and ranges handled. It is an
+ * HTTPError for a name outside the root (403) or a missing file (404).
+ *
+ * @example app.get('/assets/<name:path>', ({ name }) => staticFile(name, './public'));
+ */
+export function staticFile(name: string, root: string | URL, options: StaticFileOptions = {}): HTTPResponse {
+  const { request } = currentContext('staticFile()');
+  const folder = root instanceof URL ? fileURLToPath(root) : root;
+  if (typeof name !== 'string' || typeof folder !== 'string') {
+    throw new BottleError(
+      'STATIC_FILE',
+      `staticFile takes a name and a root folder, not ${inspect(name)} and ${inspect(root)}.`,
+    );
+  }
+  // Opening at once gives a true status to look at, and content that fits the headers even if the file is replaced.
+  const file = openBelow(folder, name);
+  if (file instanceof HTTPError) return file;
+  let range: ByteRange | undefined;
+  try {
+    const answer = new HTTPResponse('', 200, options.headers);
+    const selected = select(request, answer, describe(answer, file, options), file.stats.size);
+    if (selected instanceof HTTPResponse) return selected;
+    answer.contentLength = selected[1] - selected[0];
+    if (answer.contentLength > 0) answer.body = read(file, (range = selected), request);
+    return answer;
+  } finally {
+    if (!range) closeSync(file.descriptor);
+  }
+}
+
+/** Sets the headers that describe the whole file. */
+function describe(answer: HTTPResponse, file: OpenFile, options: StaticFileOptions): Validators {
+  const { mimetype = true, download, charset = 'UTF-8', etag = true } = options;
+  const savedAs = download === true ? file.path : download;
+  const guesses = mimetype === true || mimetype === 'auto';
+  const type = guesses
+    ? (answer.contentType ?? guessType(savedAs || '') ?? guessType(file.path))
+    : mimetype || answer.contentType;
+  answer.contentType = withCharset(type ?? 'application/octet-stream', charset);
+  if (savedAs) answer.setHeader('Content-Disposition', attachment(savedAs));
+
+  const modified = Math.floor(file.stats.mtimeMs / 1000);
+  const tag = etag === true ? (answer.getHeader('ETag') ?? fingerprint(file)) : etag;
+  if (tag) answer.setHeader('ETag', toEntityTag(tag));
+  answer.setHeader('Last-Modified', httpDate(modified));
+  answer.setHeader('Accept-Ranges', 'bytes');
+  return { etag: answer.getHeader('ETag'), modified };
+}
+
+function fingerprint({ path, stats }: OpenFile): string {
+  return createHash('sha1').update([stats.ino, stats.mtimeMs, stats.size, path].join(':')).digest('hex');
+}
+
+/** The bytes that the request asks for, or an answer that holds none of the file. */
+function select(
+  request: BaseRequest,
+  answer: HTTPResponse,
+  validators: Validators,
+  size: number,
+): ByteRange | HTTPResponse {
+  // The conditions of other methods are about what the handler has done, not about its report.
+  if (request.method !== 'GET' && request.method !== 'HEAD') return [0, size];
+  const status = unmetCondition(request, validators);
+  if (status === 412) return new HTTPError(412, 'The file has changed.');
+  if (status === 304) return Object.assign(answer, { status });
+
+  const header = request.getHeader('range');
+  if (!isByteRange(header) || !mayResume(request, validators)) return [0, size];
+  const [range] = parseRangeHeader(header, size);
+  if (!range) {
+    const headers = { 'Content-Range': `bytes */${size}` };
+    return new HTTPError(416, 'Requested Range Not Satisfiable', { headers });
+  }
+  answer.status = 206;
+  answer.setHeader('Content-Range', `bytes ${range[0]}-${range[1] - 1}/${size}`);
+  return range;
+}
+
+/** The stream owns the descriptor, and closes with the request even if the answer is never sent. */
+function read({ path, descriptor }: OpenFile, [start, end]: ByteRange, request: BaseRequest) {
+  const stream = createReadStream(path, { fd: descriptor, start, end: end - 1 });
+  request.lifetime.onEnd(() => stream.destroy());
+  return stream;
+}
