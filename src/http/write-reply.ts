@@ -27,7 +27,7 @@ export function writeReply(res: ServerResponse, reply: Reply): void {
   res.statusMessage = reply.statusText;
   setReplyHeaders(res, reply);
   if (reply.length !== undefined) res.setHeader('Content-Length', reply.length);
-  else if (res.hasHeader('Content-Length')) res.removeHeader('Content-Length');
+  else res.removeHeader('Content-Length');
   writeBody(res, reply);
 }
 
