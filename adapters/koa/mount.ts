@@ -39,9 +39,10 @@ function mounter(role: 'middleware' | 'subApp'): unknown {
 }
 
 function serve(guest: Guest, ctx: KoaContext, next: () => Promise<unknown>): unknown {
+  const host = new KoaHost(ctx);
   return attempt(
-    () => guest(new KoaHost(ctx)),
-    (reply) => (reply ? respond(ctx, reply) : next()),
+    () => guest(host),
+    (reply) => (reply ? respond(ctx, reply) : host.passOn(next)),
     (error) => {
       throw asKoaError(error);
     },

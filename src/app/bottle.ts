@@ -15,7 +15,7 @@ import { isDebug } from '../util/debug.js';
 import { BottleError } from '../util/errors.js';
 import { isPlainObject, type OneOrMany, type Pairs, toList } from '../util/objects.js';
 import { errorPage } from './error-page.js';
-import { type HookName, Hooks, type HookTypes, type Interceptor } from './hooks.js';
+import { type HookName, Hooks, type HookTypes } from './hooks.js';
 import { type Listener, mountListener } from './listener-mount.js';
 import { consoleLogger } from './logger.js';
 import {
@@ -67,7 +67,6 @@ export class Bottle<out Injected extends object = object> {
   readonly hooks = new Hooks();
 
   #plugins: readonly Plugin[] = [];
-  readonly #routeInterceptors = new Set<Interceptor>();
 
   declare get: RouteMethod<Injected, this>;
   declare post: RouteMethod<Injected, this>;
@@ -151,10 +150,9 @@ export class Bottle<out Injected extends object = object> {
     // A merged route keeps the filters of its own app, as it keeps the plugins.
     this.table.add(route, route.app.router.compile(route.rule));
     (this.routes as Route[]).push(route);
+    this.hooks.interceptors.borrowFrom(route.app.hooks.interceptors);
     for (const { interceptor } of route.plugins as PluginObject[]) {
-      if (!interceptor || this.#routeInterceptors.has(interceptor)) continue;
-      this.#routeInterceptors.add(interceptor);
-      this.#updateInterceptors();
+      if (interceptor) this.hooks.interceptors.addFromRoute(interceptor);
     }
     if (isDebug()) route.prepare();
     return this;
@@ -206,7 +204,7 @@ export class Bottle<out Injected extends object = object> {
       for (const route of [...source]) this.addRoute(route);
       return this;
     }
-    if (source.hooks.before.length + source.hooks.after.length > 0) {
+    if (source.hooks.named('before_request').length + source.hooks.named('after_request').length > 0) {
       this.logger.warn(
         'merge() leaves the request hooks of the merged app behind. Use mount() to keep them.',
       );
@@ -297,8 +295,7 @@ export class Bottle<out Injected extends object = object> {
 
   #updateInterceptors(): void {
     const installed = (this.#plugins as PluginObject[]).flatMap(({ interceptor }) => interceptor ?? []);
-    this.hooks.setInterceptors([...new Set([...installed, ...this.#routeInterceptors])]);
-    if (this.hooks.interceptors.length > 0) this.table.noteClaimant();
+    this.hooks.interceptors.setInstalled(installed);
   }
 }
 

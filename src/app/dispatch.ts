@@ -73,6 +73,10 @@ export class Dispatch {
     // A miss under a child's prefix is the child's, unless this app has other methods to add to its 405.
     const mount = path.valid ? table.mountsOver(path).find((over) => ownsMiss(over, scope)) : undefined;
     if (mount) return this.enter(mount, scope);
+    for (const interceptor of path.valid ? scope.app.hooks.interceptors.all : []) {
+      const answer = interceptor.unmatched?.(this.context);
+      if (answer) return answer;
+    }
     this.passing = this.passesMisses;
     if (this.passing) return undefined;
     return path.valid ? table.router.missError(path) : new HTTPError(400, 'The path is not valid UTF-8.');
@@ -90,6 +94,7 @@ export class Dispatch {
   /** Every hook runs, whatever the ones before it did. */
   private runAfter(hooks: readonly RequestHook[]): Awaitable<undefined> {
     const { outcome, context } = this;
+    this.announceSettled();
     outcome.keepLaterHeaders();
     const runOne = (hook: RequestHook) =>
       attempt(
@@ -100,10 +105,19 @@ export class Dispatch {
     return firstResult(hooks, runOne as (hook: RequestHook) => Awaitable<undefined>);
   }
 
+  private announceSettled(): void {
+    const { response } = this.context;
+    const { onSettled } = response;
+    if (!onSettled) return;
+    response.onSettled = undefined;
+    onSettled();
+  }
+
   private conclude(): Awaitable<Reply | undefined> {
     const { outcome, context } = this;
+    this.announceSettled();
     if (outcome.escaped) throw outcome.escaped.error;
-    if (this.passing) return undefined;
+    if (this.passing || (context.request.givenBack && context.response.status === 404)) return undefined;
     try {
       return toReply(context, outcome.body);
     } catch (error) {

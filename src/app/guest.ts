@@ -4,13 +4,11 @@ import { type Context, contextStorage } from '../http/context.js';
 import type { Host, Reply } from '../http/host.js';
 import { BaseRequest } from '../http/request.js';
 import { BaseResponse } from '../http/response.js';
-import type { Scope } from '../http/scope.js';
 import { parsePath, splitPath } from '../routing/path.js';
 import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
 import { Bottle } from './bottle.js';
 import { Dispatch } from './dispatch.js';
-import { scopeBehind } from './route-table.js';
 
 export interface SubAppOptions {
   /** Serves the app below this path, for hosts that do not take the prefix off themselves. */
@@ -35,6 +33,7 @@ export function createGuest(
   const prefix = options.prefix?.replace(/\/$/, '') ?? '';
   const hooksForAll = role === 'middleware' && options.hooks === 'all';
   const { table } = app;
+  const { interceptors } = app.hooks;
 
   return (host) => {
     const [target, queryString] = splitTarget(host.url);
@@ -44,7 +43,7 @@ export function createGuest(
     const method = host.native.req.method!;
     const match = path.valid ? table.router.find(method, path) : undefined;
     const isTaken = match !== undefined || role === 'subApp' || hooksForAll;
-    if (!isTaken && !table.mayClaim) return undefined;
+    if (!isTaken && interceptors.all.length === 0) return undefined;
 
     const scope = {
       app,
@@ -60,7 +59,7 @@ export function createGuest(
     const dispatch = new Dispatch(context, hooksForAll);
     if (isTaken) return inContext(context, () => dispatch.run(match));
     return inContext(context, () =>
-      andThen(isClaimed(request, scope), (claimed) => (claimed ? dispatch.run() : undefined)),
+      andThen(isClaimed(request), (claimed) => (claimed ? dispatch.run() : undefined)),
     );
   };
 }
@@ -83,22 +82,17 @@ function inContext(context: Context, work: () => Awaitable<Reply | undefined>): 
   );
 }
 
-/** Asks the plugins of the app, then those of the apps mounted over the path. One that fails claims nothing. */
-function isClaimed(request: BaseRequest, scope: Scope): Awaitable<true | undefined> {
-  const { app, path } = scope;
+/** A plugin that fails to tell claims nothing. */
+function isClaimed(request: BaseRequest): Awaitable<true | undefined> {
+  const { app, path } = request.scope;
   if (!path.valid) return undefined;
-  const askIn = (asked: Scope, ask: () => Awaitable<boolean | undefined>) =>
+  return firstResult(app.hooks.interceptors.all, (interceptor) =>
     attempt(
-      () => ((request.scope = asked), ask()),
-      (claims) => ((request.scope = scope), claims || undefined),
-      () => void (request.scope = scope),
-    );
-  const own = firstResult(app.hooks.interceptors, (each) => askIn(scope, () => each.claims?.(request, app)));
-  const askChildren = () =>
-    firstResult(app.table.mountsOver(path), (mount) =>
-      askIn(scope, () => isClaimed(request, scopeBehind(mount, scope))),
-    );
-  return andThen(own, (claimed) => claimed ?? askChildren());
+      () => interceptor.claims?.(request, app),
+      (claims) => claims || undefined,
+      () => undefined,
+    ),
+  );
 }
 
 /** Cuts a request target into its path and query. Proxies may send a whole URL, and odd clients a fragment. */

@@ -1,9 +1,7 @@
 import { inspect } from 'node:util';
 import type { Context } from '../http/context.js';
-import type { BaseRequest } from '../http/request.js';
-import type { Awaitable } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
-import type { Bottle } from './bottle.js';
+import { Interceptors } from './interceptors.js';
 
 export type RequestHook = (context: Context) => unknown;
 
@@ -19,22 +17,14 @@ export interface HookTypes {
 
 export type HookName = keyof HookTypes;
 
-/** @internal How a built-in plugin acts around routing, whether it is installed or applied to one route. */
-export interface Interceptor {
-  /** Whether middleware should take a request that matches no route as it stands. */
-  claims?(request: BaseRequest, app: Bottle): Awaitable<boolean>;
-  /** Runs ahead of the `before_request` hooks, like one of them. */
-  readonly before?: RequestHook;
-  /** Runs behind the `after_request` hooks, like one of them. */
-  readonly after?: RequestHook;
-}
+export type { Interceptor } from './interceptors.js';
 
 /** @internal One app's hooks. Lists are replaced, never changed, so a hook may remove itself as it runs. */
 export class Hooks {
   /** All that runs before and after a route, in order. */
   before: readonly RequestHook[] = [];
   after: readonly RequestHook[] = [];
-  interceptors: readonly Interceptor[] = [];
+  readonly interceptors = new Interceptors(() => this.arrange());
 
   private readonly lists: { [Name in HookName]: readonly HookTypes[Name][] } = {
     before_request: [],
@@ -63,14 +53,14 @@ export class Hooks {
     return index >= 0;
   }
 
-  setInterceptors(interceptors: readonly Interceptor[]): void {
-    this.interceptors = interceptors;
+  private arrange(): void {
+    const interceptors = this.interceptors.all;
     this.before = [...interceptors.flatMap(({ before }) => before ?? []), ...this.lists.before_request];
     this.after = [...this.lists.after_request, ...interceptors.flatMap(({ after }) => after ?? [])];
   }
 
   private replace<Name extends HookName>(name: Name, hooks: readonly HookTypes[Name][]): void {
     Object.assign(this.lists, { [name]: hooks });
-    this.setInterceptors(this.interceptors);
+    this.arrange();
   }
 }

@@ -20,7 +20,7 @@ export class Outcome {
   escaped: { error: unknown } | undefined;
 
   private hookHeaders: HookHeaders | undefined;
-  private usedHandlers: Set<ErrorHandler | Bottle> | undefined;
+  private turnsTaken: [taker: object, status: number][] | undefined;
 
   constructor(private readonly context: Context) {}
 
@@ -78,7 +78,7 @@ export class Outcome {
 
   private adopt(answer: BaseResponse): Awaitable<void> {
     const { response } = this.context;
-    if (answer === response) return this.settle(() => this.ownBody(), true);
+    if (this.isOwnResponse(answer)) return this.settle(() => this.ownBody(), true);
     if (this.hookHeaders) this.hookHeaders.carryOverTo(answer);
     else response.takeHeadOf(answer);
     response.body = answer.body;
@@ -90,16 +90,22 @@ export class Outcome {
     );
   }
 
+  /** By its headers, since the module-level `response` is a stand-in. */
+  private isOwnResponse(value: unknown): boolean {
+    return value instanceof BaseResponse && value.headers === this.context.response.headers;
+  }
+
   private ownBody(): unknown {
     const { response } = this.context;
-    if (response.body === response) throw new BottleError('OUTPUT', 'The response is its own body.');
+    if (this.isOwnResponse(response.body)) throw new BottleError('OUTPUT', 'The response is its own body.');
     return response.body;
   }
 
-  /** Each handler gets one turn in a request, so that one which fails or throws its own status cannot loop. */
+  /** A handler gets one turn for a status, so that one which fails or throws again cannot loop. */
   private nextHandlerFor(status: number): ErrorHandler {
-    const used = (this.usedHandlers ??= new Set());
-    const takeTurn = (taker: ErrorHandler | Bottle) => !used.has(taker) && Boolean(used.add(taker));
+    const turns = (this.turnsTaken ??= []);
+    const takeTurn = (taker: object) =>
+      !turns.some((turn) => turn[0] === taker && turn[1] === status) && turns.push([taker, status]) > 0;
     const { scope } = this.context.request;
     const registered = closest(scope, ({ errorHandlers }) => {
       const handler = errorHandlers.get(status);

@@ -35,8 +35,6 @@ const ROOT_PATH = parsePath('/');
 export class RouteTable {
   readonly router: Router<Route>;
   readonly entries: TableEntry[] = [];
-  /** Whether a plugin here or in a mounted app may want a request that matches no route. */
-  mayClaim = false;
 
   readonly mounts: Mount[] = [];
   private readonly mountedAt: Mount[] = [];
@@ -72,12 +70,7 @@ export class RouteTable {
     this.mounts.push(mount);
     this.mounts.sort((a, b) => b.depth - a.depth);
     child.mountedAt.push(mount);
-    if (child.mayClaim) this.noteClaimant();
-  }
-
-  noteClaimant(): void {
-    this.mayClaim = true;
-    for (const { parent } of this.mountedAt) parent.noteClaimant();
+    this.app.hooks.interceptors.borrowFrom(child.app.hooks.interceptors);
   }
 
   /** The mount that a matched rule is behind, if any. */

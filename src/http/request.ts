@@ -38,6 +38,9 @@ interface Cache {
 
 /** One HTTP request. Hooks and plugins may add properties of their own to it. */
 export class BaseRequest {
+  /** @internal Set once a legacy handler exists, whose `next()` needs the body left readable. */
+  static mayBeGivenBack = false;
+
   /** The matched route. There is none yet in `before_request`. */
   route: Route | undefined;
   /** The matched route's wildcard values. */
@@ -49,6 +52,8 @@ export class BaseRequest {
   scope: Scope;
   /** @internal Whether the request may yet be passed on, so that its body must stay readable. */
   tentative = false;
+  /** @internal Whether the route has left the request to the host. */
+  declare givenBack?: boolean;
   /** @internal */
   cache: Cache | undefined;
 
@@ -288,7 +293,8 @@ export class BaseRequest {
 
   /** @internal */
   get content(): RequestBody {
-    return ((this.cache ??= {}).body ??= new RequestBody(this.host, this.lifetime, this.tentative));
+    const tentative = this.tentative || BaseRequest.mayBeGivenBack;
+    return ((this.cache ??= {}).body ??= new RequestBody(this.host, this.lifetime, tentative));
   }
 
   /** @internal */

@@ -26,6 +26,8 @@ export class BaseResponse {
   reason: string | undefined;
   /** @internal Set-Cookie values, by the name, domain and path that identify each cookie. */
   cookies: Map<string, string> | undefined;
+  /** @internal Called once, when the route's answer is settled and before the `after_request` hooks. */
+  declare onSettled: (() => void) | undefined;
   private headerDict: HeaderDict;
 
   constructor(body: unknown = '', status?: number | string, headers?: HeadersInput) {

@@ -84,6 +84,8 @@ class Translator {
     const quantifier = this.quantifier();
     if (quantifier === undefined) return atom;
     const mode = this.take(/[?+]/y)?.[0] ?? '';
+    // JavaScript refuses an optional group that matches nothing, and tries its other branches first.
+    if (quantifier === '?' && mode === '' && atom.endsWith(')')) return `(?:${atom}|)`;
     return mode === '+' ? this.atomic(atom + quantifier) : atom + quantifier + mode;
   }
 

@@ -1,3 +1,4 @@
+import { TextDecoder } from 'node:util';
 import { BottleError } from './errors.js';
 import { lazy } from './objects.js';
 

@@ -44,7 +44,7 @@ test("a prefix without its slash serves the child's root there too", async () =>
 });
 
 test("routes of parent and child compete by Bottle's precedence, and share a 405", async () => {
-  const child = new Bottle().get('/static', () => 'child').get('/<any>', () => 'child');
+  const child = new Bottle().get('/static', () => 'child').get('/<any:path>', () => 'child');
   const base = await serve(new Bottle().get('/c/<name>', () => 'parent').mount('/c/', child).put('/c/static', () => ''));
   expect([(await send(base, '/c/static')).text, (await send(base, '/c/other')).text]).toEqual(['child', 'parent']);
   expect((await send(base, '/c/static', { method: 'POST' })).headers.allow).toBe('GET,PUT');

@@ -1,5 +1,6 @@
-import { Bottle, request } from 'bottle-middleware';
+import { request } from 'bottle-middleware';
 import { describe, expect, test } from 'vitest';
+import { quietApp } from '../support/apps.js';
 import { send } from '../support/client.js';
 import { everyServer } from '../support/hosts.js';
 
@@ -7,7 +8,7 @@ describe.each(everyServer)('$name: the request', (server) => {
   /** What `read` gives inside a request to /app<path>. */
   async function inRequest(read, path = '/x', options = {}) {
     let result;
-    const app = new Bottle().route('/<rest:re:.*>', { method: 'ANY' }, async () => void (await (result = (async () => read(app))())));
+    const app = quietApp().route('/<rest:re:.*>', { method: 'ANY' }, async () => void (await (result = (async () => read(app))())));
     await send(await server.serve(app, '/app'), `/app${path}`, { ...options, headers: { host: 'example.org', ...options.headers } });
     return result;
   }

@@ -20,7 +20,11 @@ export async function send(base, path, { method = 'GET', headers = {}, body, age
     bytes,
     text: bytes.toString(),
     get json() {
-      return JSON.parse(bytes.toString());
+      try {
+        return JSON.parse(bytes.toString());
+      } catch {
+        return `not JSON: ${bytes}`;
+      }
     },
   };
 }

@@ -3,7 +3,7 @@ import { Readable } from 'node:stream';
 import type { ConfigDict } from '../../config/config-dict.js';
 import { type LimitKey, limitOf } from '../../config/settings.js';
 import { charsetFromBom, decodeText, isKnownCharset } from '../../util/charset.js';
-import { lazy } from '../../util/objects.js';
+import { getOrCreate, lazy } from '../../util/objects.js';
 import type { FileUpload } from '../file-upload.js';
 import type { Host, ParsedBody } from '../host.js';
 import type { Lifetime } from '../lifetime.js';
@@ -18,6 +18,8 @@ import { parseJsonBody, walkJson } from './json.js';
 import { Limit } from './limits.js';
 
 const multipart = lazy(() => require('./multipart.js') as typeof import('./multipart.js'));
+
+const FORM_LIMITS = ['limits.body', 'limits.upload', 'limits.fields'] as const;
 
 export type Form = FormsDict<string | FileUpload>;
 
@@ -36,12 +38,15 @@ export interface WireBody {
 export class RequestBody {
   /** Set when the host's parser has read the stream. */
   readonly parsed: ParsedBody | undefined;
+  /** What has been read so far, for templates, which cannot wait. */
+  formIfRead: Form | undefined;
+  jsonIfRead: { value: unknown; exact: boolean } | undefined;
 
   private readonly req: IncomingMessage;
   private readonly incoming: IncomingBody | undefined;
   private readonly contentType: string;
-  private parsedJson: { value: unknown; exact: boolean } | undefined;
-  private parsedForm: Promise<Form> | undefined;
+  /** By the limits that it was read under. */
+  private forms: Map<string, Promise<Form>> | undefined;
 
   constructor(
     host: Host,
@@ -66,22 +71,20 @@ export class RequestBody {
   async json(config: ConfigDict): Promise<unknown> {
     if (!isJsonType(this.contentType)) return undefined;
     const exact = config.get('json.bigint', false);
-    if (this.isOnlyParsed()) return this.hostJson(config, exact);
+    if (this.isOnlyParsed()) return (this.jsonIfRead = { value: this.hostJson(config, exact), exact }).value;
     const content = await this.content(config);
-    if (this.parsedJson?.exact !== exact) {
+    if (this.jsonIfRead?.exact !== exact) {
       const text = this.decode(content);
       const value = text === '' ? undefined : parseJsonBody(text, new Limit(config, 'limits.depth'), exact);
-      this.parsedJson = { value, exact };
+      this.jsonIfRead = { value, exact };
     }
-    return this.parsedJson.value;
+    return this.jsonIfRead.value;
   }
 
   form(config: ConfigDict): Promise<Form> {
-    return (this.parsedForm ??= this.readForm(config).catch((error: unknown) => {
-      // A later call may come with a route's wider limits.
-      this.parsedForm = undefined;
-      throw error;
-    }));
+    const limits = FORM_LIMITS.map((key) => limitOf(config, key)).join();
+    const read = async () => (this.formIfRead = await this.readForm(config));
+    return getOrCreate((this.forms ??= new Map<string, Promise<Form>>()), limits, read);
   }
 
   stream(config: ConfigDict): Readable {
