@@ -13,7 +13,11 @@ async function answerTo(handler) {
 }
 
 test.each([undefined, null, false, ''])('%s is an empty body', async (nothing) => {
-  expect(await answerTo(() => nothing)).toMatchObject({ status: 200, text: '', headers: { 'content-length': '0' } });
+  expect(await answerTo(() => nothing)).toMatchObject({
+    status: 200,
+    text: '',
+    headers: { 'content-length': '0' },
+  });
 });
 
 test.each([
@@ -23,7 +27,12 @@ test.each([
   ['a Node stream', () => Readable.from(['a', Buffer.from('b')])],
   ['a web stream', () => new Blob(['ab']).stream()],
   ['an iterator', () => ['', 'a', undefined, 'b'].values()],
-  ['an async generator', async function* () { yield* ['a', new Uint8Array([98])]; }],
+  [
+    'an async generator',
+    async function* () {
+      yield* ['a', new Uint8Array([98])];
+    },
+  ],
   ['a thenable', () => ({ then: (resolve) => resolve('ab') })],
   ['the response itself', () => Object.assign(response, { body: 'ab' })],
 ])('%s is sent as its bytes', async (_kind, handler) => {
@@ -37,14 +46,24 @@ test.each([
   [{ id: 12345678901234567891n, text: '1n' }, '{"id":12345678901234567891,"text":"1n"}'],
   [{ at: new Date(0) }, '{"at":"1970-01-01T00:00:00.000Z"}'],
   [new Map([['a', new Map([[1, new Set([2n])]])]]), '{"a":{"1":[2]}}'],
-  [new (class Point { x = 1; })(), '{"x":1}'],
+  [
+    new (class Point {
+      x = 1;
+    })(),
+    '{"x":1}',
+  ],
   [{ next: '/page/2', pipe: 'copper' }, '{"next":"/page/2","pipe":"copper"}'],
 ])('data is sent as JSON (case %#)', async (data, text) => {
-  expect(await answerTo(async () => data)).toMatchObject({ text, headers: { 'content-type': 'application/json' } });
+  expect(await answerTo(async () => data)).toMatchObject({
+    text,
+    headers: { 'content-type': 'application/json' },
+  });
 });
 
 test('a JSON content type that the handler chose stays', async () => {
-  const answer = await answerTo(() => new HTTPResponse({}, 400, { 'Content-Type': 'application/problem+json' }));
+  const answer = await answerTo(
+    () => new HTTPResponse({}, 400, { 'Content-Type': 'application/problem+json' }),
+  );
   expect(answer.headers['content-type']).toBe('application/problem+json');
 });
 
@@ -74,8 +93,18 @@ test('until its first chunk, a generator can still set headers, abort or yield a
     yield 'body';
   });
   expect(setsHeader.headers['x-late']).toBe('yes');
-  expect((await answerTo(async function* () { yield abort(418); })).status).toBe(418);
-  expect(await answerTo(function* () { yield new HTTPResponse('whole', 202); })).toMatchObject({ status: 202, text: 'whole' });
+  expect(
+    (
+      await answerTo(async function* () {
+        yield abort(418);
+      })
+    ).status,
+  ).toBe(418);
+  expect(
+    await answerTo(function* () {
+      yield new HTTPResponse('whole', 202);
+    }),
+  ).toMatchObject({ status: 202, text: 'whole' });
 });
 
 const circular = new Map();
@@ -88,16 +117,27 @@ test.each([
   ['a chunk that is an object', () => [{}].values(), 'A chunk must be'],
   ['circular data', () => circular, 'circular'],
   ['a missing file', () => createReadStream('/no/such/file'), 'ENOENT'],
-  ['text that its charset cannot hold', () => new HTTPResponse('日', 200, { 'Content-Type': 'text/plain; charset=latin1' }), 'latin1'],
+  [
+    'text that its charset cannot hold',
+    () => new HTTPResponse('日', 200, { 'Content-Type': 'text/plain; charset=latin1' }),
+    'latin1',
+  ],
   ['an interim status', () => new HTTPResponse('', 100), 'final status'],
   ['a response that holds itself', () => ((response.body = response), response), 'its own body'],
 ])('%s is a logged 500', async (_kind, handler, cause) => {
-  expect(await answerTo(handler)).toMatchObject({ status: 500, errors: [{ message: expect.stringContaining(cause) }] });
+  expect(await answerTo(handler)).toMatchObject({
+    status: 500,
+    errors: [{ message: expect.stringContaining(cause) }],
+  });
 });
 
 test('one HTTPResponse can answer many requests unchanged', async () => {
   const shared = new HTTPResponse('same', 200, { 'X-List': 'a' });
-  const base = await serve(quietApp().get('/', () => shared).hook('after_request', () => response.addHeader('X-List', 'b')));
+  const base = await serve(
+    quietApp()
+      .get('/', () => shared)
+      .hook('after_request', () => response.addHeader('X-List', 'b')),
+  );
   await send(base, '/');
   expect((await send(base, '/')).allHeaders['x-list']).toEqual(['a', 'b']);
 });

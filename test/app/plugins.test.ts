@@ -26,7 +26,10 @@ test("the first installed is outermost, and a route's own are innermost", () => 
 test('of two objects with one name the later applies, but functions never displace each other', () => {
   const app = new Bottle().get('/', { apply: new Named('db', 'own') }, () => 'x');
   app.install(new Named('db', 'installed'));
-  for (const label of 'ab') app.install(function same(callback) { return tag(label)(callback); });
+  for (const label of 'ab')
+    app.install(function same(callback) {
+      return tag(label)(callback);
+    });
   expect(call(app)).toBe('a(b(own(x)))');
 });
 
@@ -41,17 +44,25 @@ const selectors = [
 test.each(selectors)('skip by %s', (_by, select, expected) => {
   const app = new Bottle();
   const plugin = app.install(new Named('a'));
-  app.install(function f(callback) { return tag('f')(callback); });
+  app.install(function f(callback) {
+    return tag('f')(callback);
+  });
   expect(call(app.get('/', { skip: [select(plugin)] }, () => 'x'))).toBe(expected);
 });
 
 test.each(selectors)('uninstall by %s', (_by, select, expected) => {
   const app = new Bottle().get('/', () => 'x');
   const plugin = app.install(new Named('a'));
-  app.install(function f(callback) { return tag('f')(callback); });
+  app.install(function f(callback) {
+    return tag('f')(callback);
+  });
   call(app);
   const isRemoved = app.uninstall(select(plugin)).includes(plugin);
-  expect([call(app), isRemoved, plugin.close.mock.calls.length]).toEqual([expected, !expected.includes('a'), Number(isRemoved)]);
+  expect([call(app), isRemoved, plugin.close.mock.calls.length]).toEqual([
+    expected,
+    !expected.includes('a'),
+    Number(isRemoved),
+  ]);
 });
 
 test('plugins are set up at once, applied lazily, cached, and applied again on a reset', () => {
@@ -89,7 +100,9 @@ test('close closes every plugin, even after one has failed', async () => {
 test('what is not a plugin is refused with the cause', () => {
   expect(() => new Bottle().install(Named)).toThrow('new Named()');
   expect(() => new Bottle().get('/', { apply: [undefined] }, () => {})).toThrow('A plugin is');
-  expect(() => call(new Bottle().get('/x', { apply: function forgetful() {} }, () => {}))).toThrow(/forgetful.*GET \/x/);
+  expect(() => call(new Bottle().get('/x', { apply: function forgetful() {} }, () => {}))).toThrow(
+    /forgetful.*GET \/x/,
+  );
   expect(() => new Bottle().get('/x', tag('a'), () => {})).toThrow('{ apply }');
 });
 
@@ -98,16 +111,35 @@ test("a route's config is a live overlay of the app's, with the app's filters", 
   app.config.metaSet('my.size', 'filter', Number);
   const [route] = app.get('/', { name: 'home', 'my.size': '2' }, () => {}).routes;
   app.config.update('my', { size: 1, late: true });
-  expect([route.config.get('my.size'), route.getConfig('my.late'), route.config.has('name')]).toEqual([2, true, false]);
+  expect([route.config.get('my.size'), route.getConfig('my.late'), route.config.has('name')]).toEqual([
+    2,
+    true,
+    false,
+  ]);
 });
 
 test('a route tells what it is made of', () => {
   const inner = ({ id, page = 1 }) => [id, page];
   const plugin = new Named('a');
-  const app = new Bottle().post('/<id>', { name: 'n', apply: plugin, skip: ['json', 'template'] }, wraps(inner, (args) => inner(args)));
+  const app = new Bottle().post(
+    '/<id>',
+    { name: 'n', apply: plugin, skip: ['json', 'template'] },
+    wraps(inner, (args) => inner(args)),
+  );
   const [route] = app.routes;
-  expect(route).toMatchObject({ app, rule: '/<id>', method: 'POST', name: 'n', plugins: [plugin], skiplist: ['json', 'template'] });
-  expect([route.allPlugins(), route.getUndecoratedCallback(), route.getCallbackArgs()]).toEqual([[plugin], inner, ['id', 'page']]);
+  expect(route).toMatchObject({
+    app,
+    rule: '/<id>',
+    method: 'POST',
+    name: 'n',
+    plugins: [plugin],
+    skiplist: ['json', 'template'],
+  });
+  expect([route.allPlugins(), route.getUndecoratedCallback(), route.getCallbackArgs()]).toEqual([
+    [plugin],
+    inner,
+    ['id', 'page'],
+  ]);
 });
 
 test.each([
@@ -123,7 +155,9 @@ test.each([
 });
 
 test('the JSON serializer is replaceable, by config or by plugin', async () => {
-  const app = new Bottle().get('/', () => ({ a: 1 })).get('/own', { apply: new JSONPlugin(() => '"own"') }, () => ({}));
+  const app = new Bottle()
+    .get('/', () => ({ a: 1 }))
+    .get('/own', { apply: new JSONPlugin(() => '"own"') }, () => ({}));
   app.config.set('json.dump_func', (value) => JSON.stringify(value, null, 1));
   const base = await serve(app);
   expect([(await send(base, '/')).text, (await send(base, '/own')).text]).toEqual(['{\n "a": 1\n}', '"own"']);

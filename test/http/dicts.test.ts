@@ -2,12 +2,32 @@ import { BaseResponse, HeaderDict, MultiDict } from 'bottle-middleware';
 import { describe, expect, test } from 'vitest';
 
 describe('MultiDict', () => {
-  const dict = () => new MultiDict([['a', '1'], ['b', ''], ['a', '2']]);
+  const dict = () =>
+    new MultiDict([
+      ['a', '1'],
+      ['b', ''],
+      ['a', '2'],
+    ]);
 
   test('acts as a Map of the newest values, and keeps the older ones', () => {
-    expect([[...dict()], [...dict().values()], dict().size]).toEqual([[['a', '2'], ['b', '']], ['2', ''], 2]);
-    expect([dict().set('a', '3').getAll('a'), dict().replace('a', '3').getAll('a'), dict().getAll('z')]).toEqual([['1', '2', '3'], ['3'], []]);
-    expect(new MultiDict(dict()).allItems()).toEqual([['a', '1'], ['a', '2'], ['b', '']]);
+    expect([[...dict()], [...dict().values()], dict().size]).toEqual([
+      [
+        ['a', '2'],
+        ['b', ''],
+      ],
+      ['2', ''],
+      2,
+    ]);
+    expect([
+      dict().set('a', '3').getAll('a'),
+      dict().replace('a', '3').getAll('a'),
+      dict().getAll('z'),
+    ]).toEqual([['1', '2', '3'], ['3'], []]);
+    expect(new MultiDict(dict()).allItems()).toEqual([
+      ['a', '1'],
+      ['a', '2'],
+      ['b', ''],
+    ]);
   });
 
   test.each([
@@ -26,10 +46,22 @@ describe('MultiDict', () => {
 describe('HeaderDict', () => {
   test('ignores case, and replaces unless asked to append', () => {
     const headers = new HeaderDict({ 'x-a': [1, 2], 'X-B': 'old' }).set('x-b', 'new').append('X-A', true);
-    expect(headers.allItems()).toEqual([['X-A', '1'], ['X-A', '2'], ['X-A', 'true'], ['X-B', 'new']]);
+    expect(headers.allItems()).toEqual([
+      ['X-A', '1'],
+      ['X-A', '2'],
+      ['X-A', 'true'],
+      ['X-B', 'new'],
+    ]);
   });
 
-  test.each([['X-A', 'a\nb'], ['X-A', 'a\rb'], ['X-A', '\0'], ['X A', 'a'], ['X:', 'a'], ['X-A', undefined]])('refuses %j: %j', (name, value) => {
+  test.each([
+    ['X-A', 'a\nb'],
+    ['X-A', 'a\rb'],
+    ['X-A', '\0'],
+    ['X A', 'a'],
+    ['X:', 'a'],
+    ['X-A', undefined],
+  ])('refuses %j: %j', (name, value) => {
     expect(() => new HeaderDict().set(name, value)).toThrow(expect.objectContaining({ code: 'HEADER' }));
   });
 });
@@ -48,7 +80,11 @@ describe('BaseResponse', () => {
   });
 
   test('has properties for common headers', () => {
-    const response = Object.assign(new BaseResponse(), { contentType: 'text/plain; charset=latin1', contentLength: 3, expires: 86400 });
+    const response = Object.assign(new BaseResponse(), {
+      contentType: 'text/plain; charset=latin1',
+      contentLength: 3,
+      expires: 86400,
+    });
     expect(response).toMatchObject({ charset: 'latin1', contentLength: 3, expires: new Date(86400e3) });
     expect(response.getHeader('expires')).toBe('Fri, 02 Jan 1970 00:00:00 GMT');
   });
@@ -57,7 +93,15 @@ describe('BaseResponse', () => {
     const response = new BaseResponse('body', 200, { 'Last-Modified': 'then', Etag: '"1"' });
     response.setCookie('a', '1');
     const copy = Object.assign(response.copy(), { status: 304 });
-    expect(copy.headerList).toEqual([['Etag', '"1"'], ['Set-Cookie', 'a=1']]);
-    expect(response.headerList.map(([name]) => name)).toEqual(['Last-Modified', 'Etag', 'Content-Type', 'Set-Cookie']);
+    expect(copy.headerList).toEqual([
+      ['Etag', '"1"'],
+      ['Set-Cookie', 'a=1'],
+    ]);
+    expect(response.headerList.map(([name]) => name)).toEqual([
+      'Last-Modified',
+      'Etag',
+      'Content-Type',
+      'Set-Cookie',
+    ]);
   });
 });

@@ -49,8 +49,15 @@ test('__proto__ is a key like any other', async () => {
 test('json.bigint changes only integers that a number cannot hold', async () => {
   const app = new Bottle({ config: { 'json.bigint': 'on' } });
   app.post('/', async (_, { request }) => (await request.json()).map((value) => typeof value));
-  const body = '[9007199254740991, -9007199254740993, 1.00000000000000000001, 10000000000000000e1, "\\"12345678901234567891"]';
-  expect((await post(await serve(app), '/', 'application/json', body)).json).toEqual(['number', 'bigint', 'number', 'number', 'string']);
+  const body =
+    '[9007199254740991, -9007199254740993, 1.00000000000000000001, 10000000000000000e1, "\\"12345678901234567891"]';
+  expect((await post(await serve(app), '/', 'application/json', body)).json).toEqual([
+    'number',
+    'bigint',
+    'number',
+    'number',
+    'string',
+  ]);
 });
 
 test('depth counts nesting, not brackets', async () => {

@@ -26,6 +26,9 @@ test.each([
   expect([...accepted, ...refused].filter((text) => matches(pattern, text))).toEqual(accepted);
 });
 
-test.each(['(', 'a)', '[a', '*a', 'a**', '\\q', 'a{2,1}', '(?P<1>a)', '\\'])('%s is refused, as in Python', (pattern) => {
-  expect(() => translatePattern(pattern)).toThrow();
-});
+test.each(['(', 'a)', '[a', '*a', 'a**', '\\q', 'a{2,1}', '(?P<1>a)', '\\'])(
+  '%s is refused, as in Python',
+  (pattern) => {
+    expect(() => translatePattern(pattern)).toThrow();
+  },
+);

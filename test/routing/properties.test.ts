@@ -5,21 +5,37 @@ import { expect, test } from 'vitest';
 
 const settings = { seed: 1, numRuns: 1500 };
 
-const PATTERNS = { '': '[^/]+', ':path': '.+?', ':re:[ab]*': '[ab]*', ':re:-?\\d+': '-?\\d+', ':re:a|a/b': 'a|a/b', ':re:.*': '.*' };
+const PATTERNS = {
+  '': '[^/]+',
+  ':path': '.+?',
+  ':re:[ab]*': '[ab]*',
+  ':re:-?\\d+': '-?\\d+',
+  ':re:a|a/b': 'a|a/b',
+  ':re:.*': '.*',
+};
 const piece = fc.constantFrom('/', '/', '/', 'a', 'b', 'ab', '-', '1');
 const part = fc.oneof(piece, piece, fc.record({ filter: fc.constantFrom(...Object.keys(PATTERNS)) }));
-const route = fc.record({ parts: fc.array(part, { maxLength: 5 }), method: fc.constantFrom('GET', 'GET', 'HEAD', 'POST', 'ANY') });
+const route = fc.record({
+  parts: fc.array(part, { maxLength: 5 }),
+  method: fc.constantFrom('GET', 'GET', 'HEAD', 'POST', 'ANY'),
+});
 const path = fc.array(piece, { maxLength: 7 }).map((pieces) => `/${pieces.join('')}`);
 
-const ruleOf = (parts) => `/${parts.map((each, index) => (each.filter === undefined ? each : `<w${index}${each.filter}>`)).join('')}`;
-const sourceOf = (parts, open) => `^/${parts.map((each, index) => (each.filter === undefined ? each : `(${open(index)}${PATTERNS[each.filter]})`)).join('')}$`;
+const ruleOf = (parts) =>
+  `/${parts.map((each, index) => (each.filter === undefined ? each : `<w${index}${each.filter}>`)).join('')}`;
+const sourceOf = (parts, open) =>
+  `^/${parts.map((each, index) => (each.filter === undefined ? each : `(${open(index)}${PATTERNS[each.filter]})`)).join('')}$`;
 
 /** Tries every route in turn, with one regular expression each. */
 function referenceMatch(routes, method, text) {
   const find = (wanted) => {
     const distinct = new Map();
     for (const [index, each] of routes.entries()) {
-      if (each.method === wanted) distinct.set(sourceOf(each.parts, () => ''), index);
+      if (each.method === wanted)
+        distinct.set(
+          sourceOf(each.parts, () => ''),
+          index,
+        );
     }
     const matches = [...distinct.values()].flatMap((index) => {
       const found = new RegExp(sourceOf(routes[index].parts, (position) => `?<w${position}>`)).exec(text);
@@ -53,7 +69,10 @@ test('the router agrees with a plain first-match reference', () => {
 
 test('a built URL routes back to its values, also after a client has normalised it', () => {
   const awkward = fc.constantFrom('-', '.', '%', '%41', '?', '#', '\\', ' ', '+', 'x', ':', '😀');
-  const text = fc.oneof(fc.string({ unit: 'grapheme', minLength: 1 }), fc.string({ unit: awkward, minLength: 1 }));
+  const text = fc.oneof(
+    fc.string({ unit: 'grapheme', minLength: 1 }),
+    fc.string({ unit: awkward, minLength: 1 }),
+  );
   const name = text.filter((value) => !value.includes('/') && !/^\.\.?$/.test(value));
   const args = fc.record({
     a: name,

@@ -42,7 +42,8 @@ describe('wildcards', () => {
 
   test('a filter of your own converts both ways, and may refuse', () => {
     const app = new Bottle();
-    const toList = (separator) => (text) => (text.length > 9 ? abort(414) : text.split(separator).map(BigInt));
+    const toList = (separator) => (text) =>
+      text.length > 9 ? abort(414) : text.split(separator).map(BigInt);
     app.addFilter('list', (separator) => ['[^/]+', toList(separator), (ids) => ids.join(separator)]);
     app.get('/<ids:list:->', { name: 'ids' }, () => {});
     expect(app.match('GET', '/1-2')[1]).toEqual({ ids: [1n, 2n] });

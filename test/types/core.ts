@@ -18,7 +18,13 @@ declare module 'bottle-middleware' {
   }
 }
 
-expectTypeOf<RuleArgs<'/<a>/<b:int>/<c:float>.<d:bigint>/<e:path>'>>().toEqualTypeOf<{ a: string; b: number; c: number; d: bigint; e: string }>();
+expectTypeOf<RuleArgs<'/<a>/<b:int>/<c:float>.<d:bigint>/<e:path>'>>().toEqualTypeOf<{
+  a: string;
+  b: number;
+  c: number;
+  d: bigint;
+  e: string;
+}>();
 expectTypeOf<RuleArgs<'/<a:re:[a-z]:x>/<:int>/\\<b>/<c:list>'>>().toEqualTypeOf<{ a: string; c: number[] }>();
 expectTypeOf<RuleArgs<'/:a/:b#[0-9]:x#.json'>>().toEqualTypeOf<{ a: string; b: string }>();
 expectTypeOf(request.visitor).toEqualTypeOf<string | undefined>();
@@ -27,8 +33,13 @@ const app = new Bottle<{ db: Map<string, number> }>();
 app.get('/<id:int>', { roles: ['admin'], 'my.key': 1 }, ({ id, db }) => db.get(id.toFixed()));
 app.route(['/a', '/a/<page:int>'], ({ page }) => expectTypeOf(page).toEqualTypeOf<number | undefined>());
 get('/<name>', ({ name }) => name.trim());
-app.install({ name: 'db', apply: (callback) => (args, context) => callback({ ...args, db: new Map() }, context) });
-app.hook('config', (key, value) => expectTypeOf([key, value] as const).toEqualTypeOf<readonly [string, unknown]>());
+app.install({
+  name: 'db',
+  apply: (callback) => (args, context) => callback({ ...args, db: new Map() }, context),
+});
+app.hook('config', (key, value) =>
+  expectTypeOf([key, value] as const).toEqualTypeOf<readonly [string, unknown]>(),
+);
 new Bottle().mount('/child/', app).merge(app);
 
 const auth: Plugin = (callback) => callback;
@@ -39,5 +50,8 @@ app.get('/<id>', ({ other }) => other);
 // @ts-expect-error There is no such hook.
 app.hook('beforeRequest', () => {});
 
-express().use(forExpress.bottleMiddleware).use('/api', forExpress.bottleSubApp(app)).use(forExpress.bottleMiddleware(app, { hooks: 'all' }));
+express()
+  .use(forExpress.bottleMiddleware)
+  .use('/api', forExpress.bottleSubApp(app))
+  .use(forExpress.bottleMiddleware(app, { hooks: 'all' }));
 new Koa().use(forKoa.bottleMiddleware).use(forKoa.bottleSubApp(app, { prefix: '/api' }));

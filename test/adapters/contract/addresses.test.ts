@@ -15,7 +15,12 @@ function addressApp() {
 }
 
 const headers = { host: 'example.org:8080' };
-const forwarded = { ...headers, 'x-forwarded-for': '203.0.113.9', 'x-forwarded-proto': 'https', 'x-forwarded-host': 'shop.example:444' };
+const forwarded = {
+  ...headers,
+  'x-forwarded-for': '203.0.113.9',
+  'x-forwarded-proto': 'https',
+  'x-forwarded-host': 'shop.example:444',
+};
 const direct = { url: 'http://example.org:8080/where', remoteAddr: '127.0.0.1' };
 const proxied = { url: 'https://shop.example:444/where', remoteAddr: '203.0.113.9' };
 
@@ -41,7 +46,10 @@ describe.each(hosts)('$name: prefixes and addresses', (host) => {
   test('nested prefixes add up', async () => {
     const inner = host.stack(['/b', host.bottleSubApp(addressApp())]);
     const base = await host.start(['/a', inner]);
-    expect((await send(base, '/a/b/where')).json).toMatchObject({ scriptName: '/a/b/', link: '/a/b/items/7' });
+    expect((await send(base, '/a/b/where')).json).toMatchObject({
+      scriptName: '/a/b/',
+      link: '/a/b/items/7',
+    });
     expect((await send(base, '/a/b')).json).toMatchObject({ scriptName: '/a/b/', path: '/' });
   });
 
@@ -52,7 +60,10 @@ describe.each(hosts)('$name: prefixes and addresses', (host) => {
 
   test.runIf(host.family === 'express')('a prefix may have parameters', async () => {
     const base = await host.start(['/t/:tenant', host.bottleSubApp(addressApp())]);
-    expect((await send(base, '/t/caf%C3%A9/where')).json).toMatchObject({ scriptName: '/t/café/', link: '/t/caf%C3%A9/items/7' });
+    expect((await send(base, '/t/caf%C3%A9/where')).json).toMatchObject({
+      scriptName: '/t/café/',
+      link: '/t/caf%C3%A9/items/7',
+    });
   });
 
   test("forwarded headers count only with the host's trust", async () => {
@@ -67,7 +78,10 @@ describe.each(hosts)('$name: prefixes and addresses', (host) => {
     'the Host header %s is a 400 where a URL is needed',
     async (name) => {
       const base = await host.start(host.bottleSubApp(addressApp()));
-      expect(await send(base, '/away', { headers: { host: name } })).toMatchObject({ status: 400, text: expect.stringContaining('Host') });
+      expect(await send(base, '/away', { headers: { host: name } })).toMatchObject({
+        status: 400,
+        text: expect.stringContaining('Host'),
+      });
       expect((await send(base, '/items/1', { headers: { host: name } })).status).toBe(200);
     },
   );

@@ -28,8 +28,29 @@ const bodies = [
   ['text', '/text', 'text/plain', 'café', 'café'],
   ['gzipped text', '/text', 'text/plain', gzipSync('café'), 'café', gzip],
   ['a type that no parser reads', '/text', 'application/xml', '<a/>', '<a/>'],
-  ['a form', '/forms', FORM_TYPE, 'a=1&a=2&b=caf%C3%A9+x&c=', [['a', '1'], ['a', '2'], ['b', 'café x'], ['c', '']]],
-  ['a nested form', '/forms', FORM_TYPE, 'u[name]=ada&u[pets][0][n]=rex&t[]=x', [['u[name]', 'ada'], ['u[pets][0][n]', 'rex'], ['t[]', 'x']]],
+  [
+    'a form',
+    '/forms',
+    FORM_TYPE,
+    'a=1&a=2&b=caf%C3%A9+x&c=',
+    [
+      ['a', '1'],
+      ['a', '2'],
+      ['b', 'café x'],
+      ['c', ''],
+    ],
+  ],
+  [
+    'a nested form',
+    '/forms',
+    FORM_TYPE,
+    'u[name]=ada&u[pets][0][n]=rex&t[]=x',
+    [
+      ['u[name]', 'ada'],
+      ['u[pets][0][n]', 'rex'],
+      ['t[]', 'x'],
+    ],
+  ],
 ].map(([label, path, type, body, value, headers]) => ({ label, path, type, body, value, headers }));
 
 describe.each(hosts)('$name: bodies', (host) => {
@@ -57,14 +78,17 @@ describe.each(hosts)('$name: bodies', (host) => {
         [await post(base, '/json', JSON_TYPE, '[[[[]]]]'), 400, 'limits.depth'],
         [await post(base, '/forms', FORM_TYPE, 'a=1&b=2&c=3'), 413, 'limits.fields'],
       ];
-      for (const [answer, status, key] of refusals) expect(answer).toMatchObject({ status, text: expect.stringContaining(key) });
+      for (const [answer, status, key] of refusals)
+        expect(answer).toMatchObject({ status, text: expect.stringContaining(key) });
       expect((await post(base, '/json', JSON_TYPE, '[[[]]]')).status).toBe(200);
     });
   });
 
   test('rawBody is preferred, so large integers stay exact', async () => {
     const base = await start('before the app, keeping rawBody', readerApp({ 'json.bigint': true }));
-    expect((await post(base, '/json', JSON_TYPE, '[12345678901234567891]')).text).toBe('{"value":[12345678901234567891]}');
+    expect((await post(base, '/json', JSON_TYPE, '[12345678901234567891]')).text).toBe(
+      '{"value":[12345678901234567891]}',
+    );
     expect((await post(base, '/body', JSON_TYPE, '{ "a": 1.0 }')).text).toBe('{ "a": 1.0 }');
   });
 
@@ -75,19 +99,29 @@ describe.each(hosts)('$name: bodies', (host) => {
   ])('%s fails at once, with the remedy, for what the host has not kept', async (path, body) => {
     const app = readerApp({ 'json.bigint': true });
     expect((await post(await start('before the app', app), path, JSON_TYPE, body)).status).toBe(500);
-    expect(app.errors).toMatchObject([{ code: 'BODY_CONSUMED', message: expect.stringMatching(/Mount the app before.*rawBody/) }]);
+    expect(app.errors).toMatchObject([
+      { code: 'BODY_CONSUMED', message: expect.stringMatching(/Mount the app before.*rawBody/) },
+    ]);
   });
 
   test('a body that the host has drained fails at once', async () => {
     const app = readerApp();
     let drained;
-    const drain = [host.step((req) => (drained = req.toArray())), host.around((next) => drained.then(() => next()))];
-    expect((await post(await host.start(...drain, host.bottleMiddleware(app)), '/json', JSON_TYPE, '{}')).status).toBe(500);
+    const drain = [
+      host.step((req) => (drained = req.toArray())),
+      host.around((next) => drained.then(() => next())),
+    ];
+    expect(
+      (await post(await host.start(...drain, host.bottleMiddleware(app)), '/json', JSON_TYPE, '{}')).status,
+    ).toBe(500);
     expect(app.errors).toMatchObject([{ code: 'BODY_CONSUMED' }]);
   });
 
   test('a request that the host has paused can be read', async () => {
-    const base = await host.start(host.step((req) => req.pause()), host.bottleMiddleware(readerApp()));
+    const base = await host.start(
+      host.step((req) => req.pause()),
+      host.bottleMiddleware(readerApp()),
+    );
     expect((await post(base, '/text', 'text/plain', 'paused')).json.value).toBe('paused');
   });
 });

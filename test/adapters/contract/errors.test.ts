@@ -13,7 +13,10 @@ const fail = () => {
 const places = {
   'a handler': (app) => app.get('/', fail),
   'an async handler': (app) => app.get('/', async () => fail()),
-  'a generator': (app) => app.get('/', function* () { yield fail(); }),
+  'a generator': (app) =>
+    app.get('/', function* () {
+      yield fail();
+    }),
   before_request: (app) => app.get('/', () => 'ok').hook('before_request', fail),
   after_request: (app) => app.get('/', () => 'ok').hook('after_request', async () => fail()),
   'a plugin': (app) => app.get('/', { apply: fail }, () => 'ok'),
@@ -27,12 +30,15 @@ describe.each(hosts)('$name: errors', (host) => {
     return { hostErrors: host.collectErrors(server), base: await host.listen(server) };
   }
 
-  test.each(Object.keys(places))('with catchall off, an error in %s goes once, unchanged, to the host', async (place) => {
-    const app = places[place](quietApp({ catchall: false }));
-    const { base, hostErrors } = await start(app);
-    expect(await send(base, '/')).toMatchObject({ status: 500, text: 'Internal Server Error' });
-    expect([hostErrors.length, hostErrors[0] === failure, app.errors]).toEqual([1, true, []]);
-  });
+  test.each(Object.keys(places))(
+    'with catchall off, an error in %s goes once, unchanged, to the host',
+    async (place) => {
+      const app = places[place](quietApp({ catchall: false }));
+      const { base, hostErrors } = await start(app);
+      expect(await send(base, '/')).toMatchObject({ status: 500, text: 'Internal Server Error' });
+      expect([hostErrors.length, hostErrors[0] === failure, app.errors]).toEqual([1, true, []]);
+    },
+  );
 
   test.each(Object.keys(places))('with catchall on, an error in %s is logged and hidden', async (place) => {
     const app = places[place](quietApp());
@@ -42,15 +48,23 @@ describe.each(hosts)('$name: errors', (host) => {
   });
 
   test.each([undefined, null, 'route', 0])('a thrown %s is an error to the host too', async (thrown) => {
-    const { base, hostErrors } = await start(quietApp({ catchall: false }).get('/', () => Promise.reject(thrown)));
+    const { base, hostErrors } = await start(
+      quietApp({ catchall: false }).get('/', () => Promise.reject(thrown)),
+    );
     expect((await send(base, '/')).status).toBe(500);
     expect(hostErrors).toHaveLength(1);
   });
 
   test('abort and redirect never reach the host', async () => {
-    const app = quietApp({ catchall: false }).get('/abort', () => abort(500)).get('/go', async () => redirect('/'));
+    const app = quietApp({ catchall: false })
+      .get('/abort', () => abort(500))
+      .get('/go', async () => redirect('/'));
     const { base, hostErrors } = await start(app);
-    expect([(await send(base, '/abort')).status, (await send(base, '/go')).status, hostErrors]).toEqual([500, 303, []]);
+    expect([(await send(base, '/abort')).status, (await send(base, '/go')).status, hostErrors]).toEqual([
+      500,
+      303,
+      [],
+    ]);
   });
 
   test("an error further down the host is not the app's", async () => {
@@ -69,22 +83,35 @@ describe.each(everyServer)('$name: bad input', (server) => {
     ['an unknown charset', 'application/json; charset=klingon', '{}', {}, 415, 'klingon'],
     ['an unknown encoding', 'application/json', '{}', { 'content-encoding': 'rot13' }, 415, 'rot13'],
     ['corrupt gzip', 'application/json', 'not gzip', { 'content-encoding': 'gzip' }, 400, 'gzip'],
-    ['a body past the limit', 'application/json', Buffer.alloc(2 ** 20 + 1), { connection: 'keep-alive' }, 413, 'limits.body'],
+    [
+      'a body past the limit',
+      'application/json',
+      Buffer.alloc(2 ** 20 + 1),
+      { connection: 'keep-alive' },
+      413,
+      'limits.body',
+    ],
   ])('%s is refused, and the next request succeeds', async (_label, type, body, headers, status, cause) => {
     const app = quietApp().post('/', (_, { request }) => request.json());
     const base = await server.serve(app);
-    expect(await post(base, '/', type, body, headers)).toMatchObject({ status, text: expect.stringContaining(cause) });
+    expect(await post(base, '/', type, body, headers)).toMatchObject({
+      status,
+      text: expect.stringContaining(cause),
+    });
     expect([(await post(base, '/', 'application/json', '[1]')).text, app.errors]).toEqual(['[1]', []]);
   });
 
-  test.each(['/header', '/redirect', '/status'])('CR or LF cannot get into the head through %s', async (path) => {
-    const app = quietApp();
-    app.get('/header', (_, { request, response }) => response.setHeader('X-Echo', request.query.get('v')));
-    app.get('/redirect', (_, { request }) => redirect(request.query.get('v')));
-    app.get('/status', (_, { request }) => abort(`400 ${request.query.get('v')}`));
-    const answer = await send(await server.serve(app), `${path}?v=a%0D%0AX-Evil:%201`);
-    expect([answer.status, answer.headers['x-evil'], app.errors.length]).toEqual([500, undefined, 1]);
-  });
+  test.each(['/header', '/redirect', '/status'])(
+    'CR or LF cannot get into the head through %s',
+    async (path) => {
+      const app = quietApp();
+      app.get('/header', (_, { request, response }) => response.setHeader('X-Echo', request.query.get('v')));
+      app.get('/redirect', (_, { request }) => redirect(request.query.get('v')));
+      app.get('/status', (_, { request }) => abort(`400 ${request.query.get('v')}`));
+      const answer = await send(await server.serve(app), `${path}?v=a%0D%0AX-Evil:%201`);
+      expect([answer.status, answer.headers['x-evil'], app.errors.length]).toEqual([500, undefined, 1]);
+    },
+  );
 });
 
 test('standalone with catchall off, an error is logged and answered plainly', async () => {

@@ -74,18 +74,20 @@ const withKoaMiddleware = (host) => ({
   },
 });
 
-export const hosts = [...expressHosts.map(withExpressMiddleware), ...koaHosts.map(withKoaMiddleware)].map((host) => ({
-  ...host,
-  /** A server with these middleware. `[prefix, middleware]` mounts one under a path. */
-  stack(...layers) {
-    const server = host.create();
-    for (const layer of layers) {
-      if (Array.isArray(layer)) host.useAt(server, ...layer);
-      else server.use(layer);
-    }
-    return server;
-  },
-  start(...layers) {
-    return host.listen(this.stack(...layers));
-  },
-}));
+export const hosts = [...expressHosts.map(withExpressMiddleware), ...koaHosts.map(withKoaMiddleware)].map(
+  (host) => ({
+    ...host,
+    /** A server with these middleware. `[prefix, middleware]` mounts one under a path. */
+    stack(...layers) {
+      const server = host.create();
+      for (const layer of layers) {
+        if (Array.isArray(layer)) host.useAt(server, ...layer);
+        else server.use(layer);
+      }
+      return server;
+    },
+    start(...layers) {
+      return host.listen(this.stack(...layers));
+    },
+  }),
+);

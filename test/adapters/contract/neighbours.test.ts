@@ -9,7 +9,8 @@ import { hosts } from './hosts.js';
 const rewrites = {
   'no hook': () => {},
   'a hook that strips a trailing slash': (request) => (request.path = request.path.replace(/\/$/, '')),
-  'a hook that rewrites PATH_INFO': ({ environ }) => (environ.PATH_INFO = environ.PATH_INFO.replace(/\/$/, '')),
+  'a hook that rewrites PATH_INFO': ({ environ }) =>
+    (environ.PATH_INFO = environ.PATH_INFO.replace(/\/$/, '')),
   'a hook that folds case': (request) => (request.path = request.path.toLowerCase().replace(/\/$/, '')),
 };
 
@@ -23,7 +24,18 @@ describe.each(hosts)("$name: the host's guards and context", (host) => {
       ['/api', host.bottleSubApp(app)],
       host.bottleSubApp(app),
     );
-    const spellings = ['/admin/x', '/%61dmin/x', '/%41dmin/x', '/admin%2Fx', '/admin%2fx', '//admin/x', '/%2Fadmin/x', '/./admin/x', '/y/../admin/x', '/%61dmin/p/y'];
+    const spellings = [
+      '/admin/x',
+      '/%61dmin/x',
+      '/%41dmin/x',
+      '/admin%2Fx',
+      '/admin%2fx',
+      '//admin/x',
+      '/%2Fadmin/x',
+      '/./admin/x',
+      '/y/../admin/x',
+      '/%61dmin/p/y',
+    ];
     for (const path of spellings.flatMap((each) => [each, `${each}/`, `/api${each}`, `/api${each}/`])) {
       expect([403, 404], path).toContain((await send(base, path)).status);
     }
@@ -55,7 +67,8 @@ describe.each(hosts)("$name: the host's guards and context", (host) => {
     const storage = new AsyncLocalStorage();
     const app = new Bottle().post('/', async function* () {
       await request.text();
-      for (let step = 0; step < 3; step++) yield (await sleep(1), `${storage.getStore()}=${request.query.get('id')};`);
+      for (let step = 0; step < 3; step++)
+        yield (await sleep(1), `${storage.getStore()}=${request.query.get('id')};`);
     });
     let id;
     const base = await host.start(
@@ -64,7 +77,9 @@ describe.each(hosts)("$name: the host's guards and context", (host) => {
       host.bottleMiddleware(app),
     );
     const ids = Array.from({ length: 10 }, (_, index) => index);
-    const answers = await Promise.all(ids.map((each) => post(base, `/?id=${each}`, 'text/plain', ['a', 'b'])));
+    const answers = await Promise.all(
+      ids.map((each) => post(base, `/?id=${each}`, 'text/plain', ['a', 'b'])),
+    );
     expect(answers.map(({ text }) => text)).toEqual(ids.map((each) => `${each}=${each};`.repeat(3)));
   });
 

@@ -28,7 +28,10 @@ describe.each(hosts)('$name: what is taken and what is passed on', (host) => {
 
   test("a handler's own 404 is final, and so is a rewrite to a miss", async () => {
     const app = hello().get('/gone', () => abort(404));
-    app.hook('before_request', ({ request }) => void (request.path === '/hello' && (request.path = '/nowhere')));
+    app.hook(
+      'before_request',
+      ({ request }) => void (request.path === '/hello' && (request.path = '/nowhere')),
+    );
     const client = supertest(await host.start(host.bottleMiddleware(app), host.echo()));
     await client.get('/gone').expect(404);
     await client.get('/hello').expect(404);
@@ -49,7 +52,10 @@ describe.each(hosts)('$name: what is taken and what is passed on', (host) => {
     const app = new Bottle().get('/x/<name>', ({ name }) => name);
     const base = await host.start(['/sub', host.bottleSubApp(app)], host.bottleMiddleware(app), host.echo());
     expect((await send(base, '/x/%ff')).json).toMatchObject({ host: true, url: '/x/%ff' });
-    expect(await send(base, '/sub/x/%ff')).toMatchObject({ status: 400, text: expect.stringContaining('UTF-8') });
+    expect(await send(base, '/sub/x/%ff')).toMatchObject({
+      status: 400,
+      text: expect.stringContaining('UTF-8'),
+    });
   });
 
   test('a whole URL as the target, as proxies send it, is routed by its path', async () => {
@@ -58,7 +64,8 @@ describe.each(hosts)('$name: what is taken and what is passed on', (host) => {
   });
 
   describe("with { hooks: 'all' }", () => {
-    const start = (app, ...after) => host.start(host.bottleMiddleware(app, { hooks: 'all' }), ...after, host.echo());
+    const start = (app, ...after) =>
+      host.start(host.bottleMiddleware(app, { hooks: 'all' }), ...after, host.echo());
 
     test('a hook may rewrite a request into a match, or answer it', async () => {
       const app = hello().hook('before_request', ({ request }) => {

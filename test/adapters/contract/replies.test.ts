@@ -28,13 +28,30 @@ describe.each(everyServer)('$name: status, type, length and bytes', (server) => 
   ])('%s with %d (case %#)', async (method, status, body, type, length, text) => {
     const base = await server.serve(new Bottle().get('/', () => new HTTPResponse(body(), status)));
     const answer = await send(base, '/', { method });
-    expect([answer.status, answer.headers['content-type'], answer.headers['content-length'], answer.text]).toEqual([status, type, length, text]);
+    expect([
+      answer.status,
+      answer.headers['content-type'],
+      answer.headers['content-length'],
+      answer.text,
+    ]).toEqual([status, type, length, text]);
   });
 
   test('a reason phrase, repeated headers and text outside ASCII arrive as set', async () => {
-    const headers = { 'X-Many': ['1', '2'], 'X-Name': 'café 日本', 'Content-Length': 99, 'Transfer-Encoding': 'chunked' };
-    const answer = await send(await server.serve(new Bottle().get('/', () => new HTTPResponse('é', '404 Brain not found', headers))), '/');
-    expect(answer).toMatchObject({ statusText: 'Brain not found', text: 'é', allHeaders: { 'x-many': ['1', '2'], 'content-length': ['2'] } });
+    const headers = {
+      'X-Many': ['1', '2'],
+      'X-Name': 'café 日本',
+      'Content-Length': 99,
+      'Transfer-Encoding': 'chunked',
+    };
+    const answer = await send(
+      await server.serve(new Bottle().get('/', () => new HTTPResponse('é', '404 Brain not found', headers))),
+      '/',
+    );
+    expect(answer).toMatchObject({
+      statusText: 'Brain not found',
+      text: 'é',
+      allHeaders: { 'x-many': ['1', '2'], 'content-length': ['2'] },
+    });
     expect(Buffer.from(answer.headers['x-name'], 'latin1').toString()).toBe('café 日本');
   });
 });
@@ -45,7 +62,9 @@ describe.each(hosts)("$name: replying beside the host's middleware", (host) => {
       response.setCookie('ours', '2');
       response.setHeader('Vary', 'origin, Cookie');
     });
-    const setHeaders = host.step((_, res) => res.setHeader('X-Host', 'kept').setHeader('Set-Cookie', 'theirs=1'));
+    const setHeaders = host.step((_, res) =>
+      res.setHeader('X-Host', 'kept').setHeader('Set-Cookie', 'theirs=1'),
+    );
     const base = await host.start(host.cors(), setHeaders, host.bottleMiddleware(app));
     expect((await send(base, '/', { headers: { origin: 'https://a.example' } })).headers).toMatchObject({
       'x-host': 'kept',
@@ -64,7 +83,10 @@ describe.each(hosts)("$name: replying beside the host's middleware", (host) => {
     const server = host.create();
     server.use(host.sessions(server)).use(host.bottleMiddleware(app));
     const browser = supertest.agent(await host.listen(server));
-    await browser.get('/').expect('1').expect('Set-Cookie', /ours=1/);
+    await browser
+      .get('/')
+      .expect('1')
+      .expect('Set-Cookie', /ours=1/);
     await browser.get('/').expect('2');
   });
 
@@ -73,7 +95,10 @@ describe.each(hosts)("$name: replying beside the host's middleware", (host) => {
     const app = new Bottle().get('/', () => new HTTPResponse({ text: 'x'.repeat(2000) }, 201));
     const log = host.morgan(':method :url :status :res[content-type]', (line) => lines.push(line));
     const client = supertest(await host.start(log, host.compression(), ['/api', host.bottleSubApp(app)]));
-    await client.get('/api/').expect('Content-Encoding', 'gzip').expect(201, { text: 'x'.repeat(2000) });
+    await client
+      .get('/api/')
+      .expect('Content-Encoding', 'gzip')
+      .expect(201, { text: 'x'.repeat(2000) });
     await vi.waitFor(() => expect(lines).toEqual(['GET /api/ 201 application/json\n']));
   });
 
@@ -82,13 +107,19 @@ describe.each(hosts)("$name: replying beside the host's middleware", (host) => {
       await next();
       ctx.body = `${ctx.status} ${ctx.body}, changed`;
     };
-    const base = await host.start(outer, host.bottleMiddleware(new Bottle().get('/', () => new HTTPResponse('ours', 201))));
+    const base = await host.start(
+      outer,
+      host.bottleMiddleware(new Bottle().get('/', () => new HTTPResponse('ours', 201))),
+    );
     expect(await send(base, '/')).toMatchObject({ status: 201, text: '201 ours, changed' });
   });
 
   test('a reply is dropped quietly if the host has answered meanwhile', async () => {
     const source = Readable.from(['late']);
-    const app = new Bottle().get('/', async (_, { request }) => (request.native.res.writeHead(503).end('timeout'), source));
+    const app = new Bottle().get(
+      '/',
+      async (_, { request }) => (request.native.res.writeHead(503).end('timeout'), source),
+    );
     const server = host.stack(host.bottleMiddleware(app));
     const errors = host.collectErrors(server);
     expect(await send(await host.listen(server), '/')).toMatchObject({ status: 503, text: 'timeout' });

@@ -32,7 +32,10 @@ const sources = {
       destroy: (error, done) => (tally.closed++, done(error)),
     }),
   'a web stream': (tally) =>
-    new ReadableStream({ pull: (stream) => stream.enqueue((tally.chunks++, CHUNK)), cancel: () => void tally.closed++ }),
+    new ReadableStream({
+      pull: (stream) => stream.enqueue((tally.chunks++, CHUNK)),
+      cancel: () => void tally.closed++,
+    }),
   'a Fetch Response': (tally) => new Response(sources['a web stream'](tally)),
 };
 
@@ -42,7 +45,8 @@ describe.each(everyServer)('$name: streams', (server) => {
       const tally = { chunks: 0, closed: 0 };
       const app = quietApp().get('/', () => sources[kind](tally));
       const [res] = await once(get(await server.serve(app), { agent: false }), 'response');
-      for (let before = -1; before !== tally.chunks && tally.chunks < 1000; await sleep(30)) before = tally.chunks;
+      for (let before = -1; before !== tally.chunks && tally.chunks < 1000; await sleep(30))
+        before = tally.chunks;
       expect(tally.chunks).toBeLessThan(1000);
       res.destroy();
       await vi.waitFor(() => expect(tally.closed).toBe(1));
@@ -52,7 +56,10 @@ describe.each(everyServer)('$name: streams', (server) => {
     test('is closed once for HEAD and for 304', async () => {
       const tally = { chunks: 0, closed: 0 };
       const app = quietApp().get(['/', '/cached'], () => sources[kind](tally));
-      app.hook('after_request', ({ request, response }) => void (request.path === '/cached' && (response.status = 304)));
+      app.hook(
+        'after_request',
+        ({ request, response }) => void (request.path === '/cached' && (response.status = 304)),
+      );
       const base = await server.serve(app);
       expect(await send(base, '/', { method: 'HEAD' })).toMatchObject({ status: 200, text: '' });
       expect(await send(base, '/cached')).toMatchObject({ status: 304, text: '' });
@@ -98,24 +105,33 @@ describe.each(everyServer)('$name: streams', (server) => {
     expect(app.errors).toEqual([failure]);
   });
 
-  test.each([1, 99])('a stream that does not have its declared length of %d breaks the connection', async (length) => {
-    const app = quietApp().get('/', () => new HTTPResponse(Readable.from(['ab', 'cd']), 200, { 'Content-Length': length }));
-    await expect(send(await server.serve(app), '/')).rejects.toThrow();
-    expect(app.errors).toMatchObject([{ code: 'OUTPUT' }]);
-  });
+  test.each([1, 99])(
+    'a stream that does not have its declared length of %d breaks the connection',
+    async (length) => {
+      const app = quietApp().get(
+        '/',
+        () => new HTTPResponse(Readable.from(['ab', 'cd']), 200, { 'Content-Length': length }),
+      );
+      await expect(send(await server.serve(app), '/')).rejects.toThrow();
+      expect(app.errors).toMatchObject([{ code: 'OUTPUT' }]);
+    },
+  );
 
-  test.each(['/unread', '/begun', '/too-large'])('after an early answer to %s, the connection goes on', async (path) => {
-    const app = quietApp().get('/next', () => 'next');
-    app.post('/unread', () => abort(413));
-    app.post('/begun', async (_, { request }) => (await request.stream().iterator().next(), abort(413)));
-    app.post('/too-large', (_, { request }) => request.body());
-    const base = await server.serve(app);
-    const agent = new Agent({ keepAlive: true, maxSockets: 1 });
-    onTestFinished(() => agent.destroy());
-    const body = Array.from({ length: 64 }, () => CHUNK);
-    expect((await send(base, path, { method: 'POST', body, agent })).status).toBe(413);
-    expect((await send(base, '/next', { agent })).text).toBe('next');
-  });
+  test.each(['/unread', '/begun', '/too-large'])(
+    'after an early answer to %s, the connection goes on',
+    async (path) => {
+      const app = quietApp().get('/next', () => 'next');
+      app.post('/unread', () => abort(413));
+      app.post('/begun', async (_, { request }) => (await request.stream().iterator().next(), abort(413)));
+      app.post('/too-large', (_, { request }) => request.body());
+      const base = await server.serve(app);
+      const agent = new Agent({ keepAlive: true, maxSockets: 1 });
+      onTestFinished(() => agent.destroy());
+      const body = Array.from({ length: 64 }, () => CHUNK);
+      expect((await send(base, path, { method: 'POST', body, agent })).status).toBe(413);
+      expect((await send(base, '/next', { agent })).text).toBe('next');
+    },
+  );
 
   test('a client that leaves mid-upload fails the read, and the next request succeeds', async () => {
     let reading;
@@ -132,31 +148,42 @@ describe.each(everyServer)('$name: streams', (server) => {
 });
 
 describe.each(hosts)('$name: streams behind middleware', (host) => {
-  test.each(['identity', 'gzip'])('each chunk arrives before the next is made, with %s encoding', async (encoding) => {
-    let received = '';
-    const app = quietApp().get('/', async function* () {
-      for (const event of ['one', 'two', 'three']) {
-        yield event;
-        await vi.waitFor(() => expect(received).toContain(event), { timeout: 10_000 });
-      }
-    });
-    const base = await host.start(host.compression(), host.bottleMiddleware(app));
-    const [res] = await once(get(base, { agent: false, headers: { 'accept-encoding': encoding } }), 'response');
-    expect(res.headers['content-encoding'] ?? 'identity').toBe(encoding);
-    for await (const chunk of encoding === 'gzip' ? res.pipe(createGunzip()) : res) received += chunk;
-    expect([received, app.errors]).toEqual(['onetwothree', []]);
-  });
+  test.each(['identity', 'gzip'])(
+    'each chunk arrives before the next is made, with %s encoding',
+    async (encoding) => {
+      let received = '';
+      const app = quietApp().get('/', async function* () {
+        for (const event of ['one', 'two', 'three']) {
+          yield event;
+          await vi.waitFor(() => expect(received).toContain(event), { timeout: 10_000 });
+        }
+      });
+      const base = await host.start(host.compression(), host.bottleMiddleware(app));
+      const [res] = await once(
+        get(base, { agent: false, headers: { 'accept-encoding': encoding } }),
+        'response',
+      );
+      expect(res.headers['content-encoding'] ?? 'identity').toBe(encoding);
+      for await (const chunk of encoding === 'gzip' ? res.pipe(createGunzip()) : res) received += chunk;
+      expect([received, app.errors]).toEqual(['onetwothree', []]);
+    },
+  );
 
-  test.each(['identity', 'gzip'])('with catchall off, a late error reaches the host once (%s)', async (encoding) => {
-    const failure = new Error('midway');
-    const app = quietApp({ catchall: false }).get('/', function* () {
-      yield 'first';
-      throw failure;
-    });
-    const server = host.stack(host.compression(), host.bottleMiddleware(app));
-    const errors = host.collectErrors(server);
-    await expect(send(await host.listen(server), '/', { headers: { 'accept-encoding': encoding } })).rejects.toThrow();
-    await sleep(20);
-    expect([errors, app.errors]).toEqual([[failure], []]);
-  });
+  test.each(['identity', 'gzip'])(
+    'with catchall off, a late error reaches the host once (%s)',
+    async (encoding) => {
+      const failure = new Error('midway');
+      const app = quietApp({ catchall: false }).get('/', function* () {
+        yield 'first';
+        throw failure;
+      });
+      const server = host.stack(host.compression(), host.bottleMiddleware(app));
+      const errors = host.collectErrors(server);
+      await expect(
+        send(await host.listen(server), '/', { headers: { 'accept-encoding': encoding } }),
+      ).rejects.toThrow();
+      await sleep(20);
+      expect([errors, app.errors]).toEqual([[failure], []]);
+    },
+  );
 });
