@@ -1,11 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isThenable } from '../util/awaitable.js';
 import { BottleError, messageOf } from '../util/errors.js';
-import { entriesOf, getOrCreate, isPlainObject, type Pairs } from '../util/objects.js';
+import { toPath } from '../util/import-module.js';
+import { entriesOf, getOrCreate, isPlainObject, type OneOrMany, type Pairs } from '../util/objects.js';
+import { type Entry, flatten, nest, qualify } from './entry.js';
+import { type SaveConfigOptions, writeIni } from './ini-write.js';
+import { type LoadConfigOptions, readConfigFiles } from './load-files.js';
+import { readEnvironment, readModule } from './load-variables.js';
+import { replaceFile } from './text-file.js';
 
 export type ConfigListener = (key: string, value: unknown) => unknown;
-
-type Entry = readonly [key: string, value: unknown];
 
 /**
  * A Map of settings with dotted keys, filters, meta fields and overlays.
@@ -76,7 +80,59 @@ export class ConfigDict extends Map<string, unknown> {
 
   /** Like `update`, with nested objects as namespaces. */
   loadDict(source: Pairs<unknown>, namespace = ''): this {
-    return this.#setAll([...flatten(source, namespace, [])]);
+    return this.#setAll([...flatten(source, namespace)]);
+  }
+
+  /**
+   * Loads INI files as Python's configparser reads them, all or nothing. Later files win, and missing ones are
+   * skipped as long as one exists.
+   *
+   * @example app.config.loadConfig(['app.ini', '/etc/app.ini']);
+   */
+  loadConfig(paths: OneOrMany<string | URL>, options: LoadConfigOptions = {}): this {
+    return this.#setAll(readConfigFiles(paths, options));
+  }
+
+  /**
+   * Loads a module's upper-case exports under lower-case keys. Unless `squash` is off, objects are namespaces.
+   *
+   * @example await app.config.loadModule('./settings.js');
+   */
+  async loadModule(module: string | URL | object, { squash = true } = {}): Promise<this> {
+    return this.#setAll(await readModule(module, squash));
+  }
+
+  /**
+   * Loads the environment variables that start with the prefix. Two underscores stand for a dot.
+   *
+   * @example app.config.loadEnv('SHOP'); // SHOP_SQLITE__DB sets sqlite.db
+   */
+  loadEnv(prefix: string, env: Readonly<Record<string, string | undefined>> = process.env): this {
+    return this.#setAll(readEnvironment(prefix, env));
+  }
+
+  /**
+   * A namespace, or everything, as new nested objects.
+   *
+   * @example config.set('db.pool.size', 4).toObject('db'); // { pool: { size: 4 } }
+   */
+  toObject<T extends object = Record<string, unknown>>(namespace = ''): T {
+    const unsquashed = super.get(namespace);
+    return nest(
+      isPlainObject(unsquashed) ? [...flatten(unsquashed, namespace), ...this] : this,
+      namespace,
+    ) as T;
+  }
+
+  /** The text that `saveConfig` writes. Throws if a value would not read back the same. */
+  toIni(options: SaveConfigOptions = {}): string {
+    return writeIni(this, options);
+  }
+
+  /** Writes a file for `loadConfig(path, { dialect: 'ini' })`. If it fails, an existing file stays as it was. */
+  saveConfig(path: string | URL, options?: SaveConfigOptions): this {
+    replaceFile(toPath(path), this.toIni(options));
+    return this;
   }
 
   /** A config that follows this one, except for the keys that are set on it. */
@@ -114,16 +170,17 @@ export class ConfigDict extends Map<string, unknown> {
   }
 
   #setAll(entries: readonly Entry[]): this {
-    const filtered = new Map(entries.map(([key, value]) => [key, this.#filter(key, value)]));
+    const latest = new Map(entries.map((entry) => [entry[0], entry]));
+    const filtered = Array.from(latest, ([key, entry]): Entry => [key, this.#filter(...entry)]);
     const undo: (() => void)[] = [];
     try {
       for (const [key, value] of filtered) {
         const restore = this.#restorerOf(key);
         this.#commit(key, value);
-        undo.unshift(restore);
+        undo.push(restore);
       }
     } catch (veto) {
-      for (const restore of undo) restore();
+      for (const restore of undo.reverse()) restore();
       throw veto;
     }
     return this;
@@ -144,7 +201,7 @@ export class ConfigDict extends Map<string, unknown> {
     };
   }
 
-  #filter(key: string, value: unknown): unknown {
+  #filter(key: string, value: unknown, origin?: string): unknown {
     if (typeof key !== 'string')
       throw new BottleError('CONFIG_KEY', `A config key must be a string: ${String(key)}.`);
     const filter = this.metaGet<(value: unknown) => unknown>(key, 'filter');
@@ -153,9 +210,8 @@ export class ConfigDict extends Map<string, unknown> {
     try {
       filtered = filter(value);
     } catch (cause) {
-      throw new BottleError('CONFIG_VALUE', `The value of "${key}" is rejected: ${messageOf(cause)}`, {
-        cause,
-      });
+      const problem = `The value of ${JSON.stringify(key)} is rejected: ${messageOf(cause)}`;
+      throw new BottleError('CONFIG_VALUE', origin ? `${origin}: ${problem}` : problem, { cause });
     }
     return refusePromise(filtered, `The filter of "${key}"`);
   }
@@ -205,21 +261,4 @@ export function refusePromise<T>(result: T, culprit: string): T {
 /** A filter that splits text gives a new array each time, which is no change. */
 function isSameSetting(old: unknown, value: unknown): boolean {
   return Object.is(old, value) || isDeepStrictEqual(old, value);
-}
-
-function qualify(namespace: string, key: string): string {
-  return namespace && typeof key === 'string' ? `${namespace.replace(/\.$/, '')}.${key}` : key;
-}
-
-function* flatten(
-  source: Pairs<unknown>,
-  namespace: string,
-  ancestors: readonly unknown[],
-): Generator<Entry> {
-  if (ancestors.includes(source))
-    throw new BottleError('CONFIG_VALUE', `The value of "${namespace}" contains itself.`);
-  for (const [key, value] of entriesOf(source)) {
-    if (isPlainObject(value)) yield* flatten(value, qualify(namespace, key), [...ancestors, source]);
-    else yield [qualify(namespace, key), value];
-  }
 }

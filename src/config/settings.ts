@@ -59,7 +59,7 @@ export const ENGINE_SETTINGS: Record<string, Setting> = {
 /** Gives each key its help and filter, and its default unless it has a value, which is then filtered. */
 export function defineSettings(config: ConfigDict, settings: Record<string, Setting>): void {
   for (const [key, { value, filter, help }] of Object.entries(settings)) {
-    config.metaSet(key, 'filter', filter).metaSet(key, 'help', help);
+    config.metaSet(key, 'filter', filter).metaSet(key, 'help', help).metaSet(key, 'default', value);
     config.set(key, config.get(key, value));
   }
 }

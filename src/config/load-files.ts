@@ -1,0 +1,93 @@
+import { resolve } from 'node:path';
+import { inspect } from 'node:util';
+import { type InterpolationStyle, resolveOptions } from '../python/configparser-interpolation.js';
+import { ConfigParser, type SyntaxOptions } from '../python/configparser.js';
+import { BottleError } from '../util/errors.js';
+import { toPath } from '../util/import-module.js';
+import { type OneOrMany, toList } from '../util/objects.js';
+import { type Entry, ROOT_SECTIONS } from './entry.js';
+import { readIni } from './ini-read.js';
+import { readLines } from './text-file.js';
+
+export interface LoadConfigOptions extends SyntaxOptions {
+  /** `configparser`, the default, is Python's dialect. `ini` is that of the npm package. */
+  dialect?: 'configparser' | 'ini';
+  /** Lets every file be missing. Otherwise at least one must exist. */
+  optional?: boolean;
+  /** For a file without a byte-order mark. The default is UTF-8, or else Windows-1252. */
+  encoding?: string;
+  /** `extended` (or true, the default) for `${key}`, `basic` for Bottle 0.12's `%(key)s`, or false. */
+  interpolation?: InterpolationStyle | boolean;
+  /** Keys that the default section starts with. */
+  defaults?: Readonly<Record<string, string | number | boolean | null | undefined>>;
+}
+
+type Check = (value: unknown) => boolean;
+
+const isBoolean: Check = (value) => typeof value === 'boolean';
+const isText: Check = (value) => typeof value === 'string' && value !== '';
+const isTextList: Check = (value) => Array.isArray(value) && value.every(isText);
+
+const COMMON_OPTIONS: Record<string, Check> = {
+  dialect: (value) => value === 'configparser' || value === 'ini',
+  optional: isBoolean,
+  encoding: isText,
+};
+
+const CONFIGPARSER_OPTIONS: Record<string, Check> = {
+  ...COMMON_OPTIONS,
+  interpolation: (value) => isBoolean(value) || value === 'extended' || value === 'basic',
+  defaults: (value) => typeof value === 'object' && value !== null,
+  allowNoValue: isBoolean,
+  delimiters: (value) => isTextList(value) && (value as string[]).length > 0,
+  commentPrefixes: isTextList,
+  inlineCommentPrefixes: isTextList,
+  strict: isBoolean,
+  emptyLinesInValues: isBoolean,
+  defaultSection: isText,
+};
+
+/** The settings in those of the files that exist. */
+export function readConfigFiles(paths: OneOrMany<string | URL>, options: LoadConfigOptions): Entry[] {
+  checkOptions(options);
+  const names = toList(paths).map(toPath);
+  const files = names.flatMap((name) => {
+    const lines = readLines(name, options.encoding);
+    return lines ? { name, lines } : [];
+  });
+  if (files.length === 0 && !options.optional) {
+    const tried = names.map((name) => resolve(name)).join(', ') || 'an empty list';
+    const remedy = 'Pass { optional: true } to go on without one.';
+    throw new BottleError('CONFIG_FILE', `No config file was found. Tried ${tried}. ${remedy}`);
+  }
+  if (options.dialect === 'ini') return files.flatMap(({ name, lines }) => readIni(lines, name));
+
+  const { interpolation = true, defaults = {} } = options;
+  const parser = new ConfigParser(options);
+  for (const [key, value] of Object.entries(defaults)) {
+    if (value === undefined) continue;
+    const origin = `the default ${JSON.stringify(key)}`;
+    parser.defaults.set(key.toLowerCase(), { value: value === null ? null : String(value), origin });
+  }
+  for (const { name, lines } of files) parser.read(lines, name);
+  return Array.from(
+    resolveOptions(parser, interpolation === true ? 'extended' : interpolation),
+    ({ section, key, value, origin }) => [
+      (ROOT_SECTIONS.includes(section) ? key : `${section}.${key}`).toLowerCase(),
+      value,
+      origin,
+    ],
+  );
+}
+
+/** An option that was ignored, such as Python's `allow_no_value`, would silently change the values. */
+function checkOptions(options: LoadConfigOptions): void {
+  const checks = options.dialect === 'ini' ? COMMON_OPTIONS : CONFIGPARSER_OPTIONS;
+  for (const [name, value] of Object.entries(options)) {
+    if (value === undefined || (Object.hasOwn(checks, name) && checks[name]!(value))) continue;
+    throw new BottleError(
+      'CONFIG_FILE',
+      `loadConfig does not take ${inspect({ [name]: value as unknown })}. The options of this dialect are ${Object.keys(checks).join(', ')}.`,
+    );
+  }
+}
