@@ -16,6 +16,11 @@ addMigrateCommands(program);
 addTemplateCommands(program);
 
 program.parseAsync().catch((error: unknown) => {
+  if (error instanceof SyntaxError) {
+    // Node names the file and line of an ES module's syntax error only if nobody catches it.
+    process.once('exit', () => (process.exitCode = 2));
+    throw error;
+  }
   // Our own errors say all there is to say. Anything else came from the user's code, and its stack helps.
   console.error('%s', 'error:', error instanceof BottleError ? error.message : error);
   process.exit(2);

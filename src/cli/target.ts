@@ -1,0 +1,57 @@
+// The app that a command is pointed at, with the plugins and config that its flags ask for.
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Bottle } from '../app/bottle.js';
+import type { ConfigDict } from '../config/config-dict.js';
+import type { LoadConfigOptions } from '../config/load-files.js';
+import { readLines } from '../config/text-file.js';
+import { findApp } from '../server/load.js';
+import { loadPlugin } from '../server/run.js';
+import { BottleError, messageOf } from '../util/errors.js';
+import { parseExactJson } from '../util/json.js';
+import { isPlainObject } from '../util/objects.js';
+
+export interface TargetFlags {
+  conf?: string[];
+  dialect?: LoadConfigOptions['dialect'];
+  env?: string;
+  param?: string[];
+  plugin?: string[];
+}
+
+/** How long a module that shows no app may take to call `run()`, say after connecting to a database. */
+const LATE_RUN_MS = 10_000;
+
+export async function loadTarget(target: string, flags: TargetFlags): Promise<Bottle> {
+  const { conf = [], dialect, env, param = [], plugin = [] } = flags;
+  const app = await findApp(target, () =>
+    Promise.race([once(process, 'beforeExit'), sleep(LATE_RUN_MS, undefined, { ref: false })]),
+  );
+  for (const name of plugin) app.install(await loadPlugin(name));
+  for (const file of conf) await loadFile(app.config, file, dialect);
+  if (env !== undefined) app.config.loadEnv(env);
+  app.config.update(param.map(splitParameter));
+  return app;
+}
+
+async function loadFile(config: ConfigDict, file: string, dialect: TargetFlags['dialect']): Promise<unknown> {
+  if (/\.[cm]?[jt]s$/.test(file)) return config.loadModule(file);
+  const lines = readLines(file);
+  if (!lines) throw new BottleError('CONFIG_FILE', `There is no config file ${file} in ${process.cwd()}.`);
+  if (!/\.json$/i.test(file)) return config.loadConfig(file, { dialect });
+  try {
+    const values = parseExactJson(lines.join('\n'));
+    if (!isPlainObject(values)) throw new TypeError('Expected a JSON object.');
+    return config.loadDict(values);
+  } catch (cause) {
+    const position = /at position (\d+)/.exec(messageOf(cause))?.[1];
+    const line = position ? `:${lines.join('\n').slice(0, Number(position)).split('\n').length}` : '';
+    const code = cause instanceof BottleError ? cause.code : 'CONFIG_SYNTAX';
+    throw new BottleError(code, `${file}${line}: ${messageOf(cause)}`, { cause });
+  }
+}
+
+function splitParameter(text: string): [key: string, value: string | true] {
+  const equals = text.indexOf('=');
+  return equals < 0 ? [text, true] : [text.slice(0, equals), text.slice(equals + 1)];
+}

@@ -1,0 +1,124 @@
+import type { Server } from 'node:http';
+import { inspect } from 'node:util';
+import { Bottle } from '../app/bottle.js';
+import { defaultApp } from '../app/default-app.js';
+import type { Plugin } from '../app/plugins.js';
+import { debug } from '../util/debug.js';
+import { BottleError } from '../util/errors.js';
+import { isPlainObject, type OneOrMany, type Pairs, toList } from '../util/objects.js';
+import { Connections } from './connections.js';
+import { listen, logRequest, parsePort, urlOf } from './listen.js';
+import { requestListener } from './listener.js';
+import { load, loadApp, notAnApp, runInterceptor, splitTarget } from './load.js';
+import { Shutdown } from './shutdown.js';
+
+export interface RunOptions {
+  /** An app, or a target for `loadApp`. The default app if there is none. */
+  app?: Bottle | string;
+  /** An address, a name, or `unix:/path/to/socket`. The default is 127.0.0.1. */
+  host?: string;
+  /** The default is 8080, and 0 picks a free one. */
+  port?: number | string;
+  /** Prints neither the address nor the requests. */
+  quiet?: boolean;
+  debug?: boolean;
+  /** Plugins to install, or targets for `load`. */
+  plugins?: OneOrMany<Plugin | string>;
+  /** Loaded as by `config.loadDict`, after the plugins are installed. */
+  config?: Pairs<unknown>;
+  /** Runs the program in a child process, and restarts that when one of its modules changes. */
+  reloader?: boolean;
+  /** Seconds between the reloader's checks. The default is 0.25. */
+  interval?: number;
+  /** A node:http or node:https server that does not listen yet, for TLS or other timeouts. */
+  server?: Server;
+  /** Seconds for requests to finish on shutdown, and as many for plugins to close. The default is 10. */
+  shutdownTimeout?: number;
+  /** Whether SIGINT and SIGTERM shut the server down. The default is true. */
+  signals?: boolean;
+}
+
+export interface RunningServer {
+  readonly app: Bottle;
+  readonly server: Server;
+  readonly port: number;
+  /** Such as `http://127.0.0.1:8080/`. */
+  readonly url: string;
+  /** Resolves once the server has shut down, whatever made it. */
+  readonly closed: Promise<void>;
+  /** Stops listening, lets requests finish, and closes the plugins. Rejects if one fails to close. */
+  close(): Promise<void>;
+}
+
+/**
+ * Serves an app on node:http, and resolves once it listens.
+ *
+ * @example const { url, close } = await run(app, { port: 0 });
+ */
+export function run(options?: RunOptions): Promise<RunningServer>;
+export function run(
+  app: Bottle | string | undefined,
+  options?: Omit<RunOptions, 'app'>,
+): Promise<RunningServer>;
+export async function run(first?: Bottle | string | RunOptions, second?: RunOptions): Promise<RunningServer> {
+  const options = isPlainObject(first)
+    ? (first as RunOptions)
+    : { ...second, app: first as RunOptions['app'] };
+  const { app: given = defaultApp(), quiet = false, signals = true } = options;
+  const { host, port, server, interval, shutdownTimeout } = checked(options);
+  const intercept = runInterceptor();
+
+  if (options.reloader && !intercept) {
+    const { underReloader } = require('./reloader.js') as typeof import('./reloader.js');
+    await underReloader({ interval, shutdownTimeout, quiet, files: [] });
+  }
+  if (options.debug !== undefined && !intercept) debug(options.debug);
+  const app = typeof given === 'string' ? await loadApp(given) : given;
+  if (!(app instanceof Bottle)) throw notAnApp('What run() was given', app);
+  for (const plugin of toList(options.plugins))
+    app.install(typeof plugin === 'string' ? await loadPlugin(plugin) : plugin);
+  app.config.loadDict(options.config ?? {});
+
+  if (intercept) {
+    intercept(app);
+    const closed = Promise.resolve();
+    return { app, server, port, url: urlOf(server, host, port), closed, close: () => closed };
+  }
+
+  const connections = new Connections(server);
+  const actualPort = await listen(server, host, port);
+  if (!quiet) server.on('request', logRequest);
+  server.on('request', requestListener(app));
+  // Such as running out of descriptors, which passes.
+  server.on('error', (error) => app.logger.error('Error in the server', error));
+  const shutdown = new Shutdown(app, connections, shutdownTimeout, signals);
+  const url = urlOf(server, host, actualPort);
+  if (!quiet) console.log('%s', `Listening on ${url}`);
+  return { app, server, port: actualPort, url, closed: shutdown.finished, close: () => shutdown.close() };
+}
+
+/** A target without a name stands for the module's default export. */
+export function loadPlugin(target: string): Promise<Plugin> {
+  const [module, expression] = splitTarget(target);
+  return load(`${module}:${expression || 'default'}`);
+}
+
+function checked({ host = '127.0.0.1', port = 8080, server, interval, shutdownTimeout = 10 }: RunOptions) {
+  // Node would take an empty host for every interface.
+  if (typeof host !== 'string' || host === '')
+    throw new BottleError(
+      'SERVER',
+      `A host is an address such as 127.0.0.1 or 0.0.0.0, not ${inspect(host)}.`,
+    );
+  if (server !== undefined && typeof server.listen !== 'function')
+    throw new BottleError(
+      'SERVER',
+      `The server must be one from node:http or node:https, not ${inspect(server)}.`,
+    );
+  for (const [name, seconds] of Object.entries({ interval, shutdownTimeout })) {
+    if (seconds !== undefined && !(typeof seconds === 'number' && seconds >= 0))
+      throw new BottleError('SERVER', `${name} is a number of seconds, not ${inspect(seconds)}.`);
+  }
+  server ??= (require('node:http') as typeof import('node:http')).createServer();
+  return { host, port: parsePort(port), server, interval, shutdownTimeout };
+}
