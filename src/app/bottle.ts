@@ -10,6 +10,7 @@ import { RouteSyntaxError } from '../routing/errors.js';
 import type { Filter } from '../routing/filters.js';
 import type { Router } from '../routing/router.js';
 import type { Args } from '../routing/types.js';
+import type { RunningServer, RunOptions } from '../server/run.js';
 import { attempt } from '../util/awaitable.js';
 import { isDebug } from '../util/debug.js';
 import { BottleError } from '../util/errors.js';
@@ -291,6 +292,12 @@ export class Bottle<out Injected extends object = object> {
   /** Closes the installed plugins. If any does so asynchronously, this gives a promise. */
   close(): void | Promise<void> {
     return closeAll(this.#plugins);
+  }
+
+  /** Serves this app on node:http, as `run(app, options)` does. */
+  run(options?: Omit<RunOptions, 'app'>): Promise<RunningServer> {
+    // Loaded here, since the server depends on this class.
+    return (require('../server/run.js') as typeof import('../server/run.js')).run(this, options);
   }
 
   #updateInterceptors(): void {

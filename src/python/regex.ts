@@ -19,8 +19,10 @@ export interface TranslatedPattern {
 
 const CONTROL_ESCAPES: Record<string, number> = { a: 7, f: 12, n: 10, r: 13, t: 9, v: 11 };
 const MAX_NESTING = 100;
-const START = '(?<![\\s\\S])';
-const END = '(?![\\s\\S])';
+/** V8 takes seconds to compile a longer one if it is full of Unicode classes, or fails on the first match. */
+const MAX_SOURCE_LENGTH = 10_000;
+const START = '^';
+const END = '$';
 
 // Several translations can end up in one RegExp, where group names must differ.
 let atomicGroups = 0;
@@ -50,6 +52,7 @@ class Translator {
     for (let global; (global = this.take(/\(\?([aimsux]+)\)/y));) this.flags += global[1];
     const source = this.alternatives();
     if (this.position < this.pattern.length) this.fail('unbalanced parenthesis');
+    if (source.length > MAX_SOURCE_LENGTH) this.fail('the pattern is too long');
     return { source, groupCount: this.groupCount, groupNumbers: this.groupNumbers, atoms: this.atoms };
   }
 

@@ -11,7 +11,11 @@ import { Bottle, ConfigDict, requestListener } from 'bottle-middleware';
 import { registerRoutes } from './in-process.mjs';
 import { median, printTable } from './measure.mjs';
 
-const liveBytes = () => (globalThis.gc(), globalThis.gc(), process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers);
+const liveBytes = () => (
+  globalThis.gc(),
+  globalThis.gc(),
+  process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers
+);
 
 /** Posts the chunks to a route that reads them as a form, and gives that form. */
 async function postForm(type, chunks) {
@@ -20,7 +24,13 @@ async function postForm(type, chunks) {
   app.post('/', async (_, context) => void (form = await context.request.post()));
   const server = createServer(requestListener(app)).listen(0, '127.0.0.1');
   await once(server, 'listening');
-  const req = request({ host: '127.0.0.1', port: server.address().port, method: 'POST', agent: false, headers: { 'content-type': type } });
+  const req = request({
+    host: '127.0.0.1',
+    port: server.address().port,
+    method: 'POST',
+    agent: false,
+    headers: { 'content-type': type },
+  });
   Readable.from(chunks).pipe(req);
   const [res] = await once(req, 'response');
   strictEqual(res.resume().statusCode, 200);
@@ -30,7 +40,8 @@ async function postForm(type, chunks) {
 
 function* parts(count) {
   for (let index = 0; index < count; index += 500) {
-    const part = (_, offset) => `--B\r\nContent-Disposition: form-data; name="f${index + offset}"\r\n\r\nvalue\r\n`;
+    const part = (_, offset) =>
+      `--B\r\nContent-Disposition: form-data; name="f${index + offset}"\r\n\r\nvalue\r\n`;
     yield Array.from({ length: 500 }, part).join('');
   }
   yield '--B--\r\n';
@@ -46,7 +57,10 @@ function* upload(bytes) {
 function loadIni(lines) {
   const folder = mkdtempSync(join(tmpdir(), 'bottle-bench-'));
   const line = (_, index) => (index % 10 ? `key${index} = value \${root:base}` : `[section${index}]`);
-  writeFileSync(join(folder, 'app.ini'), ['[root]', 'base = x', ...Array.from({ length: lines }, line)].join('\n'));
+  writeFileSync(
+    join(folder, 'app.ini'),
+    ['[root]', 'base = x', ...Array.from({ length: lines }, line)].join('\n'),
+  );
   const config = new ConfigDict().loadConfig(join(folder, 'app.ini'));
   rmSync(folder, { recursive: true });
   return config;
@@ -55,7 +69,13 @@ function loadIni(lines) {
 const MULTIPART = 'multipart/form-data; boundary=B';
 const WORK = {
   routes: [10_000, registerRoutes],
-  'form fields': [10_000, (count) => postForm('application/x-www-form-urlencoded', [Array.from({ length: count }, (_, index) => `f${index}=value`).join('&')])],
+  'form fields': [
+    10_000,
+    (count) =>
+      postForm('application/x-www-form-urlencoded', [
+        Array.from({ length: count }, (_, index) => `f${index}=value`).join('&'),
+      ]),
+  ],
   'multipart fields': [10_000, (count) => postForm(MULTIPART, parts(count))],
   'INI lines': [10_000, loadIni],
   'upload bytes': [10_000_000, (bytes) => postForm(MULTIPART, upload(bytes))],
@@ -73,12 +93,20 @@ async function measure(name, size) {
 }
 
 export function benchmarkGrowth() {
-  const row = printTable('At ten times the size', ['Input', 'Sizes', 'Time (ms)', 'Memory kept (MB)', 'Peak RSS added (MB)']);
+  const row = printTable('At ten times the size', [
+    'Input',
+    'Sizes',
+    'Time (ms)',
+    'Memory kept (MB)',
+    'Peak RSS added (MB)',
+  ]);
   for (const [name, [usual]] of Object.entries(WORK)) {
     const sizes = [usual, usual * 10];
-    const run = (size) => JSON.parse(execFileSync(process.execPath, ['--expose-gc', import.meta.filename, name, size]));
+    const run = (size) =>
+      JSON.parse(execFileSync(process.execPath, ['--expose-gc', import.meta.filename, name, size]));
     const runs = sizes.map((size) => [run(size), run(size), run(size)]);
-    const cell = (index) => runs.map((samples) => median(samples.map((sample) => sample[index])).toFixed(1)).join(' → ');
+    const cell = (index) =>
+      runs.map((samples) => median(samples.map((sample) => sample[index])).toFixed(1)).join(' → ');
     row(name, sizes.map((size) => size.toLocaleString('en')).join(' → '), cell(0), cell(1), cell(2));
   }
 }

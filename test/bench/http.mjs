@@ -14,8 +14,19 @@ const items = (routes) =>
   });
 const own = (path) => () => [{ path, ending: '{"own":true}' }];
 const page = (path, status) => () => [{ path, status, ending: '</html>\n' }];
-const lines = Array.from({ length: 15 }, (_, index) => ({ sku: `SKU-${1000 + index}`, quantity: index + 1, note: 'gift wrap, no invoice please' }));
-const order = () => [{ method: 'POST', path: '/orders', body: JSON.stringify({ customer: 'Example Ltd', items: lines }), ending: '{"items":15}' }];
+const lines = Array.from({ length: 15 }, (_, index) => ({
+  sku: `SKU-${1000 + index}`,
+  quantity: index + 1,
+  note: 'gift wrap, no invoice please',
+}));
+const order = () => [
+  {
+    method: 'POST',
+    path: '/orders',
+    body: JSON.stringify({ customer: 'Example Ltd', items: lines }),
+    ending: '{"items":15}',
+  },
+];
 
 // prettier-ignore
 const CASES = [
@@ -37,8 +48,17 @@ const CASES = [
 ];
 
 async function startServer(name, routes, isPinned) {
-  const command = [...(isPinned ? ['taskset', '-c', '0'] : []), process.execPath, join(import.meta.dirname, 'servers.mjs'), name, routes];
-  const child = spawn(command[0], command.slice(1), { stdio: ['ignore', 'inherit', 'inherit', 'ipc'], env: { ...process.env, NODE_ENV: 'production' } });
+  const command = [
+    ...(isPinned ? ['taskset', '-c', '0'] : []),
+    process.execPath,
+    join(import.meta.dirname, 'servers.mjs'),
+    name,
+    routes,
+  ];
+  const child = spawn(command[0], command.slice(1), {
+    stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
+    env: { ...process.env, NODE_ENV: 'production' },
+  });
   const [port] = await once(child, 'message');
   const cpu = async () => {
     child.send('cpu');
@@ -57,25 +77,40 @@ async function startServer(name, routes, isPinned) {
 }
 
 export async function benchmarkHttp({ rounds, only }) {
-  const isPinned = availableParallelism() > 1 && spawnSync('taskset', ['-apc', '1', process.pid]).status === 0;
+  const isPinned =
+    availableParallelism() > 1 && spawnSync('taskset', ['-apc', '1', process.pid]).status === 0;
   const title = `Server CPU per request (${rounds} paired rounds, ${isPinned ? 'a core each' : 'not pinned to cores'})`;
   const row = printTable(title, ['Work', 'Peer', 'Peer µs', 'Our µs', 'Peer ÷ ours', 'Quartiles', 'Target']);
   for (const [work, peerName, ourName, routes, probesFor, target, idle] of CASES) {
     if (!only.test(`${work} ${peerName}`)) continue;
     const probes = probesFor(routes);
-    const pair = [await startServer(peerName, routes, isPinned), await startServer(ourName, routes, isPinned)];
+    const pair = [
+      await startServer(peerName, routes, isPinned),
+      await startServer(ourName, routes, isPinned),
+    ];
     // Proves that the module-level `request` works, and so turns AsyncLocalStorage on.
     if (!idle) await applyLoad(pair[1].port, [{ path: '/context', ending: '/context' }], 1);
     for (const server of pair) await server.microsecondsPerRequest(probes, 3000);
 
     const costs = [[], []];
     for (let round = 0; round < rounds; round++) {
-      for (const side of round % 2 ? [1, 0] : [0, 1]) costs[side].push(await pair[side].microsecondsPerRequest(probes, 1000));
+      for (const side of round % 2 ? [1, 0] : [0, 1])
+        costs[side].push(await pair[side].microsecondsPerRequest(probes, 1000));
     }
     for (const server of pair) server.stop();
     const ratios = costs[0].map((cost, round) => cost / costs[1][round]).sort((a, b) => a - b);
-    const quartiles = [ratios[rounds >> 2], ratios.at(-1 - (rounds >> 2))].map((ratio) => ratio.toFixed(2)).join('–');
+    const quartiles = [ratios[rounds >> 2], ratios.at(-1 - (rounds >> 2))]
+      .map((ratio) => ratio.toFixed(2))
+      .join('–');
     const verdict = target ? `${target}× ${median(ratios) >= target ? 'met' : 'missed'}` : '';
-    row(work, peerName, median(costs[0]), median(costs[1]), `${median(ratios).toFixed(2)}×`, quartiles, verdict);
+    row(
+      work,
+      peerName,
+      median(costs[0]),
+      median(costs[1]),
+      `${median(ratios).toFixed(2)}×`,
+      quartiles,
+      verdict,
+    );
   }
 }

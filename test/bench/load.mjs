@@ -8,8 +8,14 @@ const CONNECTIONS = 32;
  */
 export async function applyLoad(port, probes, milliseconds) {
   const prepared = probes.map(({ method = 'GET', path, body, status = 200, ending }) => {
-    const content = body ? `Content-Type: application/json\r\nContent-Length: ${body.length}\r\n\r\n${body}` : '\r\n';
-    return { request: Buffer.from(`${method} ${path} HTTP/1.1\r\nHost: bench\r\n${content}`), start: `HTTP/1.1 ${status}`, ending };
+    const content = body
+      ? `Content-Type: application/json\r\nContent-Length: ${body.length}\r\n\r\n${body}`
+      : '\r\n';
+    return {
+      request: Buffer.from(`${method} ${path} HTTP/1.1\r\nHost: bench\r\n${content}`),
+      start: `HTTP/1.1 ${status}`,
+      ending,
+    };
   });
   const deadline = performance.now() + milliseconds;
   let sent = 0;
@@ -20,13 +26,17 @@ export async function applyLoad(port, probes, milliseconds) {
     const ask = () => socket.write((probe = prepared[sent++ % prepared.length]).request);
     const callback = (length, buffer) => {
       received += buffer.latin1Slice(0, length);
-      if (!received.startsWith(probe.start)) return void socket.destroy(new Error(`Wrong answer: ${received}`));
+      if (!received.startsWith(probe.start))
+        return void socket.destroy(new Error(`Wrong answer: ${received}`));
       if (!received.endsWith(probe.ending)) return;
       received = '';
       if (performance.now() < deadline) ask();
       else resolve(socket.destroy());
     };
-    const socket = connect({ host: '127.0.0.1', port, noDelay: true, onread: { buffer: Buffer.alloc(16_384), callback } }, ask);
+    const socket = connect(
+      { host: '127.0.0.1', port, noDelay: true, onread: { buffer: Buffer.alloc(16_384), callback } },
+      ask,
+    );
     socket.setTimeout(20_000, () => socket.destroy(new Error(`Wrong answer, or none: ${received}`)));
     socket.on('error', reject).on('end', () => reject(new Error('The server closed a connection.')));
   };

@@ -16,7 +16,11 @@ const ORDER_SCHEMA = {
       items: {
         type: 'object',
         required: ['sku', 'quantity'],
-        properties: { sku: { type: 'string' }, quantity: { type: 'integer', minimum: 1 }, note: { type: 'string' } },
+        properties: {
+          sku: { type: 'string' },
+          quantity: { type: 'integer', minimum: 1 },
+          note: { type: 'string' },
+        },
       },
     },
   },
@@ -51,7 +55,8 @@ const forExpress = () => load('bottle-middleware/express');
 const servers = {
   express() {
     const server = load('express')().set('env', 'test');
-    for (const route of routes) server.get(`/${route}/items/:id`, (req, res) => res.json({ id: Number(req.params.id), route }));
+    for (const route of routes)
+      server.get(`/${route}/items/:id`, (req, res) => res.json({ id: Number(req.params.id), route }));
     return server.get('/abort', () => {
       throw Object.assign(new Error('Forbidden'), { status: 403 });
     });
@@ -61,7 +66,8 @@ const servers = {
   'bottle as a sub-app': () => expressApp(forExpress().bottleSubApp(bottleApp())),
   koa() {
     const router = new (load('@koa/router').Router)();
-    for (const route of routes) router.get(`/${route}/items/:id`, (ctx) => (ctx.body = { id: Number(ctx.params.id), route }));
+    for (const route of routes)
+      router.get(`/${route}/items/:id`, (ctx) => (ctx.body = { id: Number(ctx.params.id), route }));
     return koaApp(router.routes());
   },
   'koa alone': () => koaApp(),
@@ -69,13 +75,15 @@ const servers = {
   bottle: () => load('bottle-middleware').requestListener(bottleApp()),
   async fastify() {
     const server = load('fastify')();
-    for (const route of routes) server.get(`/${route}/items/:id`, (req) => ({ id: Number(req.params.id), route }));
+    for (const route of routes)
+      server.get(`/${route}/items/:id`, (req) => ({ id: Number(req.params.id), route }));
     await server.ready();
     return server.routing;
   },
   hono() {
     const server = new (load('hono').Hono)();
-    for (const route of routes) server.get(`/${route}/items/:id`, (c) => c.json({ id: Number(c.req.param('id')), route }));
+    for (const route of routes)
+      server.get(`/${route}/items/:id`, (c) => c.json({ id: Number(c.req.param('id')), route }));
     return load('@hono/node-server').getRequestListener(server.fetch);
   },
   'node:http': () => (req, res) => {
@@ -92,7 +100,10 @@ const servers = {
   },
   'validate in express'() {
     const { validate } = load('bottle-middleware/jsonschema');
-    const app = bottleApp().post('/orders', validate({ body: ORDER_SCHEMA }, (_, { body }) => ({ items: body.items.length })));
+    const app = bottleApp().post(
+      '/orders',
+      validate({ body: ORDER_SCHEMA }, (_, { body }) => ({ items: body.items.length })),
+    );
     return expressApp(forExpress().bottleMiddleware(app));
   },
 };

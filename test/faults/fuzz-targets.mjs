@@ -5,13 +5,18 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { BottleError, ConfigDict, Router } from 'bottle-middleware';
 
-const recorded = (name) => JSON.parse(readFileSync(new URL(`../fixtures/conformance/${name}.json`, import.meta.url)));
+const recorded = (name) =>
+  JSON.parse(readFileSync(new URL(`../fixtures/conformance/${name}.json`, import.meta.url)));
 const words = (text) => text.split(' ');
 
 /** Ours, and not just a wrapper round an accident. */
-const isClear = (error) => error instanceof BottleError && !/call stack|Cannot read prop|is not a function|is not iterable/.test(error.message);
+const isClear = (error) =>
+  error instanceof BottleError &&
+  !/call stack|Cannot read prop|is not a function|is not iterable/.test(error.message);
 
-const REGEX_TOKENS = words(String.raw`( ) (?: (?i) (?x) (?a: (?P<n> (?P=n) (?= (?<! (?> (?# [ ] [^ - ^ $ | * + ? {2} {,9} {9999999999} \ \w \W \b \Z \1 \x4 \u00e9 \U0001F600 \N{ \0 . 😀`);
+const REGEX_TOKENS = words(
+  String.raw`( ) (?: (?i) (?x) (?a: (?P<n> (?P=n) (?= (?<! (?> (?# [ ] [^ - ^ $ | * + ? {2} {,9} {9999999999} \ \w \W \b \Z \1 \x4 \u00e9 \U0001F600 \N{ \0 . 😀`,
+);
 
 export const targets = {
   rules: () => ({
@@ -32,9 +37,12 @@ export const targets = {
   async regex() {
     const { translatePattern } = await import('#src/python/regex');
     return {
-      samples: words(String.raw`\d{4}-\d{2} ([\w,-]+) (?i:abc) [a-z]+\Z []a]{,2} (?P<n>a|b)(?P=n) (?<=a)b*+ (?x)a#b [^\W\d]\b`),
+      samples: words(
+        String.raw`\d{4}-\d{2} ([\w,-]+) (?i:abc) [a-z]+\Z []a]{,2} (?P<n>a|b)(?P=n) (?<=a)b*+ (?x)a#b [^\W\d]\b`,
+      ),
       tokens: REGEX_TOKENS,
-      run: (pattern) => new RegExp(translatePattern(pattern, { captures: pattern.length % 2 === 0 }).source, 'u').test('a'),
+      run: (pattern) =>
+        new RegExp(translatePattern(pattern, { captures: pattern.length % 2 === 0 }).source, 'u').test('a'),
       isClear,
     };
   },
@@ -45,7 +53,14 @@ export const targets = {
     const file = join(folder, 'app.ini');
     return {
       samples: recorded('ini').map(({ text }) => text),
-      tokens: [...words('[ ] [DEFAULT] [bottle] = : # ; $ $$ ${ } ${a} ${s:a} __proto__ \ufeff \0'), '\n', '\r', '\n  ', ' ', '\na=${a}${a}'],
+      tokens: [
+        ...words('[ ] [DEFAULT] [bottle] = : # ; $ $$ ${ } ${a} ${s:a} __proto__ \ufeff \0'),
+        '\n',
+        '\r',
+        '\n  ',
+        ' ',
+        '\na=${a}${a}',
+      ],
       run(text) {
         writeFileSync(file, text, text.length % 4 === 0 ? 'latin1' : 'utf8');
         new ConfigDict().loadConfig(file);
@@ -75,7 +90,13 @@ export const targets = {
     const signed = recorded('cookies').filter(({ secret }) => secret);
     return {
       samples: signed.map(({ cookie }) => atob(cookie.split('?')[1].slice(0, -1))),
-      tokens: [...Object.values(Op).map((code) => String.fromCharCode(code)), 'h\0', 'h\0h\0\x86\x94', '\xff\xff\xff\xff', 'cos\nsystem\n'],
+      tokens: [
+        ...Object.values(Op).map((code) => String.fromCharCode(code)),
+        'h\0',
+        'h\0h\0\x86\x94',
+        '\xff\xff\xff\xff',
+        'cos\nsystem\n',
+      ],
       run: (bytes) => unpickle(Buffer.from(bytes, 'latin1')),
       isClear: (error) => error instanceof PickleError,
     };
@@ -86,9 +107,32 @@ export const targets = {
     return {
       samples: recorded('templates').flatMap(({ source }) => source ?? []),
       tokens: [
-        ...words('{{ }} {{! <% %> \\\\ ( ) [ ] { } : , . * ** - = == " \' """ f"{ # 1. 0x 1e \\ ` ${ \u2028 lambda: __proto__'),
-        ...['\n', '\r\n', '\n% ', '\n% end\n', '\n% if x:\n', '\n% else:\n', '\n% for a in b:\n', '\n% def f(a):\n', '\n% try:\n', '\n% except:\n'],
-        ...['\n% break\n', '\n% return\n', '\n% import ', ' not ', ' and ', ' if a else ', ' for a in ', ' is ', ' '],
+        ...words(
+          '{{ }} {{! <% %> \\\\ ( ) [ ] { } : , . * ** - = == " \' """ f"{ # 1. 0x 1e \\ ` ${ \u2028 lambda: __proto__',
+        ),
+        ...[
+          '\n',
+          '\r\n',
+          '\n% ',
+          '\n% end\n',
+          '\n% if x:\n',
+          '\n% else:\n',
+          '\n% for a in b:\n',
+          '\n% def f(a):\n',
+          '\n% try:\n',
+          '\n% except:\n',
+        ],
+        ...[
+          '\n% break\n',
+          '\n% return\n',
+          '\n% import ',
+          ' not ',
+          ' and ',
+          ' if a else ',
+          ' for a in ',
+          ' is ',
+          ' ',
+        ],
       ],
       // Only compiled: a template is a program, and may loop for ever.
       run: (source) => new SimpleTemplate({ source }).prepare(),

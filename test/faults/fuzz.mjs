@@ -20,7 +20,13 @@ function inputFor({ samples, tokens }, seed, run) {
   const pick = (list) => list[below(list.length)];
   const slice = (text) => text.slice(below(text.length + 1)).slice(0, 1 + below(24));
   let text = pick(samples);
-  const insertions = [() => pick(tokens), () => pick(tokens), () => '', () => slice(pick(samples)), () => String.fromCharCode(below(pick([128, 256, 65_536])))];
+  const insertions = [
+    () => pick(tokens),
+    () => pick(tokens),
+    () => '',
+    () => slice(pick(samples)),
+    () => String.fromCharCode(below(pick([128, 256, 65_536]))),
+  ];
   for (let edits = 1 + below(5); edits > 0; edits--) {
     const at = below(text.length + 1);
     const inserted = pick(insertions)().repeat(below(100) === 0 ? 1 + below(5000) : 1);
@@ -29,7 +35,12 @@ function inputFor({ samples, tokens }, seed, run) {
   return text.slice(0, MAX_LENGTH);
 }
 
-const show = (input) => JSON.stringify(input.replace(/(.{1,24}?)\1{20,}/gs, (run, unit) => `«${unit}»×${run.length / unit.length}`).slice(0, 600));
+const show = (input) =>
+  JSON.stringify(
+    input
+      .replace(/(.{1,24}?)\1{20,}/gs, (run, unit) => `«${unit}»×${run.length / unit.length}`)
+      .slice(0, 600),
+  );
 
 async function fuzz({ name, seed, runs, progress }) {
   const target = await targets[name]();
@@ -57,21 +68,27 @@ async function fuzz({ name, seed, runs, progress }) {
 function supervise(name, seed, runs) {
   const progress = new Int32Array(new SharedArrayBuffer(4));
   // A stack as small as the main thread's.
-  const worker = new Worker(import.meta.filename, { workerData: { name, seed, runs, progress }, resourceLimits: { stackSizeMb: 1 } });
+  const worker = new Worker(import.meta.filename, {
+    workerData: { name, seed, runs, progress },
+    resourceLimits: { stackSizeMb: 1 },
+  });
   let seen = -1;
   const watchdog = setInterval(async () => {
     if (progress[0] !== seen) return void (seen = progress[0]);
     console.log(`${name}: hangs\n  ${show(inputFor(await targets[name](), seed, seen))}`);
     await worker.terminate();
   }, HANG_MS);
-  return new Promise((resolve, reject) => worker.on('error', reject).on('exit', resolve)).finally(() => clearInterval(watchdog));
+  return new Promise((resolve, reject) => worker.on('error', reject).on('exit', resolve)).finally(() =>
+    clearInterval(watchdog),
+  );
 }
 
 if (isMainThread) {
   const options = { seed: { type: 'string', default: '1' }, runs: { type: 'string', default: '20000' } };
   const { values, positionals } = parseArgs({ options, allowPositionals: true });
   for (const name of positionals.length > 0 ? positionals : Object.keys(targets)) {
-    if (!Object.hasOwn(targets, name)) throw new Error(`There is no target "${name}", only ${Object.keys(targets).join(', ')}.`);
+    if (!Object.hasOwn(targets, name))
+      throw new Error(`There is no target "${name}", only ${Object.keys(targets).join(', ')}.`);
     if ((await supervise(name, Number(values.seed), Number(values.runs))) !== 0) process.exitCode = 1;
   }
 } else await fuzz(workerData);

@@ -15,7 +15,8 @@ const program = ts.createProgram(
 const checker = program.getTypeChecker();
 const printer = ts.createPrinter({ removeComments: true });
 
-const resolveAlias = (symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol);
+const resolveAlias = (symbol) =>
+  symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
 const isTopLevel = ({ parent }) => parent && (ts.isSourceFile(parent) || ts.isModuleBlock(parent));
 
 /** The statements of ours that declare a symbol. */
@@ -29,9 +30,13 @@ function statementsOf(symbol) {
 function describeApi() {
   const statements = new Set();
   const lists = entries.map(([path, { types }]) => {
-    const exported = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(join(root, types))));
+    const exported = checker.getExportsOfModule(
+      checker.getSymbolAtLocation(program.getSourceFile(join(root, types))),
+    );
     for (const statement of exported.flatMap(statementsOf)) statements.add(statement);
-    return [`// ${join(manifest.name, path)}`, ...exported.map(({ name }) => `//   ${name}`).sort()].join('\n');
+    return [`// ${join(manifest.name, path)}`, ...exported.map(({ name }) => `//   ${name}`).sort()].join(
+      '\n',
+    );
   });
   const follow = (node) => {
     const symbol = ts.isIdentifier(node) && checker.getSymbolAtLocation(node);

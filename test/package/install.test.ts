@@ -10,13 +10,19 @@ import { root, writeFiles } from '../support/files.js';
 vi.setConfig({ testTimeout: 600_000, hookTimeout: 600_000 });
 
 const { devDependencies, exports } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
-const ENTRIES = Object.keys(exports).filter((path) => exports[path].types).map((path) => join('bottle-middleware', path));
+const ENTRIES = Object.keys(exports)
+  .filter((path) => exports[path].types)
+  .map((path) => join('bottle-middleware', path));
 const workspace = mkdtempSync(join(tmpdir(), 'bottle-package-'));
 let tarball;
 
 function run(cwd, command, ...args) {
   // What npm tells its scripts about this project must not leak into the consumer's install.
-  const env = Object.fromEntries(Object.entries(process.env).filter(([key]) => !/^(npm_(package|lifecycle|config_local_prefix)|NODE_PATH)/.test(key)));
+  const env = Object.fromEntries(
+    Object.entries(process.env).filter(
+      ([key]) => !/^(npm_(package|lifecycle|config_local_prefix)|NODE_PATH)/.test(key),
+    ),
+  );
   try {
     return execFileSync(command, args, { cwd, env, encoding: 'utf8', stdio: 'pipe' });
   } catch (error) {
@@ -73,7 +79,9 @@ const JEST_TEST = `
   });`;
 
 beforeAll(() => {
-  const [{ filename }] = JSON.parse(run(root, 'npm', 'pack', '--json', '--ignore-scripts', '--pack-destination', workspace));
+  const [{ filename }] = JSON.parse(
+    run(root, 'npm', 'pack', '--json', '--ignore-scripts', '--pack-destination', workspace),
+  );
   tarball = join(workspace, filename);
 });
 afterAll(() => rmSync(workspace, { recursive: true, force: true }));
@@ -84,18 +92,41 @@ test('publint and are-the-types-wrong find nothing', () => {
 });
 
 test.each([4, 5])('from its tarball, it runs and compiles with only Express %d', (major) => {
-  const packages = [tarball, `express@${major}`, `@types/express@${major}`, `@types/node@${devDependencies['@types/node']}`];
-  const files = { 'main.mjs': program('express', 'host()'), 'typed.mts': TYPED_PROGRAM, 'typed.cts': TYPED_PROGRAM, 'app.test.js': JEST_TEST };
+  const packages = [
+    tarball,
+    `express@${major}`,
+    `@types/express@${major}`,
+    `@types/node@${devDependencies['@types/node']}`,
+  ];
+  const files = {
+    'main.mjs': program('express', 'host()'),
+    'typed.mts': TYPED_PROGRAM,
+    'typed.cts': TYPED_PROGRAM,
+    'app.test.js': JEST_TEST,
+  };
   const folder = consumer(`express${major}`, packages, files);
   expect(existsSync(join(folder, 'node_modules/koa'))).toBe(false);
   expect(run(folder, process.execPath, 'main.mjs')).toBe('{"id":7,"path":"/7"}\n');
   expect(run(folder, 'npx', 'bottle-middleware', '--help')).toContain('scaffold');
-  tool(folder, 'tsc', '--noEmit', '--strict', '--module', 'nodenext', '--types', 'node', 'typed.mts', 'typed.cts');
+  tool(
+    folder,
+    'tsc',
+    '--noEmit',
+    '--strict',
+    '--module',
+    'nodenext',
+    '--types',
+    'node',
+    'typed.mts',
+    'typed.cts',
+  );
   expect(JSON.parse(tool(folder, 'jest', '--json')).numPassedTests).toBe(1);
 });
 
 test('from a git URL, it builds itself and runs with only Koa', () => {
-  const folder = consumer('koa', [`git+${pathToFileURL(root)}`, 'koa@3'], { 'main.mjs': program('koa', 'new host()') });
+  const folder = consumer('koa', [`git+${pathToFileURL(root)}`, 'koa@3'], {
+    'main.mjs': program('koa', 'new host()'),
+  });
   expect(existsSync(join(folder, 'node_modules/express'))).toBe(false);
   expect(run(folder, process.execPath, 'main.mjs')).toBe('{"id":7,"path":"/7"}\n');
 });

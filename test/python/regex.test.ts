@@ -26,6 +26,18 @@ test.each([
   expect([...accepted, ...refused].filter((text) => matches(pattern, text))).toEqual(accepted);
 });
 
+test('a pattern that would take seconds to compile is refused', () => {
+  expect(() => translatePattern('\\b'.repeat(2000))).toThrow('too long');
+});
+
+test('anchors do not hold inside a surrogate pair', () => {
+  expect(new RegExp(translatePattern('^$').source, 'u').test('😀')).toBe(false);
+});
+
+test('an optional group may match nothing before it tries its other branches', () => {
+  expect(new RegExp(translatePattern('(|a)?').source, 'u').exec('a')[0]).toBe('');
+});
+
 test.each(['(', 'a)', '[a', '*a', 'a**', '\\q', 'a{2,1}', '(?P<1>a)', '\\'])(
   '%s is refused, as in Python',
   (pattern) => {

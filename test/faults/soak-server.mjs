@@ -1,0 +1,76 @@
+// One troubled app on Express, Koa and node:http. Each good answer carries its request's id.
+import { once } from 'node:events';
+import { readdirSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { tmpdir } from 'node:os';
+import { setImmediate, setTimeout } from 'node:timers/promises';
+import { abort, Bottle, request, requestListener, response, staticFile, template } from 'bottle-middleware';
+import * as forExpress from 'bottle-middleware/express';
+import * as forKoa from 'bottle-middleware/koa';
+import { Migration } from 'bottle-middleware/migrate';
+import express from 'express';
+import Koa from 'koa';
+
+const tally = { unhandled: 0, logged: 0, openGenerators: 0 };
+process.on('unhandledRejection', (error) => (tally.unhandled++, console.error(error)));
+
+const app = new Bottle({
+  logger: { error: () => tally.logged++, warn: () => {} },
+  config: { 'limits.memory': 1024 },
+});
+const migration = app.install(new Migration({ legacy: process.argv[2] }));
+const id = () => request.query.get('id');
+const failAt = (place) => {
+  if (request.query.get('fail') === place) throw new Error(`Planted in ${place}`);
+};
+
+app.hook('before_request', async () => (await setImmediate(), failAt('before')));
+app.hook('after_request', () => response.setHeader('X-Id', id()));
+app.hook('after_request', () => failAt('after'));
+app.install((callback) => (args, context) => (failAt('plugin'), callback(args, context)));
+app.error(418, () => (failAt('error-handler'), id()));
+
+app.get('/echo', async () => (await setImmediate(), failAt('handler'), id()));
+app.get('/teapot', () => abort(418));
+app.get('/page', () => template('{{id}}', { id: id() }));
+app.post('/json', async () => (await request.json()).id);
+app.post('/upload', async () => String(await (await request.files()).get('file').bytes()).trim());
+app.get('/file', () => staticFile('package-lock.json', process.cwd()));
+app.get('/stream', async function* () {
+  tally.openGenerators++;
+  try {
+    for (let step = 0; step < 5; step++) {
+      yield step === 4 ? id() : ' '.repeat(8192);
+      await setTimeout(1);
+      failAt('stream');
+    }
+  } finally {
+    tally.openGenerators--;
+  }
+});
+app.route('/legacy', { method: ['GET', 'POST'] }, migration.forward);
+app.get('/shadow', { 'migrate.mode': 'shadow' }, async () => (failAt('port'), id()));
+
+const listeners = [
+  express().use(forExpress.bottleMiddleware(app)),
+  Object.assign(new Koa(), { silent: true }).use(forKoa.bottleMiddleware(app)).callback(),
+  requestListener(app),
+];
+const servers = listeners.map((listener) => createServer(listener).listen(0, '127.0.0.1'));
+await Promise.all(servers.map((server) => once(server, 'listening')));
+process.send(servers.map((server) => server.address().port));
+
+process.on('message', async () => {
+  for (let pass = 0; pass < 3; pass++) await setTimeout(50, globalThis.gc());
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  const heapMb = Number(((heapUsed + arrayBuffers) / 1e6).toFixed(1));
+  process.send({
+    heapMb,
+    descriptors: readdirSync('/dev/fd').length,
+    tempFiles: readdirSync(tmpdir()).length,
+    ...tally,
+  });
+});
+// Node closes a forgotten file when it collects the handle, which would hide the leak.
+process.on('warning', ({ message }) => /garbage collection/.test(message) && tally.unhandled++);
+process.on('disconnect', () => process.exit());

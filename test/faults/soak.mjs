@@ -1,0 +1,155 @@
+// npm run soak -- [--requests 200000]
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { Agent, createServer, request } from 'node:http';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { parseArgs } from 'node:util';
+
+const CLIENTS = 48;
+const WARM_UP_REQUESTS = 20_000;
+const MAX_MINUTES = 15;
+/** Room for code that the JIT compiler goes on making. Keeping 16 bytes for each request would exceed it. */
+const HEAP_ALLOWANCE_MB = 3;
+const total = Number(
+  parseArgs({ options: { requests: { type: 'string', default: '200000' } } }).values.requests,
+);
+
+const multipart = (id) =>
+  `--B\r\nContent-Disposition: form-data; name="file"; filename="f"\r\n\r\n${' '.repeat(20_000)}${id}\r\n--B--\r\n`;
+const upload = { type: 'multipart/form-data; boundary=B', body: multipart };
+const json = { type: 'application/json', body: (id) => JSON.stringify({ id }) };
+
+/** `expect` lists what may come of it: statuses, `broken` for a broken connection, or `left`. */
+// prettier-ignore
+const KINDS = [
+  { path: '/echo', expect: [200] },
+  { path: '/echo', expect: [200] },
+  { path: '/page', expect: [200] },
+  { path: '/teapot', expect: [418] },
+  { path: '/json', ...json, expect: [200] },
+  { path: '/json', ...json, body: () => '{broken', expect: [400] },
+  { path: '/upload', ...upload, expect: [200] },
+  { path: '/upload', ...upload, leave: 'mid-upload', expect: ['left'] },
+  { path: '/upload', ...upload, fail: 'before', expect: [500] },
+  { path: '/stream', expect: [200] },
+  { path: '/stream', leave: 'mid-stream', expect: ['left'] },
+  { path: '/stream', fail: 'stream', expect: ['broken'] },
+  { path: '/file', leave: 'mid-stream', expect: ['left'] },
+  ...['after', 'plugin', 'handler'].map((fail) => ({ path: '/echo', fail, expect: [500] })),
+  { path: '/teapot', fail: 'error-handler', expect: [500] },
+  { path: '/legacy', ...upload, expect: [200, 502, 'broken'] },
+  { path: '/legacy', ...upload, leave: 'mid-upload', expect: ['left'] },
+  { path: '/legacy', leave: 'mid-stream', expect: ['left', 502, 'broken'] },
+  { path: '/shadow', expect: [200, 502, 'broken'] },
+  { path: '/shadow', fail: 'port', expect: [200, 502, 'broken'] },
+  { path: '/missing/..', expect: [404] },
+];
+
+function exchange(port, agent, { path, fail = '', type, body, leave }, id) {
+  return new Promise((resolve) => {
+    const content = body?.(id);
+    const headers = content ? { 'content-type': type, 'content-length': content.length } : {};
+    const req = request({
+      host: '127.0.0.1',
+      port,
+      agent,
+      headers,
+      method: content ? 'POST' : 'GET',
+      path: `${path}?id=${id}&fail=${fail}`,
+    });
+    const goAway = () => (resolve('left'), req.destroy());
+    req.setTimeout(30_000, () => (resolve('hang'), req.destroy()));
+    req.on('error', () => resolve('broken'));
+    req.on('response', (res) => {
+      let text = '';
+      res.on('data', (chunk) => (leave && res.statusCode === 200 ? goAway() : (text += chunk)));
+      res.on('error', () => resolve('broken'));
+      res.on('end', () => {
+        const isOurs = res.statusCode === 404 || res.headers['x-id'] === id;
+        resolve(
+          isOurs && (![200, 418].includes(res.statusCode) || text.trim() === id)
+            ? res.statusCode
+            : 'misdelivered',
+        );
+      });
+    });
+    if (leave === 'mid-upload') req.write(content.slice(0, 10_000), () => setTimeout(goAway, 5));
+    else req.end(content);
+  });
+}
+
+/** Answers in two pieces, so that it can die in between. While it is dead, it holds its port and drops everyone. */
+const legacy = createServer((req, res) => {
+  req.resume().on('end', () => {
+    res.write(' ');
+    setTimeout(() => res.end(new URL(req.url, 'http://legacy').searchParams.get('id')), 2);
+  });
+});
+let isLegacyDead = false;
+legacy.on('connection', (socket) => isLegacyDead && socket.resetAndDestroy());
+await once(legacy.listen(0, '127.0.0.1'), 'listening');
+
+const folder = mkdtempSync(join(tmpdir(), 'bottle-soak-'));
+const server = fork(
+  join(import.meta.dirname, 'soak-server.mjs'),
+  [`http://127.0.0.1:${legacy.address().port}`],
+  {
+    execArgv: ['--expose-gc'],
+    env: { ...process.env, TMPDIR: folder },
+  },
+);
+const end = (problems) => {
+  console.log(problems.length > 0 ? `Failed: ${problems.join('; ')}` : 'Passed');
+  rmSync(folder, { recursive: true, force: true });
+  process.exit(Number(problems.length > 0));
+};
+server.on('exit', () => end(['the server died']));
+setTimeout(() => end([`not done in ${MAX_MINUTES} minutes`]), MAX_MINUTES * 60_000);
+const [ports] = await once(server, 'message');
+
+const outcomes = {};
+const unexpected = {};
+let serial = 0;
+
+/** Sends the requests, lets all go quiet, and gives the server's vital signs. */
+async function runAndMeasure(count) {
+  const agent = new Agent({ keepAlive: true });
+  const last = serial + count;
+  const client = async () => {
+    while (serial < last) {
+      const number = serial++;
+      isLegacyDead = number % 5000 >= 4500;
+      if (number % 5000 === 4500) legacy.closeAllConnections();
+      const kind = KINDS[number % KINDS.length];
+      const outcome = await exchange(ports[number % ports.length], agent, kind, `id${number}`);
+      const key = `${kind.path} ${kind.fail ?? kind.leave ?? ''}: ${outcome}`;
+      outcomes[outcome] = (outcomes[outcome] ?? 0) + 1;
+      if (!kind.expect.includes(outcome)) unexpected[key] = (unexpected[key] ?? 0) + 1;
+    }
+  };
+  await Promise.all(Array.from({ length: CLIENTS }, client));
+  agent.destroy();
+  await sleep(500);
+  legacy.closeAllConnections();
+  await sleep(2000);
+  server.send('measure');
+  return (await once(server, 'message'))[0];
+}
+
+const baseline = await runAndMeasure(Math.min(WARM_UP_REQUESTS, total));
+const after = await runAndMeasure(total);
+console.table({ 'after the warm-up': baseline, [`after ${total} more`]: after });
+console.log('Outcomes, warm-up included:', outcomes);
+
+const checks = {
+  'the heap grew': after.heapMb > baseline.heapMb + HEAP_ALLOWANCE_MB,
+  'descriptors leaked': after.descriptors > baseline.descriptors,
+  'temporary files remain': after.tempFiles > 0,
+  'generators were left open': after.openGenerators > 0,
+  'a rejection went unhandled, or a file was left to the collector': after.unhandled > 0,
+  [`unexpected outcomes ${JSON.stringify(unexpected)}`]: Object.keys(unexpected).length > 0,
+};
+end(Object.keys(checks).filter((problem) => checks[problem]));
