@@ -1,0 +1,45 @@
+import type { Handler } from '../app/types.js';
+import { wraps } from '../app/wraps.js';
+import type { Context } from '../http/context.js';
+import { HeaderDict } from '../http/header-dict.js';
+import { HTTPError, HTTPResponse } from '../http/response.js';
+import { andThen } from '../util/awaitable.js';
+import { checkOptionNames, optionError } from './options.js';
+
+/** Admits a request by giving a truthy value, or a promise of one. */
+export type AuthCheck = (user: string, password: string, context: Context) => unknown;
+
+export interface AuthBasicOptions {
+  /** Names the protected area to the browser. `private` by default. */
+  realm?: string;
+  /** The body of the 401 error. */
+  text?: string;
+}
+
+/**
+ * Guards a handler with HTTP Basic authentication: without credentials that pass `check`, the answer is 401.
+ *
+ * @example app.get('/users/<id:int>', authBasic(isAdmin, ({ id }) => users.get(id)));
+ */
+export function authBasic<HandlerArgs>(
+  check: AuthCheck,
+  handler: Handler<HandlerArgs>,
+  options: AuthBasicOptions = {},
+): Handler<HandlerArgs> {
+  if (typeof check !== 'function' || typeof handler !== 'function') {
+    throw optionError('authBasic', 'it takes two functions, the check and the handler to guard');
+  }
+  checkOptionNames('authBasic', options, ['realm', 'text']);
+  const { realm = 'private', text = 'Access denied' } = options;
+  const headers = new HeaderDict({ 'WWW-Authenticate': `Basic realm="${realm.replace(/["\\]/g, '\\$&')}"` });
+
+  return wraps(handler, (args, context) => {
+    const [user, password = ''] = context.request.auth ?? [];
+    return andThen(user !== undefined && check(user, password, context), (verdict) => {
+      // A check that returns its refusal, as a hook may, has not said yes.
+      if (verdict instanceof HTTPResponse) return verdict;
+      if (verdict instanceof Error) throw verdict;
+      return verdict ? handler(args, context) : new HTTPError(401, text, { headers });
+    });
+  });
+}
