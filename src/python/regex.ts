@@ -21,8 +21,6 @@ const CONTROL_ESCAPES: Record<string, number> = { a: 7, f: 12, n: 10, r: 13, t: 
 const MAX_NESTING = 100;
 /** V8 takes seconds to compile a longer one if it is full of Unicode classes, or fails on the first match. */
 const MAX_SOURCE_LENGTH = 10_000;
-const START = '^';
-const END = '$';
 
 // Several translations can end up in one RegExp, where group names must differ.
 let atomicGroups = 0;
@@ -73,10 +71,10 @@ class Translator {
   private anchor(): string | undefined {
     const anchor = this.take(/[$^]|\\[AZbB]/y)?.[0];
     if (anchor === undefined) return undefined;
-    if (anchor === '^') return this.has('m') ? '(?<![^\\n])' : START;
-    if (anchor === '$') return this.has('m') ? '(?![^\\n])' : `(?=\\n?${END})`;
-    if (anchor === '\\A') return START;
-    if (anchor === '\\Z') return END;
+    if (anchor === '^') return this.has('m') ? '(?<![^\\n])' : '^';
+    if (anchor === '$') return this.has('m') ? '(?![^\\n])' : '(?=\\n?$)';
+    if (anchor === '\\A') return '^';
+    if (anchor === '\\Z') return '$';
     const word = `[${classMembers('w', this.has('a'))}]`;
     const boundary = `(?<=${word})(?!${word})|(?<!${word})(?=${word})`;
     return anchor === '\\b' ? `(?:${boundary})` : `(?!${boundary})`;

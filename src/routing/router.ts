@@ -35,7 +35,7 @@ class MethodTable<Target> {
   }
 
   find(path: RoutePath): Match<Target> | undefined {
-    const fixed = path.disguised ? undefined : this.fixed.get(path.text);
+    const fixed = path.disguised || this.fixed.size === 0 ? undefined : this.fixed.get(path.text);
     if (fixed) return fixed;
     const search: Search<Target> = { path, entry: undefined, values: NO_VALUES };
     this.tree.search(search);
@@ -75,7 +75,7 @@ export class Router<Target = unknown> {
   /** Looks up a decoded path. Throws an HTTPError: 404, 405, or 400 for a value that its filter rejects. */
   match(method: string, path: string): [target: Target, args: Args] {
     const routePath = { raw: path, text: path || '/', disguised: undefined, valid: true };
-    const found = this.find(method.toUpperCase(), routePath);
+    const found = this.find(this.tables.has(method) ? method : method.toUpperCase(), routePath);
     if (!found) throw this.missError(routePath);
     return [found.entry.target, found.entry.rule.toArgs(found.values)];
   }

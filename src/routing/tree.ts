@@ -19,7 +19,8 @@ export interface Search<Target> {
 
 /** One level of a tree of path segments. */
 export class SegmentTree<Target> {
-  private literal: Map<string, SegmentTree<Target>> | undefined;
+  /** By hash, which spares cutting the path up. Segments that collide share a subtree, at no risk. */
+  private literal: Map<number, SegmentTree<Target>> | undefined;
   private wildcard: SegmentTree<Target> | undefined;
   /** Rules that end here. */
   private complete: Candidates<Target> | undefined;
@@ -36,19 +37,31 @@ export class SegmentTree<Target> {
       (this.wildcard ??= new SegmentTree()).add(entry, outline);
     } else {
       this.literal ??= new Map();
-      getOrCreate(this.literal, segment, () => new SegmentTree<Target>()).add(entry, outline);
+      getOrCreate(this.literal, hashOf(segment), () => new SegmentTree<Target>()).add(entry, outline);
     }
   }
 
   search(search: Search<Target>, start = 0): void {
     const { text } = search.path;
     if (start > text.length) return this.complete?.search(search);
-    const slash = text.indexOf('/', start);
-    const end = slash < 0 ? text.length : slash;
-    this.literal?.get(text.slice(start, end))?.search(search, end + 1);
+    let end = start;
+    let hash = 0;
+    for (let code; end < text.length && (code = text.charCodeAt(end)) !== SLASH; end++) hash = mix(hash, code);
+    this.literal?.get(hash)?.search(search, end + 1);
     this.wildcard?.search(search, end + 1);
     this.openEnded?.search(search);
   }
+}
+
+const SLASH = 0x2f;
+
+/** Stays within V8's small integers. */
+function mix(hash: number, code: number): number {
+  return (Math.imul(hash, 131) + code) & 0x3fffffff;
+}
+
+function hashOf(segment: string): number {
+  return segment.split('').reduce((hash, unit) => mix(hash, unit.charCodeAt(0)), 0);
 }
 
 /** A rule's segments up to the first that may take slashes. One with a wildcard in it is `null`. */
