@@ -1,6 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import type { Host, ParsedBody } from '../../src/http/host.js';
+import type { Snapshot } from '../../src/http/stand-in/snapshot.js';
+import { copyContext, type FullContext } from './context.js';
 
 /** What we use of the context in Koa 2 and 3. Spelling it out frees users from having either's typings. */
 export interface KoaContext {
@@ -65,6 +67,16 @@ export class KoaHost implements Host {
   get parsedBody(): ParsedBody {
     const { body, rawBody, file, files } = this.native.ctx.request as ParsedBody & { file?: unknown };
     return { body, rawBody, files: file ? [file] : files };
+  }
+
+  /** @internal */
+  detachContext(req: IncomingMessage, res: ServerResponse, snapshot: Snapshot): object {
+    return copyContext(this.native.ctx as object as FullContext, req, res, snapshot);
+  }
+
+  /** Runs the host's later middleware. A legacy handler that awaits its `next()` wraps this. */
+  passOn(next: () => Promise<unknown>): Promise<unknown> {
+    return next();
   }
 
   /** Koa reports the failure of its body stream. Told directly as well, it would report two errors. */

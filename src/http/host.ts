@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
+import type { Snapshot } from './stand-in/snapshot.js';
 
 /** The host's own objects. Augment it to give `ctx` Koa's type. */
 export interface NativeObjects {
@@ -32,6 +33,8 @@ export interface Host {
   readonly parsedBody: ParsedBody;
   /** Hands over an error that came after the reply's first byte. */
   fail(error: unknown): void;
+  /** @internal For a host with a `ctx`: a copy of it around these stand-ins, for a shadow run. */
+  detachContext?(req: IncomingMessage, res: ServerResponse, snapshot: Snapshot): object;
 }
 
 /** The engine's answer, ready to be written. */

@@ -1,0 +1,94 @@
+// Middleware often adds helpers that close over the real response, as in `res.ok = (data) => res.json(data)`.
+// Called from a stand-in, they would answer the client. So while one runs, the real object leads to the stand-in.
+import { AsyncLocalStorage } from 'node:async_hooks';
+
+type Members = Record<string, unknown>;
+
+const running = new AsyncLocalStorage<readonly Diversion[]>();
+const prepared = new WeakSet<object>();
+
+export class Diversion {
+  isOpen = true;
+
+  constructor(
+    readonly real: object,
+    readonly standIn: object,
+    private readonly keys: readonly string[],
+  ) {}
+
+  /** A function comes back diverted, in what it awaits too. Any other value comes back as it is. */
+  borrow(value: unknown): unknown {
+    if (typeof value !== 'function') return value;
+    return new Proxy(value, {
+      apply: (helper, self, args) => {
+        this.prepare();
+        const diversions = [this, ...(running.getStore() ?? [])];
+        return running.run(diversions, () => Reflect.apply(helper, self, args) as unknown);
+      },
+    });
+  }
+
+  private prepare(): void {
+    if (prepared.has(this.real)) return;
+    prepared.add(this.real);
+    for (const key of this.keys) makeDivertible(this.real, key);
+  }
+}
+
+function makeDivertible(real: object, key: string): void {
+  const own = Object.getOwnPropertyDescriptor(real, key);
+  const usual = Object.create(Object.getPrototypeOf(real) as object, own ? { [key]: own } : {}) as Members;
+  const isAccessor = hasGetter(usual, key);
+  const standIn = () => running.getStore()?.find((each) => each.isOpen && each.real === real)?.standIn;
+  Object.defineProperty(real, key, {
+    configurable: true,
+    enumerable: own?.enumerable,
+    get() {
+      const target = standIn();
+      return target ? memberOf(target, key) : Reflect.get(usual, key, real);
+    },
+    set(value: unknown) {
+      const target = standIn();
+      Reflect.set(target ?? usual, key, value, target ?? (isAccessor ? real : usual));
+    },
+  });
+}
+
+function hasGetter(object: object | null, key: string): boolean {
+  if (!object) return false;
+  const property = Object.getOwnPropertyDescriptor(object, key);
+  return property ? 'get' in property : hasGetter(Object.getPrototypeOf(object) as object | null, key);
+}
+
+/** Makes these members of `from` those of `to`, for good. */
+export function forward(from: object, to: object, keys: readonly string[]): void {
+  for (const key of keys) {
+    Object.defineProperty(from, key, {
+      configurable: true,
+      get: () => memberOf(to, key),
+      set: (value: unknown) => void Reflect.set(to, key, value),
+    });
+  }
+}
+
+function memberOf(object: object, key: string): unknown {
+  const value = (object as Members)[key];
+  return typeof value === 'function' ? value.bind(object) : value;
+}
+
+/** A view of `target` in which the keys of `own` are apart. All else is read from and written to the target. */
+export function overlay<Target extends object>(
+  target: Target,
+  own: object,
+  lend: (value: unknown) => unknown = (value) => value,
+): Target {
+  return new Proxy(target, {
+    get(_, key, view) {
+      if (Object.hasOwn(own, key)) return Reflect.get(own, key) as unknown;
+      const value: unknown = Reflect.get(target, key, view);
+      return Object.getOwnPropertyDescriptor(target, key)?.writable ? lend(value) : value;
+    },
+    set: (_, key, value, view) =>
+      Object.hasOwn(own, key) ? Reflect.set(own, key, value) : Reflect.set(target, key, value, view),
+  });
+}

@@ -1,0 +1,85 @@
+import { types } from 'node:util';
+import { isPlainObject, setOwn } from '../../util/objects.js';
+
+const SESSION_METHODS = ['save', 'reload', 'touch', 'destroy', 'regenerate', 'commit', 'manuallyCommit'];
+
+/** Copies a request's data in depth, so that changing the copy leaves the original alone. */
+export class Snapshot {
+  private readonly copies = new Map<object, object>();
+  private readonly unfilled: [original: object, copy: object][] = [];
+
+  /** From now on, a reference to `original` becomes one to `copy`. */
+  replace<Copy extends object>(original: object, copy: Copy): Copy {
+    this.copies.set(original, copy);
+    return copy;
+  }
+
+  /** Instances of other classes, such as a connection pool, cannot be copied safely and are shared. */
+  of<T>(value: T): T {
+    const copy = this.shellOf(value);
+    // A loop, because a parsed body may nest deeper than the stack.
+    for (let pair = this.unfilled.pop(); pair; pair = this.unfilled.pop()) this.fill(...pair);
+    return copy as T;
+  }
+
+  /** A session is a class's instance, whose methods reach the store. The copy has its data, and stores nothing. */
+  ofSession(session: unknown): unknown {
+    if (typeof session !== 'object' || session === null || isPlainObject(session)) return this.of(session);
+    const original = session as Record<string, unknown>;
+    const copy = this.replace(session, {});
+    const hide = (key: string, value: unknown) =>
+      Object.defineProperty(copy, key, { value, writable: true, configurable: true });
+    for (const key of ['id', 'isNew']) if (key in original) hide(key, original[key]);
+    for (const key of SESSION_METHODS) if (typeof original[key] === 'function') hide(key, storeNothing);
+    for (const [key, value] of Object.entries(original)) {
+      if (typeof value === 'function' || /^_(?:ctx|sessCtx)$/.test(key)) continue;
+      setOwn(copy, key, this.of(key === 'cookie' ? dataOf(value) : value));
+    }
+    return copy;
+  }
+
+  private shellOf(value: unknown): unknown {
+    if (typeof value !== 'object' || value === null) return value;
+    const known = this.copies.get(value);
+    if (known) return known;
+    if (types.isDate(value)) return new Date(value);
+    const shell = emptyLike(value);
+    if (!shell) return value;
+    this.unfilled.push([value, shell]);
+    return this.replace(value, shell);
+  }
+
+  private fill(original: object, copy: object): void {
+    if (copy instanceof Map) {
+      for (const [key, item] of original as typeof copy) copy.set(key, this.shellOf(item));
+    } else if (copy instanceof Set) {
+      for (const item of original as typeof copy) copy.add(this.shellOf(item));
+    } else if (Array.isArray(copy)) {
+      for (const item of original as unknown[]) copy.push(this.shellOf(item));
+    } else {
+      for (const key of Reflect.ownKeys(original)) {
+        const property = Object.getOwnPropertyDescriptor(original, key)!;
+        if ('value' in property) property.value = this.shellOf(property.value);
+        Object.defineProperty(copy, key, property);
+      }
+    }
+  }
+}
+
+function emptyLike(value: object): object | undefined {
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  if (isPlainObject(value)) return Object.create(prototype) as object;
+  if (Array.isArray(value)) return [];
+  if (prototype === Map.prototype) return new Map();
+  return prototype === Set.prototype ? new Set() : undefined;
+}
+
+function dataOf(value: unknown): unknown {
+  return (value as { toJSON?(): unknown } | undefined)?.toJSON?.() ?? value;
+}
+
+/** Express's sessions take a callback, and Koa's give a promise. */
+function storeNothing(done?: unknown): Promise<void> {
+  if (typeof done === 'function') process.nextTick(done);
+  return Promise.resolve();
+}
