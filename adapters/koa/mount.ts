@@ -42,7 +42,7 @@ function serve(guest: Guest, ctx: KoaContext, next: () => Promise<unknown>): unk
   const host = new KoaHost(ctx);
   return attempt(
     () => guest(host),
-    (reply) => (reply ? respond(ctx, reply) : next()),
+    (reply) => (reply ? respond(ctx, reply) : host.passOn(next)),
     (error) => {
       throw asKoaError(error);
     },
