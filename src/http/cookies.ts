@@ -22,35 +22,40 @@ export interface CookieAttributes {
 const NEEDS_NO_QUOTES = /^[\w!#$%&'*+.^`|~:-]+$/;
 const MAX_COOKIE_BYTES = 4096;
 
-/** In the order in which Python writes them. `true` stands for an attribute without a value. */
+/** In the order in which Python writes them. A boolean stands for an attribute without a value. */
 const ATTRIBUTES: {
-  [Key in keyof CookieAttributes]-?: [string, (value: NonNullable<CookieAttributes[Key]>) => string | true];
+  [Key in keyof CookieAttributes]-?: [
+    string,
+    (value: NonNullable<CookieAttributes[Key]>) => string | boolean,
+  ];
 } = {
   comment: ['Comment', quote],
   domain: ['Domain', String],
   expires: ['expires', httpDate],
-  httpOnly: ['HttpOnly', () => true],
+  httpOnly: ['HttpOnly', Boolean],
   maxAge: ['Max-Age', wholeSeconds],
-  partitioned: ['Partitioned', () => true],
+  partitioned: ['Partitioned', Boolean],
   path: ['Path', String],
   sameSite: ['SameSite', sameSiteValue],
-  secure: ['Secure', () => true],
+  secure: ['Secure', Boolean],
   version: ['Version', String],
 };
 
 /** The value of a Set-Cookie header. */
 export function serializeCookie(name: string, value: string, attributes: CookieAttributes): string {
-  if (!NEEDS_NO_QUOTES.test(name)) throw cookieError(name, 'the name holds a character that it may not');
+  if (typeof name !== 'string' || !NEEDS_NO_QUOTES.test(name))
+    throw cookieError(name, 'the name holds a character that it may not');
   const unknown = Object.keys(attributes).find((key) => !Object.hasOwn(ATTRIBUTES, key));
   if (unknown) throw cookieError(name, `"${unknown}" is not one of ${Object.keys(ATTRIBUTES).join(', ')}`);
 
   let cookie = `${name}=${quote(value)}`;
-  if (cookie.length > MAX_COOKIE_BYTES)
+  if (Buffer.byteLength(cookie) > MAX_COOKIE_BYTES)
     throw cookieError(name, `browsers drop one of over ${MAX_COOKIE_BYTES} bytes`);
   for (const [key, [label, format]] of Object.entries(ATTRIBUTES)) {
     const given = attributes[key as keyof CookieAttributes] ?? false;
     if (given === false || given === '') continue;
     const text = format(given as never);
+    if (text === false) continue;
     if (text !== true && /[^ -:<-~]/.test(text))
       throw cookieError(name, `its ${key} must be ASCII without ";"`);
     cookie += text === true ? `; ${label}` : `; ${label}=${text}`;

@@ -1,11 +1,8 @@
-import { randomUUID } from 'node:crypto';
-import { constants, createWriteStream } from 'node:fs';
-import { copyFile, link, rename, rm, stat } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { Readable } from 'node:stream';
-import { pipeline } from 'node:stream/promises';
-import { BottleError } from '../util/errors.js';
+import { fileURLToPath } from 'node:url';
 import { collect } from './body/incoming.js';
+import { copyInto, statIfPresent, writeWhole } from './body/save.js';
 import { HeaderDict, type HeadersInput } from './header-dict.js';
 
 /** Bytes that can be read any number of times. */
@@ -15,6 +12,8 @@ export interface UploadContent {
 }
 
 const MAX_FILENAME_LENGTH = 255;
+// eslint-disable-next-line no-control-regex
+const PYTHON_WHITESPACE = /[\t-\r\x1c- ]/g;
 
 /** One file of a multipart form. It can be read until its request has ended. */
 export class FileUpload {
@@ -36,9 +35,12 @@ export class FileUpload {
 
   /** The name reduced to ASCII letters, digits, `-`, `_` and `.`, or `empty` if nothing is left. */
   get filename(): string {
-    const ascii = this.rawFilename.normalize('NFKD');
-    const base = ascii.slice(Math.max(ascii.lastIndexOf('/'), ascii.lastIndexOf('\\')) + 1);
-    const dashed = base.replace(/[^\w. \t-\r-]/g, '').replace(/[ \t-\r-]+/g, '-');
+    const path = this.rawFilename.normalize('NFKD');
+    const base = path.slice(Math.max(path.lastIndexOf('/'), path.lastIndexOf('\\')) + 1);
+    const dashed = base
+      .replace(PYTHON_WHITESPACE, '-')
+      .replace(/[^\w.-]/g, '')
+      .replace(/-+/g, '-');
     return /\w(?:.*\w)?/.exec(dashed)?.[0].slice(0, MAX_FILENAME_LENGTH) ?? 'empty';
   }
 
@@ -56,6 +58,8 @@ export class FileUpload {
     return this.content.size;
   }
 
+  getHeader(name: string): string | undefined;
+  getHeader(name: string, fallback: string): string;
   getHeader(name: string, fallback?: string): string | undefined {
     return this.headers.get(name, fallback);
   }
@@ -72,29 +76,14 @@ export class FileUpload {
    * Writes to a file, to `filename` in a folder, or to a stream, which stays open.
    * A file appears whole or not at all, and replaces another only with `overwrite`.
    */
-  async save(destination: string | NodeJS.WritableStream, { overwrite = false } = {}): Promise<void> {
-    if (typeof destination !== 'string') return pipeline(this.stream(), destination, { end: false });
-    const isFolder = (await stat(destination).catch(() => undefined))?.isDirectory();
-    const path = isFolder ? join(destination, this.filename) : destination;
-    const draft = join(dirname(path), `.upload-${randomUUID()}`);
-    const writer = createWriteStream(draft, { flags: 'wx' });
-    const closed = new Promise<void>((resolve) => writer.on('close', resolve));
-    try {
-      await pipeline(this.stream(), writer);
-      await (overwrite ? rename(draft, path) : publishIfAbsent(draft, path));
-    } finally {
-      await closed;
-      await rm(draft, { force: true });
-    }
-  }
-}
-
-async function publishIfAbsent(draft: string, path: string): Promise<void> {
-  try {
-    // Copying is for file systems without hard links.
-    await link(draft, path).catch(() => copyFile(draft, path, constants.COPYFILE_EXCL));
-  } catch (cause) {
-    if ((cause as NodeJS.ErrnoException).code !== 'EEXIST') throw cause;
-    throw new BottleError('EEXIST', `${path} exists. Pass { overwrite: true } to replace it.`, { cause });
+  async save(destination: string | URL | NodeJS.WritableStream, { overwrite = false } = {}): Promise<void> {
+    if (destination instanceof URL) return this.save(fileURLToPath(destination), { overwrite });
+    if (typeof destination !== 'string') return copyInto(destination, this.content.chunks());
+    const isFolder = (await statIfPresent(destination))?.isDirectory();
+    await writeWhole(
+      isFolder ? join(destination, this.filename) : destination,
+      this.content.chunks(),
+      overwrite,
+    );
   }
 }

@@ -1,5 +1,6 @@
 // Bottle's format: `!<signature>?<message>`, where the message is a pickle and both are in base64.
 import { createHmac, timingSafeEqual } from 'node:crypto';
+import { inspect, types } from 'node:util';
 import { pickle } from '../python/pickle-write.js';
 import { PickleError, unpickle } from '../python/pickle-read.js';
 import { BottleError } from '../util/errors.js';
@@ -9,16 +10,20 @@ export type Secret = string | Uint8Array;
 
 export interface SigningOptions {
   secret?: Secret;
-  /** The hash of the signature: `sha256` as in Bottle 0.13 (the default), or `md5` as in 0.12. */
-  digest?: string;
+  /** The hash of the signature: `sha256` as in Bottle 0.13 (the default), or `md5` as in 0.12. Of a list, the first. */
+  digest?: OneOrMany<string>;
 }
 
 const DEFAULT_DIGEST = 'sha256';
 
 /** Signs plain data: strings, numbers, booleans, null, bytes, and arrays, objects and Maps of those. */
-export function cookieEncode(data: unknown, secret: Secret, digest = DEFAULT_DIGEST): string {
+export function cookieEncode(
+  data: unknown,
+  secret: Secret,
+  digest: OneOrMany<string> = DEFAULT_DIGEST,
+): string {
   const message = pickle(data).toString('base64');
-  return `!${sign(message, secret, digest)}?${message}`;
+  return `!${sign(message, secret, toList(digest)[0] ?? DEFAULT_DIGEST)}?${message}`;
 }
 
 /** The data of a signed value, or `undefined` unless its signature holds for one of the digests. */
@@ -54,10 +59,22 @@ export function secretOf(options: { secret?: Secret }): Secret | undefined {
 }
 
 function checkedSecret(secret: Secret | undefined): Secret {
-  if (secret?.length) return secret;
-  throw new BottleError('COOKIE', 'The cookie secret is empty. Give one, or leave the option out.');
+  if ((typeof secret === 'string' || types.isUint8Array(secret)) && secret.length > 0) return secret;
+  throw new BottleError(
+    'COOKIE',
+    'A cookie secret is text or bytes, and not empty. Give one, or leave the option out.',
+  );
 }
 
 function sign(message: string, secret: Secret, digest: string): string {
-  return createHmac(digest, checkedSecret(secret)).update(message).digest('base64');
+  const key = checkedSecret(secret);
+  try {
+    return createHmac(digest, key).update(message).digest('base64');
+  } catch (cause) {
+    throw new BottleError(
+      'COOKIE',
+      `Cannot sign with the digest ${inspect(digest)}. Try 'sha256' or 'md5'.`,
+      { cause },
+    );
+  }
 }
