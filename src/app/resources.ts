@@ -1,9 +1,9 @@
-import { mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { dirname, join, resolve, sep } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { isDebug } from '../util/debug.js';
 import { BottleError } from '../util/errors.js';
+import { toPath } from '../util/import-module.js';
 
 export interface AddPathOptions {
   /** What a relative path starts from: a folder, or a file in it such as `import.meta.url`. */
@@ -13,6 +13,9 @@ export interface AddPathOptions {
   /** Creates the folder if it is missing. */
   create?: boolean;
 }
+
+/** Names may come from requests, so the cache must not grow without end. */
+const MAX_CACHED = 10_000;
 
 /**
  * Finds an application's files in a list of folders.
@@ -35,9 +38,9 @@ export class ResourceManager implements Iterable<string> {
 
   /** Adds a folder to search, and tells whether it exists. A file stands for its folder. */
   addPath(path: string | URL, { base = this.base, index, create = false }: AddPathOptions = {}): boolean {
-    const folder = folderOf(resolve(folderOf(resolve(toPath(base))), toPath(path))) + sep;
-    if (this.path.includes(folder)) this.path.splice(this.path.indexOf(folder), 1);
+    const folder = join(folderOf(resolve(folderOf(resolve(toPath(base))), toPath(path))), sep);
     if (create) mkdirSync(folder, { recursive: true });
+    if (this.path.includes(folder)) this.path.splice(this.path.indexOf(folder), 1);
     this.path.splice(index ?? this.path.length, 0, folder);
     this.cache.clear();
     return kindOf(folder) === 'folder';
@@ -49,28 +52,28 @@ export class ResourceManager implements Iterable<string> {
     const found = this.path
       .flatMap((folder) => (join(folder, name).startsWith(folder) ? join(folder, name) : []))
       .find((file) => kindOf(file) === 'file');
+    if (this.cache.size >= MAX_CACHED) this.cache.clear();
     if (this.cacheMode === 'all' || (found && this.cacheMode === 'found')) this.cache.set(name, found);
     return found;
   }
 
   /** Opens a resource. The caller closes it. */
   async open(name: string, flags = 'r'): Promise<FileHandle> {
-    return open(this.require(name), flags);
+    return open(this.#require(name), flags);
   }
 
+  /** A resource's bytes. */
   read(name: string): Buffer {
-    return readFileSync(this.require(name));
+    return readFileSync(this.#require(name));
   }
 
   /** Every file in the folders. */
   *[Symbol.iterator](): Generator<string> {
-    for (const folder of this.path.filter((path) => kindOf(path) === 'folder')) {
-      const names = readdirSync(folder, { recursive: true, encoding: 'utf8' });
-      yield* names.map((name) => join(folder, name)).filter((path) => kindOf(path) === 'file');
-    }
+    const visited = new Set<string>();
+    for (const folder of this.path) yield* filesUnder(folder, visited);
   }
 
-  private require(name: string): string {
+  #require(name: string): string {
     const path = this.lookup(name);
     if (path) return path;
     const places = this.path.join(', ') || 'no folder: call addPath first';
@@ -81,8 +84,13 @@ export class ResourceManager implements Iterable<string> {
   }
 }
 
-function toPath(location: string | URL): string {
-  return location instanceof URL || location.startsWith('file:') ? fileURLToPath(location) : location;
+/** Follows links, but enters no folder twice. */
+function* filesUnder(path: string, visited: Set<string>): Generator<string> {
+  const kind = kindOf(path);
+  if (kind === 'file') yield path;
+  if (kind !== 'folder' || visited.has(realpathSync(path))) return;
+  visited.add(realpathSync(path));
+  for (const name of readdirSync(path).sort()) yield* filesUnder(join(path, name), visited);
 }
 
 function folderOf(path: string): string {
@@ -91,7 +99,8 @@ function folderOf(path: string): string {
 
 function kindOf(path: string): 'file' | 'folder' | undefined {
   try {
-    return statSync(path).isDirectory() ? 'folder' : 'file';
+    const stats = statSync(path);
+    return stats.isDirectory() ? 'folder' : stats.isFile() ? 'file' : undefined;
   } catch {
     return undefined;
   }

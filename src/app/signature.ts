@@ -14,20 +14,22 @@ interface Argument {
 
 /** The names that a handler destructures from its first parameter. */
 export function argumentsOf(handler: Handler<never>): Argument[] {
-  const first = parseFunction(Function.prototype.toString.call(layersOf(handler).at(-1)))?.params[0];
+  const first = parse(handler)?.params[0];
   const pattern = first?.type === 'AssignmentPattern' ? first.left : first;
   if (pattern?.type !== 'ObjectPattern') return [];
-  return pattern.properties.flatMap((property) => {
+  const all = pattern.properties.flatMap((property) => {
     if (property.type !== 'Property') return [];
     const { key, value, computed } = property;
     const name =
       key.type === 'Literal' ? String(key.value) : key.type === 'Identifier' && !computed && key.name;
     return name ? { name, optional: value.type === 'AssignmentPattern' } : [];
   });
+  return all.filter(({ name }, index) => all.findIndex((first) => first.name === name) === index);
 }
 
-function parseFunction(source: string): FunctionNode | undefined {
-  const parse = (text: string) => {
+function parse(handler: Handler<never>): FunctionNode | undefined {
+  const source = Function.prototype.toString.call(layersOf(handler).at(-1));
+  const parseExpression = (text: string) => {
     try {
       const lenient = {
         allowImportExportEverywhere: true,
@@ -39,10 +41,10 @@ function parseFunction(source: string): FunctionNode | undefined {
       return undefined;
     }
   };
-  const expression = parse(source);
+  const expression = parseExpression(source);
   if (expression && 'params' in expression) return expression;
   // A method's source is no expression. A bound or native function's is neither.
-  const holder = parse(`{${source.replace(/^((?:async\s*)?\*?\s*)#/, '$1')}}`) as
+  const holder = parseExpression(`{${source.replace(/^((?:async\s*)?\*?\s*)#/, '$1')}}`) as
     ObjectExpression | undefined;
   return (holder?.properties[0] as Property | undefined)?.value as FunctionNode | undefined;
 }
@@ -54,13 +56,20 @@ function parseFunction(source: string): FunctionNode | undefined {
  */
 export function* yieldRoutes(handler: Handler<never>): Generator<string> {
   const { name } = layersOf(handler).at(-1)!;
-  if (!/^[\p{ID_Continue}$]+$/u.test(name)) {
+  if (!/^[\p{ID_Continue}$]+$/u.test(name) || name === 'default' || !parse(handler)) {
     throw new BottleError(
       'ROUTE_HANDLER',
       'A route without a rule needs a named, unbound function to derive one from.',
     );
   }
   const all = argumentsOf(handler);
+  const unfit = all.find((argument) => !/^[A-Za-z_]\w*$/.test(argument.name));
+  if (unfit) {
+    throw new BottleError(
+      'ROUTE_HANDLER',
+      `The argument ${JSON.stringify(unfit.name)} of ${name} cannot name a wildcard. Give the route a rule.`,
+    );
+  }
   let rule = `/${name.replaceAll('__', '/').replace(/^\/+/, '')}`;
   for (const { name } of all.filter(({ optional }) => !optional)) rule += `/<${name}>`;
   yield rule;

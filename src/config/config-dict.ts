@@ -24,6 +24,7 @@ export class ConfigDict extends Map<string, unknown> {
   /** In an overlay, the keys set on it. The others are copies, so that reading costs one lookup. */
   #overridden: Set<string> | undefined;
   #overlays: Set<WeakRef<ConfigDict>> | undefined;
+  #sweepAt = 64;
   #listeners: readonly ConfigListener[] = [];
 
   constructor(values?: Pairs<unknown>) {
@@ -31,6 +32,7 @@ export class ConfigDict extends Map<string, unknown> {
     if (values) this.update(values);
   }
 
+  /** The value, or the fallback if the key is not set. `T` is the caller's word, and is not checked. */
   override get<T = unknown>(key: string): T | undefined;
   override get<T>(key: string, fallback: T): T;
   override get(key: string, fallback?: unknown): unknown {
@@ -50,7 +52,7 @@ export class ConfigDict extends Map<string, unknown> {
     if (this.#isInherited(key)) {
       throw new BottleError(
         'CONFIG_INHERITED',
-        `Cannot delete "${key}" from an overlay: it belongs to the source.`,
+        `Cannot delete ${JSON.stringify(key)} from an overlay: it belongs to the source.`,
       );
     }
     const inherited = this.#source?.get(key);
@@ -59,9 +61,10 @@ export class ConfigDict extends Map<string, unknown> {
     return true;
   }
 
-  /** Deletes every key but those that an overlay inherits. */
+  /** Deletes every key but those that an overlay inherits, all or none. */
   override clear(): void {
-    for (const key of [...this.keys()]) if (!this.#isInherited(key)) this.delete(key);
+    const own = [...this].filter(([key]) => !this.#isInherited(key));
+    this.#changeAll(own, (key) => this.delete(key));
   }
 
   /** Sets several keys, all or none. A namespace is put before each. */
@@ -142,6 +145,7 @@ export class ConfigDict extends Map<string, unknown> {
     overlay.#source = this;
     for (const [key, value] of this) overlay.#store(key, value);
     (this.#overlays ??= new Set()).add(new WeakRef(overlay));
+    if (this.#overlays.size > this.#sweepAt) this.#sweep(this.#overlays);
     return overlay;
   }
 
@@ -172,11 +176,16 @@ export class ConfigDict extends Map<string, unknown> {
   #setAll(entries: readonly Entry[]): this {
     const latest = new Map(entries.map((entry) => [entry[0], entry]));
     const filtered = Array.from(latest, ([key, entry]): Entry => [key, this.#filter(...entry)]);
+    return this.#changeAll(filtered, (key, value) => this.#commit(key, value));
+  }
+
+  /** If one change is vetoed, those before it are undone. */
+  #changeAll(entries: readonly Entry[], change: (key: string, value: unknown) => unknown): this {
     const undo: (() => void)[] = [];
     try {
-      for (const [key, value] of filtered) {
+      for (const [key, value] of entries) {
         const restore = this.#restorerOf(key);
-        this.#commit(key, value);
+        change(key, value);
         undo.push(restore);
       }
     } catch (veto) {
@@ -245,9 +254,14 @@ export class ConfigDict extends Map<string, unknown> {
   *#followersOf(key: string): Generator<ConfigDict> {
     for (const reference of this.#overlays ?? []) {
       const overlay = reference.deref();
-      if (!overlay) this.#overlays!.delete(reference);
-      else if (overlay.#isInherited(key)) yield overlay;
+      if (overlay && overlay.#isInherited(key)) yield overlay;
     }
+  }
+
+  /** Forgets the overlays that have been collected, each time their number has doubled. */
+  #sweep(overlays: Set<WeakRef<ConfigDict>>): void {
+    for (const reference of overlays) if (!reference.deref()) overlays.delete(reference);
+    this.#sweepAt = 2 * overlays.size + 64;
   }
 }
 

@@ -19,7 +19,8 @@ export function writeIni(config: Source, { omit }: SaveConfigOptions): string {
   const omitted = toList(omit);
   const sections = new Map<string, string[]>([['', []]]);
   for (const [key, value] of config) {
-    if (omitted.some((name) => key === name || key.startsWith(qualify(name, '')))) continue;
+    if (value === undefined || omitted.some((name) => key === name || key.startsWith(qualify(name, ''))))
+      continue;
     const spelling = spellSetting(value, config.metaGet(key, 'filter') ?? ((read: unknown) => read));
     // Such as the built-in serializer, which the reading app has too.
     if (!spelling && value === config.metaGet(key, 'default')) continue;

@@ -38,7 +38,8 @@ export async function importModule(location: string | URL): Promise<{ exports: u
   } catch (cause) {
     const { code = '', message = '' } = Object(cause) as Partial<NodeJS.ErrnoException>;
     // Jest, and loaders that hook `require` alone, cannot import.
-    if (code.startsWith('ERR_VM_DYNAMIC_IMPORT_CALLBACK_MISSING')) return { exports: require(target) };
+    if (String(code).startsWith('ERR_VM_DYNAMIC_IMPORT_CALLBACK_MISSING'))
+      return { exports: require(target) };
     if (code === 'ERR_UNKNOWN_FILE_EXTENSION' && TYPESCRIPT.test(target) && '.ts' in require.extensions)
       return { exports: require(target) };
     if (code === 'ERR_MODULE_NOT_FOUND' && target === name && !file && message.includes(name.split('/')[0]!))
