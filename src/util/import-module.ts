@@ -30,9 +30,9 @@ export async function importModule(location: string | URL): Promise<{ exports: u
   if (target.endsWith('.json')) return { exports: require(target) };
   const specifier = isFile(target) ? pathToFileURL(target).href : target;
   try {
-    const namespace = (await import(specifier)) as { default?: { __esModule?: boolean } };
+    const namespace = (await import(specifier)) as { default?: { __esModule?: boolean } | null };
     const isCommonJs =
-      'default' in namespace &&
+      namespace.default !== undefined &&
       (namespace.default?.__esModule || namespace.default === require.cache[target]?.exports);
     return { exports: isCommonJs ? namespace.default : namespace };
   } catch (cause) {

@@ -40,6 +40,10 @@ describe('reading', () => {
     expect(() => read(`x = 1\n\n${line}`)).toThrow(/app\.ini:3: Expected/);
   });
 
+  test('our own switches take any case, which the dialect leaves as text', () => {
+    expect(new Bottle().config.loadConfig(fileWith('catchall = FALSE'), dialect).get('catchall')).toBe(false);
+  });
+
   test('names the line of a rejected value', () => {
     expect(() => new Bottle().config.loadConfig(fileWith('\ncatchall = 2'), dialect)).toThrow(/app\.ini:2: /);
   });

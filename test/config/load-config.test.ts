@@ -173,6 +173,8 @@ describe('in an app', () => {
 
   test.each([
     ['[a]\nx = 1\n[limits]\nbody = lots', /app\.ini:4: .*"limits\.body".*2 MiB/],
+    ['[bottle]\ncatchall = false  # checked', /app\.ini:2: .*not 'false {2}# checked'/],
+    ['[bottle]\ncatchall = "false"', /app\.ini:2: .*not '"false"'/],
     ['[a]\nx = 1\n\ny = $', /app\.ini:4: /],
   ])('the bad file %j changes nothing', (text, message) => {
     const heard = [];
