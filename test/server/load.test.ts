@@ -87,6 +87,7 @@ describe('loadApp', () => {
       'shortcuts.cjs': cjs(`get('/shortcuts', () => '');`),
       'runs.mjs': esm(`const { closed } = await run(${appAt('/runs')}, { port: 0 }); await closed;`),
       'starts.cjs': cjs(`get('/starts', () => ''); run({ port: 0, reloader: true });`),
+      'method.mjs': esm(`${appAt('/method')}.run({ port: 0 });`),
       'factory.mjs': esm(`export const create = async () => ${appAt('/factory')};`),
     };
     const targets = Object.keys(files).map((name) => name.replace('factory.mjs', 'factory:create()'));
