@@ -20,7 +20,7 @@ export class ExpressHost implements Host {
   constructor(
     req: IncomingMessage,
     res: ServerResponse,
-    readonly next: Next,
+    public next: Next,
   ) {
     this.native = { req, res };
   }

@@ -6,6 +6,8 @@ import type { Snapshot } from '../../src/http/stand-in/snapshot.js';
 export interface FullContext {
   app: {
     createContext(req: IncomingMessage, res: ServerResponse): FullContext;
+    /** Runs the middleware, and then writes the context's answer to its `res`. */
+    handleRequest(ctx: FullContext, middleware: () => Promise<unknown>): Promise<void>;
     ctxStorage?: { run<T>(ctx: FullContext, work: () => T): T };
   };
   req: IncomingMessage;

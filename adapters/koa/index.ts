@@ -1,2 +1,3 @@
 export type { MiddlewareOptions, SubAppOptions } from '../../src/app/guest.js';
+export { koaHandler, koaPlugin } from './legacy.js';
 export { bottleMiddleware, bottleSubApp } from './mount.js';

@@ -5,7 +5,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 type Members = Record<string, unknown>;
 
 const running = new AsyncLocalStorage<readonly Diversion[]>();
-const prepared = new WeakSet<object>();
+const divertible = new WeakMap<object, Set<string>>();
 
 export class Diversion {
   isOpen = true;
@@ -29,9 +29,9 @@ export class Diversion {
   }
 
   private prepare(): void {
-    if (prepared.has(this.real)) return;
-    prepared.add(this.real);
-    for (const key of this.keys) makeDivertible(this.real, key);
+    const done = divertible.get(this.real) ?? new Set();
+    divertible.set(this.real, done);
+    for (const key of this.keys) if (!done.has(key) && done.add(key)) makeDivertible(this.real, key);
   }
 }
 

@@ -1,0 +1,43 @@
+import { acceptFunctions, type HostFunctions, wrongHost } from '../../src/app/host-routes.js';
+import type { PluginFunction } from '../../src/app/plugins.js';
+import type { Handler } from '../../src/app/types.js';
+import type { Context } from '../../src/http/context.js';
+import type { KoaContext } from './host.js';
+import { KoaRun, type Layer } from './run.js';
+
+/** Types a function that is written in place. One with Koa's own types fits as well. */
+export type KoaFunction = (
+  ctx: KoaContext & { params: Record<string, string>; state: Record<string, unknown> },
+  next: () => Promise<unknown>,
+) => unknown;
+
+/**
+ * Runs unchanged Koa handlers as a route. Their answer becomes the reply, so hooks and plugins finish before the
+ * client gets it. `next()` from the last one, with no answer set, gives the request back to Koa.
+ *
+ * @example app.get('/users/<id>', koaHandler(loadUser, showUser));
+ */
+export function koaHandler(...handlers: HostFunctions<KoaFunction>[]): Handler<object>;
+export function koaHandler(...handlers: HostFunctions[]): Handler<object>;
+export function koaHandler(...handlers: HostFunctions[]): Handler<object> {
+  const layers = acceptFunctions<Layer>('koaHandler', handlers);
+  return (args, context) => newRun('koaHandler', args, context).start(layers);
+}
+
+/**
+ * Makes a plugin of Koa middleware. Its `next()` runs the route, whose answer it then finds on `ctx`.
+ *
+ * @example app.get('/admin', { apply: [koaPlugin(requireLogin)] }, dashboard);
+ */
+export function koaPlugin(...middleware: HostFunctions<KoaFunction>[]): PluginFunction;
+export function koaPlugin(...middleware: HostFunctions[]): PluginFunction;
+export function koaPlugin(...middleware: HostFunctions[]): PluginFunction {
+  const layers = acceptFunctions<Layer>('koaPlugin', middleware);
+  return (callback) => (args, context) =>
+    newRun('koaPlugin', args, context).start(layers, () => callback(args, context));
+}
+
+function newRun(user: string, args: object, context: Context): KoaRun {
+  if (!context.request.native.ctx) throw wrongHost(user, 'Koa', context.request);
+  return new KoaRun(context, args);
+}
