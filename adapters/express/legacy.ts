@@ -112,7 +112,8 @@ function run(user: string, layers: Layer[], args: object, context: Context, proc
   }
 
   next();
-  return capture.result;
+  // The host's loggers find the final status through `req.res`. A streaming handler still needs ours there.
+  return capture.result.finally(() => res.writableEnded && Reflect.set(req, 'res', request.native.res));
 }
 
 /** Sets properties of the host's request, and gives the function that puts back what was there. */

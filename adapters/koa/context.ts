@@ -36,16 +36,15 @@ export function copyContext(
   const ctx = snapshot.replace(real, real.app.createContext(req, res));
   snapshot.replace(real.request, ctx.request);
   snapshot.replace(real.response, ctx.response);
+  snapshot.divert(new Diversion(real, ctx, CONTEXT_MEMBERS));
   if ('session' in real) {
     // Through an heir, so that a session which is made on first use is not made for the real request.
     const value = snapshot.ofSession((Object.create(real) as typeof real).session);
     Object.defineProperty(ctx, 'session', { value, writable: true, enumerable: true, configurable: true });
   }
-  const diversion = new Diversion(real, ctx, CONTEXT_MEMBERS);
   const copyInto = (copy: object, original: object) => {
     for (const [key, value] of Object.entries(original)) {
-      if (!['app', '_body', 'accept', '_accept'].includes(key))
-        Reflect.set(copy, key, diversion.borrow(snapshot.of(value)));
+      if (!['app', '_body', 'accept', '_accept'].includes(key)) Reflect.set(copy, key, snapshot.of(value));
     }
   };
   copyInto(ctx, real);

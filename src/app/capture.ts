@@ -40,6 +40,7 @@ export class Capture {
       destroy: (error) => this.destroy(error),
     });
     this.res.writeEarlyHints = (hints, done) => native.res.writeEarlyHints(hints, done);
+    this.res.setTimeout = (delay, onTimeout) => (native.res.setTimeout(delay, onTimeout), this.res);
     if (code === 'host') {
       const diversion = imitate(native.res, this.res);
       this.host = { diversion, handOver: prepareHandOver(this.res, native.res) };
@@ -109,7 +110,7 @@ export class Capture {
   }
 
   private destroy(error: Error | undefined): void {
-    if (this.res.destroyed || this.res.writableEnded) return;
+    if (this.res.destroyed || this.res.writableEnded || this.res.req.socket.destroyed) return;
     this.fail(error ?? new Error('The response was destroyed before it was complete.'));
   }
 
@@ -127,6 +128,12 @@ export class Capture {
     while (this.running.length > 0) await Promise.allSettled(this.running.splice(0));
     await new Promise(setImmediate);
     if (this.state !== 'waiting' || this.isHandedOver) return;
+    const { request, response } = this.context;
+    if (request.native.res.writableEnded) {
+      // Someone has answered on the host's own response, as a timeout does.
+      response.status = request.native.res.statusCode;
+      return this.finish('');
+    }
     this.state = 'answered';
     this.reject(new HTTPError('499 Client Closed Request', 'The client left before the answer.'));
   }

@@ -33,8 +33,10 @@ describe.each(expressHosts)('expressHandler in $name', (host) => {
     render: (_req, res) => res.render('page.ejs', { name: '<ada>' }),
     file: (req, res) => res.sendFile(join(req.app.get('views'), 'page.ejs')),
     download: (req, res) => res.download(join(req.app.get('views'), 'page.ejs')),
-    write: (_req, res) => res.writeHead(202, 'Fine', { 'X-A': ['1', '2'] }).write('61', 'hex', () => res.end('b')),
+    write: (_req, res) =>
+      res.writeHead(202, 'Fine', { 'X-A': ['1', '2'] }).write('61', 'hex', () => res.end('b')),
     pipe: (_req, res) => pipeline(Readable.from(['a', 'b']), res.type('text')).catch(() => {}),
+    timeout: (_req, res) => res.setTimeout(5, () => res.status(503).send('slow').setTimeout(0)),
     removed: (_req, res) => (res.removeHeader('X-Powered-By'), res.send('x')),
   };
 
@@ -44,6 +46,8 @@ describe.each(expressHosts)('expressHandler in $name', (host) => {
     const base = await host.listen(server.get('/old/:id', handler).use(host.bottleMiddleware(app)));
     const ask = async (path, options) => {
       const { status, statusText, headers, text } = await send(base, path, options);
+      // Bottle sends no Last-Modified with a 304.
+      if (status === 304) delete headers['last-modified'];
       return { status, statusText, text, headers: { ...headers, date: undefined } };
     };
     const { etag = 'none' } = (await ask('/old/7', {})).headers;
@@ -61,7 +65,9 @@ describe.each(expressHosts)('expressHandler in $name', (host) => {
       if (args.id === 'conflict') throw new Error('commit failed');
       return output;
     });
-    app.addHook('after_request', () => response.setHeader('X-Saw', `${response.status} ${request.native.res.headersSent}`));
+    app.addHook('after_request', () =>
+      response.setHeader('X-Saw', `${response.status} ${request.native.res.headersSent}`),
+    );
     const base = await serve(app);
     expect((await send(base, '/ok')).headers['x-saw']).toBe('201 false');
     const failed = await send(base, '/conflict');
@@ -79,16 +85,24 @@ describe.each(expressHosts)('expressHandler in $name', (host) => {
     expect(await (await fetch(`${base}/a`, { method: 'POST', body })).json()).toEqual([{}, 200_000, '/a']);
   });
 
-  it.each([undefined, 'route'])('gives the request back for next(%s), with its body and headers', async (signal) => {
-    const skipped = vi.fn((_req, _res, next) => next());
-    const app = routed((req, res, next) => (res.set('X-Old', (req.user = 'ada')), next(signal)), skipped);
-    const after = vi.fn();
-    app.addHook('before_request', () => request.json()).addHook('after_request', after);
-    const later = (req, res) => res.json([req.body, req.user, req.res === res]);
-    const answer = await post(await serve(app, [], [host.framework.json(), later]), '/a', 'application/json', '[1]');
-    expect([answer.status, answer.json, answer.headers['x-old']]).toEqual([200, [[1], 'ada', true], 'ada']);
-    expect([skipped.mock.calls.length, after.mock.calls.length]).toEqual([signal ? 0 : 1, 1]);
-  });
+  it.each([undefined, 'route'])(
+    'gives the request back for next(%s), with its body and headers',
+    async (signal) => {
+      const skipped = vi.fn((_req, _res, next) => next());
+      const app = routed((req, res, next) => (res.set('X-Old', (req.user = 'ada')), next(signal)), skipped);
+      const after = vi.fn();
+      app.addHook('before_request', () => request.json()).addHook('after_request', after);
+      const later = (req, res) => res.json([req.body, req.user, req.res === res]);
+      const answer = await post(
+        await serve(app, [], [host.framework.json(), later]),
+        '/a',
+        'application/json',
+        '[1]',
+      );
+      expect([answer.status, answer.json, answer.headers['x-old']]).toEqual([200, [[1], 'ada', true], 'ada']);
+      expect([skipped.mock.calls.length, after.mock.calls.length]).toEqual([signal ? 0 : 1, 1]);
+    },
+  );
 
   it("leaves the router for next('router')", async () => {
     const app = routed((_req, _res, next) => next('router'));
@@ -115,7 +129,10 @@ describe.each(expressHosts)('expressHandler in $name', (host) => {
   });
 
   it('honours the status of an error, and error handlers in the list', async () => {
-    const denied = Object.assign(new Error('secret'), { status: 401, headers: { 'WWW-Authenticate': 'Basic' } });
+    const denied = Object.assign(new Error('secret'), {
+      status: 401,
+      headers: { 'WWW-Authenticate': 'Basic' },
+    });
     const app = routed(
       host.framework.json(),
       (req, res, next) => (req.params.id === 'file' ? res.sendFile('/no/such/file') : next(denied)),
@@ -140,13 +157,17 @@ describe.each(expressHosts)('expressHandler in $name', (host) => {
 
   it("has the host's compression, session and log act once", async () => {
     const lines = [];
-    const app = routed((req, res) => res.send(String((req.session.views = (req.session.views ?? 0) + 1)).repeat(2000)));
+    const app = routed((req, res) =>
+      res.send(String((req.session.views = (req.session.views ?? 0) + 1)).repeat(2000)),
+    );
     const log = morgan(':status', { stream: { write: (line) => lines.push(line) } });
     const base = await serve(app, [log, compression(), sessions()]);
     const first = await send(base, '/a', { headers: { 'accept-encoding': 'gzip' } });
     expect(gunzipSync(first.bytes).toString()).toBe('1'.repeat(2000));
     expect(first.headers['set-cookie']).toHaveLength(1);
-    expect((await send(base, '/a', { headers: { cookie: first.headers['set-cookie'][0] } })).text[0]).toBe('2');
+    expect((await send(base, '/a', { headers: { cookie: first.headers['set-cookie'][0] } })).text[0]).toBe(
+      '2',
+    );
     await vi.waitFor(() => expect(lines).toEqual(['200\n', '200\n']));
   });
 
@@ -192,6 +213,14 @@ describe.each(expressHosts)('expressHandler in $name', (host) => {
     await vi.waitFor(() => expect(seen).toEqual(['started']));
     client.socket.destroy();
     await vi.waitFor(() => expect(seen).toEqual(['started', 'stopped', 499]));
+  });
+
+  it('shows hooks the status of an answer that has gone around it', async () => {
+    const seen = [];
+    const app = routed(() => request.native.res.status(202).end());
+    app.addHook('after_request', () => seen.push(response.status));
+    expect((await send(await serve(app), '/a')).status).toBe(202);
+    await vi.waitFor(() => expect(seen).toEqual([202]));
   });
 
   it('neither answers nor changes the state in a shadow run', async () => {

@@ -79,7 +79,10 @@ describe.each(koaHosts)('koaHandler in $name', (host) => {
       ctx.body.push(order);
     });
     app.addHook('before_request', () => request.json()).addHook('after_request', () => order.push('hook'));
-    const later = (ctx) => (ctx.assert(ctx.path === '/a', 400, 'no'), (ctx.body = [ctx.request.body, ctx.state.user]));
+    const later = (ctx) => (
+      ctx.assert(ctx.path === '/a', 400, 'no'),
+      (ctx.body = [ctx.request.body, ctx.state.user])
+    );
     const base = await serve(app, [], [bodyParser(), later]);
     const answer = await post(base, '/a', 'application/json', '[1]');
     expect([answer.json, answer.headers['x-old']]).toEqual([[[1], 'ada', ['hook']], 'ada']);
@@ -87,7 +90,9 @@ describe.each(koaHosts)('koaHandler in $name', (host) => {
   });
 
   it("honours ctx.throw, and leaves errors to the host's middleware without catchall", async () => {
-    const app = routed((ctx) => ctx.throw(Number(ctx.params.id), 'the reason', { headers: { 'X-Why': 'so' } }));
+    const app = routed((ctx) =>
+      ctx.throw(Number(ctx.params.id), 'the reason', { headers: { 'X-Why': 'so' } }),
+    );
     const catcher = (ctx, next) => next().catch((error) => (ctx.body = `host: ${error.status}`));
     const base = await serve(app, [catcher]);
     const [exposed, hidden] = [await send(base, '/403'), await send(base, '/503')];
@@ -125,7 +130,9 @@ describe.each(koaHosts)('koaHandler in $name', (host) => {
   };
 
   it("has the host's compression, session and helpers act once", async () => {
-    const app = routed((ctx) => ctx.render(String((ctx.session.views = (ctx.session.views ?? 0) + 1)).repeat(2000)));
+    const app = routed((ctx) =>
+      ctx.render(String((ctx.session.views = (ctx.session.views ?? 0) + 1)).repeat(2000)),
+    );
     app.addHook('after_request', () => response.setHeader('X-Saw', response.status));
     const server = host.create();
     const base = await serve(app, [compress(), session(server), helpers], [], server);

@@ -42,7 +42,10 @@ describe.each(expressHosts)('expressPlugin in $name', (host) => {
       setImmediate(next);
     };
     const app = appWith(expressPlugin(login));
-    app.get('/old/<id>', expressHandler((req, res) => res.json([req.user, res.locals.user, req.params])));
+    app.get(
+      '/old/<id>',
+      expressHandler((req, res) => res.json([req.user, res.locals.user, req.params])),
+    );
     app.addHook('after_request', () => response.setHeader('X-Saw', response.status));
     const base = await host.serve(app);
     expect(await send(base, '/old/7')).toMatchObject({ json: { login: '7' }, headers: { 'x-saw': '401' } });
@@ -51,7 +54,9 @@ describe.each(expressHosts)('expressPlugin in $name', (host) => {
   });
 
   it('keeps its headers and cookies on every kind of answer', async () => {
-    const base = await host.serve(appWith(expressPlugin(cors(), (_req, res, next) => (res.cookie('a', '1'), next()))));
+    const base = await host.serve(
+      appWith(expressPlugin(cors(), (_req, res, next) => (res.cookie('a', '1'), next()))),
+    );
     for (const [path, status] of Object.entries({ data: 200, abort: 403, redirect: 303, whole: 202 })) {
       const headers = { 'access-control-allow-origin': '*', 'set-cookie': ['a=1; Path=/'] };
       expect(await send(base, `/${path}`)).toMatchObject({ status, headers });
@@ -65,7 +70,10 @@ describe.each(expressHosts)('expressPlugin in $name', (host) => {
       expressPlugin(compression()),
       expressPlugin(expressSession({ secret: 's', resave: false, saveUninitialized: false })),
     );
-    app.get('/old', expressHandler((req, res) => res.status(201).json((req.session.n = (req.session.n ?? 0) + 1))));
+    app.get(
+      '/old',
+      expressHandler((req, res) => res.status(201).json((req.session.n = (req.session.n ?? 0) + 1))),
+    );
     const base = await host.serve(app);
     expect(gunzipSync((await send(base, '/chunks', { headers: gzip })).bytes)).toHaveLength(100_000);
     const first = await send(base, '/old');
@@ -78,7 +86,10 @@ describe.each(expressHosts)('expressPlugin in $name', (host) => {
     const storage = new AsyncLocalStorage();
     const helper = (_req, res, next) => ((res.ok = (data) => res.json({ data })), storage.run('trace', next));
     const app = appWith(expressPlugin(host.framework.json(), helper));
-    app.post('/old', expressHandler((req, res) => res.ok(req.body)));
+    app.post(
+      '/old',
+      expressHandler((req, res) => res.ok(req.body)),
+    );
     app.post('/new', async () => [await request.json(), storage.getStore()]);
     app.addHook('after_request', () => response.setHeader('X-Hook', 'ran'));
     const base = await host.serve(app);
@@ -88,7 +99,9 @@ describe.each(expressHosts)('expressPlugin in $name', (host) => {
   });
 
   it('streams an early answer', async () => {
-    const base = await host.serve(appWith(expressPlugin(host.framework.static(tempFolder({ abort: 'file' })))));
+    const base = await host.serve(
+      appWith(expressPlugin(host.framework.static(tempFolder({ abort: 'file' })))),
+    );
     expect([(await send(base, '/abort')).text, (await send(base, '/data')).text]).toEqual(['file', '{}']);
   });
 
@@ -100,7 +113,9 @@ describe.each(expressHosts)('expressPlugin in $name', (host) => {
         if (req.path === '/slow') setImmediate(next, timeout);
       }),
     ).get('/slow', () => new Promise(() => {}));
-    const base = await host.listen(host.create().use(host.bottleMiddleware(app), (_req, res) => res.send('host')));
+    const base = await host.listen(
+      host.create().use(host.bottleMiddleware(app), (_req, res) => res.send('host')),
+    );
     expect((await send(base, '/data?signal=route')).text).toBe('host');
     expect((await send(base, '/data?signal=broken')).status).toBe(500);
     expect((await send(base, '/slow')).status).toBe(408);
@@ -108,7 +123,9 @@ describe.each(expressHosts)('expressPlugin in $name', (host) => {
 });
 
 describe.each(koaHosts)('koaPlugin in $name', (host) => {
-  const old = koaHandler((ctx) => (ctx.assert(!ctx.query.fail, 409, 'Taken.'), (ctx.body = { user: ctx.user })));
+  const old = koaHandler(
+    (ctx) => (ctx.assert(!ctx.query.fail, 409, 'Taken.'), (ctx.body = { user: ctx.user })),
+  );
 
   it('answers early, or goes on with what it has noted', async () => {
     const login = (ctx, next) => {
@@ -118,7 +135,8 @@ describe.each(koaHosts)('koaPlugin in $name', (host) => {
     };
     const base = await host.serve(appWith(koaPlugin(login)).get('/old', old));
     expect(await send(base, '/data')).toMatchObject({ status: 302, headers: { location: '/login' } });
-    for (const path of ['/data', '/old']) expect((await send(base, `${path}?user=ada`)).json).toEqual({ user: 'ada' });
+    for (const path of ['/data', '/old'])
+      expect((await send(base, `${path}?user=ada`)).json).toEqual({ user: 'ada' });
   });
 
   it.each(['data', 'abort', 'redirect', 'whole', 'chunks', 'old', 'old?fail=1'])(
@@ -160,8 +178,13 @@ describe.each(koaHosts)('koaPlugin in $name', (host) => {
     const lines = [];
     const server = Object.assign(host.create(), { keys: ['secret'] });
     const log = koaMorgan(':status', { stream: { write: (line) => lines.push(line) } });
-    const app = appWith(...[log, koaCors(), koaCompress(), koaSession(server)].map((each) => koaPlugin(each)));
-    app.get('/old', koaHandler((ctx) => (ctx.body = [(ctx.session.n = (ctx.session.n ?? 0) + 1)])));
+    const app = appWith(
+      ...[log, koaCors(), koaCompress(), koaSession(server)].map((each) => koaPlugin(each)),
+    );
+    app.get(
+      '/old',
+      koaHandler((ctx) => (ctx.body = [(ctx.session.n = (ctx.session.n ?? 0) + 1)])),
+    );
     const base = await host.listen(server.use(host.bottleSubApp(app)));
     expect(gunzipSync((await send(base, '/chunks', { headers: gzip })).bytes)).toHaveLength(100_000);
     const cookie = cookiesOf(await send(base, '/old'));

@@ -76,6 +76,15 @@ describe.each(everyServer)('a detached run in $name', ({ serve }) => {
     expect(Object.keys(answer.headers).join()).not.toMatch(/shadow|cookie/);
   });
 
+  it('cannot reach the client through a helper that closes over them', async () => {
+    const app = quietApp().addHook('before_request', () => {
+      const { res } = request.native;
+      request.state.helpers = { deny: () => res.writeHead(403).end('shadow') };
+    });
+    const { answer } = await shadow(() => void request.state.helpers.deny(), { app });
+    expect([answer.status, answer.text, app.errors]).toEqual([200, 'real', []]);
+  });
+
   it('reads a spooled body after the real answer has gone, and is not aborted', async () => {
     const body = 'x'.repeat(300_000);
     const { reply } = await shadow(

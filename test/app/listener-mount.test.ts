@@ -16,7 +16,11 @@ describe.each(everyServer)('a mounted listener in $name', ({ serve }) => {
     const base = await serve(app.mount('/old', echoUrl).mount('/t/<id>/', echoUrl), '/api');
     const seen = async (path, method = 'GET') => (await send(base, `/api${path}`, { method })).text;
     expect(await seen('/old/%61%2Fb//c%0A?q=%20+', 'PATCH')).toBe('PATCH /%61%2Fb//c%0A?q=%20+');
-    expect([await seen('/old'), await seen('/old/x'), await seen('/t/7/x')]).toEqual(['GET /', 'GET /x', 'GET /x']);
+    expect([await seen('/old'), await seen('/old/x'), await seen('/t/7/x')]).toEqual([
+      'GET /',
+      'GET /x',
+      'GET /x',
+    ]);
     for (const path of ['/t/7', '/older']) expect((await send(base, `/api${path}`)).status).toBe(404);
   });
 
@@ -47,12 +51,16 @@ describe.each(everyServer)('a mounted listener in $name', ({ serve }) => {
     const base = await serve(app);
     const zipped = gzipSync('zipped');
     expect((await post(base, '/old', 'text/plain', ['a', 'b'])).text).toBe('ab');
-    expect((await post(base, '/old', 'text/plain', zipped, { 'content-encoding': 'gzip' })).bytes).toEqual(zipped);
+    expect((await post(base, '/old', 'text/plain', zipped, { 'content-encoding': 'gzip' })).bytes).toEqual(
+      zipped,
+    );
     expect(seen).toEqual(['ab', 'ab', 'zipped', 'zipped']);
   });
 
   it('streams both ways, within limits.upload', async () => {
-    const base = await serve(quietApp().mount('/big', echoBody).mount('/small', echoBody, { 'limits.upload': 5 }));
+    const base = await serve(
+      quietApp().mount('/big', echoBody).mount('/small', echoBody, { 'limits.upload': 5 }),
+    );
     const body = Buffer.alloc(1_000_000, 'abc');
     expect((await post(base, '/big', 'text/plain', body)).bytes.equals(body)).toBe(true);
     expect((await post(base, '/small', 'text/plain', 'too long')).status).toBe(413);
@@ -84,10 +92,15 @@ describe.each(everyServer)('a mounted listener in $name', ({ serve }) => {
 
   it.each(expressHosts)('may be an app of $name', async ({ framework }) => {
     const old = framework().use(framework.json());
-    old.post('/items/:id', ({ params, query, body, baseUrl }, res) => res.json({ params, query, body, baseUrl }));
+    old.post('/items/:id', ({ params, query, body, baseUrl }, res) =>
+      res.json({ params, query, body, baseUrl }),
+    );
     const base = await serve(quietApp().mount('/old', old), '/api');
     expect((await post(base, '/api/old/items/7?q=1', 'application/json', '[1]')).json).toEqual({
-      ...{ params: { id: '7' }, query: { q: '1' }, body: [1], baseUrl: '/api/old' },
+      params: { id: '7' },
+      query: { q: '1' },
+      body: [1],
+      baseUrl: '/api/old',
     });
     expect((await post(base, '/api/old/none', 'text/plain', 'unread')).text).toContain('Cannot POST');
   });
@@ -101,12 +114,17 @@ describe.each(everyServer)('a mounted listener in $name', ({ serve }) => {
 
 describe.each(expressHosts)('a mounted listener behind the parser of $name', (host) => {
   const { framework } = host;
-  const serve = (app, options = {}) => host.listen(host.create().use(framework.json(options), host.bottleSubApp(app)));
+  const serve = (app, options = {}) =>
+    host.listen(host.create().use(framework.json(options), host.bottleSubApp(app)));
 
   it('reads a kept rawBody, decompressed', async () => {
     const listener = async (req, res) => res.end(`${req.headers['content-encoding']} ${await text(req)}`);
-    const base = await serve(quietApp().mount('/old', listener), { verify: (req, _res, raw) => (req.rawBody = raw) });
-    const answer = await post(base, '/old', 'application/json', gzipSync('[1.0]'), { 'content-encoding': 'gzip' });
+    const base = await serve(quietApp().mount('/old', listener), {
+      verify: (req, _res, raw) => (req.rawBody = raw),
+    });
+    const answer = await post(base, '/old', 'application/json', gzipSync('[1.0]'), {
+      'content-encoding': 'gzip',
+    });
     expect(answer.text).toBe('undefined [1.0]');
   });
 

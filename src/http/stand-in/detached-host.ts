@@ -4,8 +4,9 @@ import { Duplex } from 'node:stream';
 import type { Host } from '../host.js';
 import { Lifetime } from '../lifetime.js';
 import type { BaseRequest } from '../request.js';
+import { Diversion } from './divert.js';
 import { additionsTo, copyRequest } from './request.js';
-import { closeResponse, imitate, standInResponse } from './response.js';
+import { closeResponse, imitate, RESPONSE_MEMBERS, standInResponse } from './response.js';
 import type { Snapshot } from './snapshot.js';
 
 /** Gives `request`, which is a copy, a host and a lifetime that lead nowhere. Closing its `res` ends them. */
@@ -20,6 +21,7 @@ export function detachHost(request: BaseRequest, snapshot: Snapshot, fail: (erro
     destroy: () => closeResponse(res, false),
   });
   snapshot.replace(native.res, res);
+  snapshot.divert(new Diversion(native.res, res, RESPONSE_MEMBERS));
   request.cache!.lifetime = new Lifetime(res);
   const req = snapshot.replace(
     native.req,
@@ -41,7 +43,12 @@ export function detachHost(request: BaseRequest, snapshot: Snapshot, fail: (erro
 
   const { url, mountPath, scheme, authority, remoteRoute } = real;
   const host: Host = {
-    ...{ url, mountPath, scheme, authority, remoteRoute, fail },
+    url,
+    mountPath,
+    scheme,
+    authority,
+    remoteRoute,
+    fail,
     native: ctx ? { req, res, ctx } : { req, res },
     state: snapshot.of(state),
     parsedBody: snapshot.of(real.parsedBody),
@@ -55,8 +62,14 @@ function inertSocket(real: Socket): Socket {
   const { remoteAddress, remotePort, remoteFamily, localAddress, localPort } = real;
   const ignore = () => socket;
   return Object.assign(socket, {
-    ...{ remoteAddress, remotePort, remoteFamily, localAddress, localPort },
-    ...{ setTimeout: ignore, setNoDelay: ignore, setKeepAlive: ignore },
+    remoteAddress,
+    remotePort,
+    remoteFamily,
+    localAddress,
+    localPort,
+    setTimeout: ignore,
+    setNoDelay: ignore,
+    setKeepAlive: ignore,
     encrypted: 'encrypted' in real && real.encrypted,
     address: () => real.address(),
   }) as Duplex as Socket;

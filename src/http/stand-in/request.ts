@@ -35,6 +35,8 @@ export function copyRequest(request: BaseRequest, socket: Socket, onError: OnErr
     rawHeaders: [...req.rawHeaders],
   });
   replaying.add(copy);
+  // Node's constructor turns reading ahead off, and leaves it to the `_read` that is replaced here.
+  Object.assign(Reflect.get(copy, '_readableState') as object, { readingMore: false });
   replayBody(copy, request, onError);
 
   const { parsed } = request.content;

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { isPlainObject, setOwn } from '../../util/objects.js';
+import type { Diversion } from './divert.js';
 
 const SESSION_METHODS = ['save', 'reload', 'touch', 'destroy', 'regenerate', 'commit', 'manuallyCommit'];
 
@@ -7,6 +8,12 @@ const SESSION_METHODS = ['save', 'reload', 'touch', 'destroy', 'regenerate', 'co
 export class Snapshot {
   private readonly copies = new Map<object, object>();
   private readonly unfilled: [original: object, copy: object][] = [];
+  private readonly diversions: Diversion[] = [];
+
+  /** From now on, functions are copied as diverted, since any may close over the real object. */
+  divert(diversion: Diversion): void {
+    this.diversions.push(diversion);
+  }
 
   /** From now on, a reference to `original` becomes one to `copy`. */
   replace<Copy extends object>(original: object, copy: Copy): Copy {
@@ -39,6 +46,8 @@ export class Snapshot {
   }
 
   private shellOf(value: unknown): unknown {
+    if (typeof value === 'function')
+      return this.diversions.reduce<unknown>((helper, each) => each.borrow(helper), value);
     if (typeof value !== 'object' || value === null) return value;
     const known = this.copies.get(value);
     if (known) return known;
