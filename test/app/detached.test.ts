@@ -5,8 +5,8 @@ import { abort, request, response } from 'bottle-middleware';
 import { describe, expect, it, vi } from 'vitest';
 import { isDetached, runDetached } from '#src/app/detached';
 import { quietApp } from '../support/apps.js';
-import { openSocket, send } from '../support/client.js';
-import { everyServer } from '../support/hosts.js';
+import { openSocket, post, send } from '../support/client.js';
+import { everyServer, expressHosts } from '../support/hosts.js';
 
 describe.each(everyServer)('a detached run in $name', ({ serve }) => {
   /** The real answer is `real`. With `late`, the shadow starts its work only when that has gone out. */
@@ -141,3 +141,19 @@ describe.each(everyServer)('a detached run in $name', ({ serve }) => {
     expect(signal.aborted).toBe(true);
   });
 });
+
+it.each(['the host', 'the app'])(
+  'a detached run changes only its own copy of JSON that %s has parsed',
+  async (parser) => {
+    const [host] = expressHosts;
+    const app = quietApp().post('/', async (_args, context) => {
+      const data = await request.json();
+      const reply = await runDetached(context, async () => String((await request.json()).push(2)));
+      return [data, reply.body];
+    });
+    const server = host.create();
+    if (parser === 'the host') server.use(host.framework.json());
+    const base = await host.listen(server.use(host.bottleSubApp(app)));
+    expect((await post(base, '/', 'application/json', '[1]')).json).toEqual([[1], '2']);
+  },
+);
