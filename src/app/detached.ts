@@ -79,8 +79,9 @@ function detach(real: BaseRequest): BaseRequest {
     if (!['host', 'scope', 'cache'].includes(key)) Reflect.set(request, key, snapshot.of(value));
   }
   // The bytes are shared, but not what is parsed from them, which a handler may change.
-  const unparsed = { parsed: snapshot.of(real.content.parsed), parsedJson: undefined, parsedForm: undefined };
-  request.cache!.body = Object.assign(Object.create(real.content) as RequestBody, unparsed);
+  const { parsed, jsonIfRead } = real.content;
+  const own = { ...snapshot.of({ parsed, jsonIfRead }), forms: undefined };
+  request.cache!.body = Object.assign(Object.create(real.content) as RequestBody, own);
   if (real.cache?.environ) {
     for (const [key, value] of Object.entries(real.environ))
       if (!(key in request.environ)) request.environ[key] = snapshot.of(value);
