@@ -1,0 +1,57 @@
+import { HeaderDict, headerFromWire, headerToWire, HOP_BY_HOP } from '../../http/header-dict.js';
+import type { BaseRequest } from '../../http/request.js';
+import type { BaseResponse } from '../../http/response.js';
+import { mergeVary } from '../../http/write-reply.js';
+import { toList } from '../../util/objects.js';
+import { type Addresses, rewriteLocation } from './location.js';
+
+/** What only the proxy may tell the legacy service. */
+const OURS =
+  /^(?:host|content-length|expect|forwarded|x-forwarded-.*|x-real-ip|x-scheme|(?:x-)?script-name)$/;
+
+export function requestHeaders(request: BaseRequest, { origin, prefix }: Addresses): HeaderDict {
+  const { headers } = request;
+  const isHopByHop = hopByHopTest(headers.getAll('Connection'));
+  const sent = new HeaderDict();
+  for (const [name, value] of headers.allItems()) {
+    // WSGI reads an underscore as a hyphen, so `X_Forwarded_For` would pass for the real one.
+    const asWsgi = name.toLowerCase().replaceAll('_', '-');
+    if (OURS.test(asWsgi) || isHopByHop(asWsgi) || (name.includes('_') && headers.has(asWsgi))) continue;
+    // The client's values are bytes already. One that a hook has set may be any text.
+    sent.append(name, /[^\0-\xff]/.test(value) ? headerToWire(value) : value);
+  }
+  const [scheme, host] = origin.split('://') as [string, string];
+  sent.set('X-Forwarded-Proto', scheme).set('X-Forwarded-Host', host);
+  if (prefix) sent.set('X-Forwarded-Prefix', prefix);
+  const { remoteRoute } = request;
+  if (remoteRoute[0]) sent.set('X-Forwarded-For', remoteRoute.join(', ')).set('X-Real-IP', remoteRoute[0]);
+  return sent;
+}
+
+/** Puts the legacy reply's headers over those that hooks have set. Cookies add up, and `Vary` merges. */
+export function adoptHeaders(
+  answer: BaseResponse,
+  received: Record<string, string | string[] | undefined>,
+  addresses: Addresses,
+): void {
+  const { headers } = answer;
+  const isHopByHop = hopByHopTest(toList(received.connection));
+  // An empty list keeps the default type away: what Python left untyped must not become HTML.
+  headers.lists.set('Content-Type', []);
+  headers.delete('Content-Length');
+  for (const [name, given] of Object.entries(received)) {
+    if (isHopByHop(name)) continue;
+    let values = toList(given).map(headerFromWire);
+    if (name === 'location' || name === 'content-location')
+      values = values.map((value) => rewriteLocation(value, addresses));
+    if (name === 'vary' && headers.has(name))
+      values = [mergeVary([...headers.getAll(name), ...values].join())];
+    if (name !== 'set-cookie') headers.delete(name);
+    for (const value of values) headers.append(name, value);
+  }
+}
+
+function hopByHopTest(connection: readonly string[]): (name: string) => boolean {
+  const named = connection.flatMap((list) => list.split(',').map((name) => name.trim().toLowerCase()));
+  return (name) => HOP_BY_HOP.has(name) || named.includes(name);
+}

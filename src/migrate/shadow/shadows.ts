@@ -1,0 +1,53 @@
+import { logError } from '../../app/logger.js';
+import type { Context } from '../../http/context.js';
+import type { Diff } from '../report/report.js';
+import type { Tally } from '../report/tally.js';
+import { ShadowRun, type ShadowRules, type Verdict } from './run.js';
+
+/** The shadow runs under way. It bounds their number, and records how each turns out. */
+export class Shadows {
+  private readonly running = new WeakMap<object, number>();
+  private readonly pending = new Set<Promise<void>>();
+
+  constructor(
+    private readonly maxPerRoute: number,
+    private readonly onDiff: ((diff: Diff) => unknown) | undefined,
+  ) {}
+
+  /** Gives `undefined` when the route has too many under way. */
+  start(
+    context: Context,
+    port: (context: Context) => unknown,
+    tally: Tally,
+    rules: ShadowRules,
+  ): ShadowRun | undefined {
+    const { request } = context;
+    const route = request.route!;
+    const count = (change: number) => this.running.set(route, (this.running.get(route) ?? 0) + change);
+    if ((this.running.get(route) ?? 0) >= this.maxPerRoute) return void tally.skip('busy');
+
+    const run = new ShadowRun(context, port, tally.port, rules);
+    count(1);
+    const recorded = run.verdict
+      .then((verdict) => this.record(verdict, tally))
+      .catch((error: unknown) => logError(request, error))
+      .then(() => void this.pending.delete(recorded));
+    this.pending.add(recorded);
+    // A port that hangs keeps its place, so that it cannot pile up connections and memory.
+    void recorded.then(() => run.portReturned).then(() => count(-1));
+    return run;
+  }
+
+  async settled(): Promise<void> {
+    await Promise.all(this.pending);
+  }
+
+  private async record(verdict: Verdict, tally: Tally): Promise<void> {
+    if (verdict === 'match') tally.matches++;
+    else if (typeof verdict === 'string') tally.skip(verdict);
+    else {
+      tally.addDiff(structuredClone(verdict));
+      await this.onDiff?.(verdict);
+    }
+  }
+}
