@@ -1,3 +1,61 @@
-import type { Command } from 'commander';
+import { type Command, InvalidArgumentError } from 'commander';
+import type { CompareFlags } from './compare.js';
+import type { ScaffoldFlags } from './scaffold.js';
 
-export function addMigrateCommands(_program: Command): void {}
+export function addMigrateCommands(program: Command): void {
+  program
+    .command('scaffold')
+    .summary("write a TypeScript app that forwards a Python Bottle app's routes")
+    .description(
+      "Write the TypeScript starting point for porting a Python Bottle app: every route in its original order, each forwarded.\n\nThis runs the app's code: it has your Python import the app, with run() disabled, because reading the source finds only about half of real apps' routes. It overwrites nothing.",
+    )
+    .argument('<app>', 'app.py, app.py:name or app.py:create_app(); or a module in place of the file')
+    .option('-o, --out <folder>', 'where to write app.ts and server.ts', 'ported')
+    .option('--python <command>', "the app's Python (default: that of the active virtualenv, or python3)")
+    .option('--legacy <url>', 'where the Python service listens (default: as it calls run(), or port 8080)')
+    .option('--main', "run the file as __main__, for an app that is built under if __name__ == '__main__'")
+    .option('--timeout <ms>', 'how long the import may take', wholeNumber, 60_000)
+    .action(async (target: string, flags: ScaffoldFlags) => {
+      await (require('./scaffold.js') as typeof import('./scaffold.js')).scaffold(target, flags);
+    });
+
+  program
+    .command('compare')
+    .summary('replay recorded requests against two services, and compare their answers')
+    .description(
+      'Replay a HAR file, an access log or a list of URLs against two services, and compare their answers.\n\nExits with 0 if all are the same, 1 if some differ, and 2 if a line could not be read, a request got no answer or nothing was compared.',
+    )
+    .argument('<file>', 'the recorded requests, or - for standard input')
+    .argument('<legacy>', 'the base URL of the legacy service')
+    .argument('<port>', 'the base URL of the ported service')
+    .option('--writes', 'also replay POST, PUT, PATCH and DELETE, on both sides')
+    .option('-i, --ignore <path>', 'a JSON path that may differ, such as items[*].id (repeatable)', collect)
+    .option(
+      '--compare-header <name>',
+      'a header to compare beside Content-Type and Location (repeatable)',
+      collect,
+    )
+    .option('-H, --header <header>', "a header to send, such as 'Cookie: a=1' (repeatable)", collect)
+    .option('--host <host>', 'the recorded host whose requests to replay (default: the most frequent)')
+    .option('--strip <prefix>', 'a path to take off the recorded ones, such as /api')
+    .option('--lenient', 'report unreadable lines without failing')
+    .option('--json', 'print the results as JSON')
+    .option('-c, --concurrency <count>', 'reads under way at once', wholeNumber, 4)
+    .option('--timeout <ms>', 'how long one answer may take', wholeNumber, 30_000)
+    .option('--max-body <bytes>', 'the largest body to compare', wholeNumber, 16 * 1024 * 1024)
+    // Exit code 1 stands for differences, so a mistake in the command must not give it.
+    .exitOverride(({ exitCode }) => process.exit(exitCode && 2))
+    .action(async (file: string, legacy: string, port: string, flags: CompareFlags) => {
+      const { compare } = require('./compare.js') as typeof import('./compare.js');
+      process.exitCode = await compare(file, legacy, port, flags);
+    });
+}
+
+function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+function wholeNumber(text: string): number {
+  if (/^[1-9]\d{0,8}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('Expected a whole number from 1 to 999999999.');
+}

@@ -1,0 +1,156 @@
+import { Bottle } from '../../app/bottle.js';
+import { messageOf } from '../../util/errors.js';
+import { getOrCreate } from '../../util/objects.js';
+import { visible } from '../compare/difference.js';
+import type { PythonApp, PythonCallable, PythonRoute } from './inspect.js';
+import { inMatchingOrder } from './order.js';
+
+const CATCH_ALL = '/<:re:.*>';
+const SHORTCUTS = ['GET', 'POST', 'PUT', 'DELETE', 'PATCH', 'HEAD', 'OPTIONS'];
+
+const SERVER = `// Serves the app by itself. Inside Express or Koa, use bottleSubApp(app) instead.
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { requestListener } from 'bottle-middleware';
+import { app } from './app.js';
+
+const server = createServer(requestListener(app));
+server.listen(Number(process.env.PORT ?? 3000), '127.0.0.1', () => {
+  console.log(\`Listening on http://127.0.0.1:\${(server.address() as AddressInfo).port}/\`);
+});
+`;
+
+/** The source of app.ts and server.ts. A rule that cannot be added here is left to the catch-all, with a warning. */
+export function generate(
+  python: PythonApp,
+  legacy = addressOf(python),
+): { app: string; server: string; warnings: string[] } {
+  const warnings: string[] = [];
+  const hasCatchAll = python.routes.some(({ method, rule }) => method === 'ANY' && rule === CATCH_ALL);
+  const sections = [
+    [
+      '// Every route of the Python service, forwarded to it. To port one, put your handler in place of',
+      "// migration.forward and add 'migrate.mode': 'shadow' to its options. Keep the order, and keep the",
+      '// routes that you have not ported: they stop a ported wildcard from taking their requests.',
+      "import { Bottle } from 'bottle-middleware';",
+      "import { Migration } from 'bottle-middleware/migrate';",
+    ],
+    [
+      `export const app = new Bottle(${python.strictOrder ? '{ strictOrder: true }' : ''});`,
+      `export const migration = new Migration({ legacy: process.env.LEGACY_URL ?? ${literal(legacy)} });`,
+      'app.install(migration);',
+    ],
+    partsToPort(python),
+    ...Object.entries(python.filters).map(filterLines),
+    python.routes.some(({ rule }) => /<\w*:int>/.test(rule))
+      ? ['// <id:int> answers 400 past 2^53. Where numbers can be larger, write <id:bigint>.']
+      : [],
+    ...routeSections(python, warnings),
+    hasCatchAll
+      ? []
+      : [
+          '// All the rest, so that Python still gives its own 404 and 405, and runs its hooks for them.',
+          `app.route('${CATCH_ALL}', { method: 'ANY' }, migration.forward);`,
+        ],
+  ];
+  const app = sections.filter(({ length }) => length > 0).map((lines) => `${lines.join('\n')}\n`);
+  return { app: app.join('\n'), server: SERVER, warnings };
+}
+
+function addressOf({ address }: PythonApp): string {
+  const { host = '', port = '8080' } = address ?? {};
+  const name = ['', '0.0.0.0', '::'].includes(host) ? '127.0.0.1' : host.includes(':') ? `[${host}]` : host;
+  const url = `http://${name}:${port}`;
+  return URL.canParse(url) && Number(port) > 0 ? url : 'http://127.0.0.1:8080';
+}
+
+function partsToPort({ parts }: PythonApp): string[] {
+  if (parts.length === 0) return ['// The Python app has no hooks, plugins or error handlers to port.'];
+  return [
+    '// To port. These still run in Python for what is forwarded, but not for a route that is live:',
+    ...parts.map((part) =>
+      comment(`  [ ] ${part.kind}${part.prefix && ` under ${part.prefix}`}: ${placeOf(part)}`),
+    ),
+  ];
+}
+
+function filterLines([name, filter]: [string, PythonApp['filters'][string]]): string[] {
+  const patterns = Object.entries(filter.patterns);
+  const cases = patterns
+    .slice(0, -1)
+    .map(
+      ([config, pattern]) =>
+        `${config ? `config === ${literal(config)}` : '!config'} ? ${literal(pattern)} : `,
+    );
+  return [
+    comment(
+      `${placeOf(filter)}: only its pattern is here. Port its conversions with the routes that use it.`,
+    ),
+    `app.addFilter(${literal(name)}, (${cases.length > 0 ? 'config' : ''}) => [${cases.join('')}${literal(patterns.at(-1)![1])}]);`,
+  ];
+}
+
+function routeSections(python: PythonApp, warnings: string[]): string[][] {
+  const trial = new Bottle();
+  for (const [name, { patterns }] of Object.entries(python.filters))
+    trial.addFilter(name, (config) => [patterns[config ?? '']!]);
+  const nameOf = routeNamer(python.routes);
+
+  return inMatchingOrder(python.routes).map((route) => {
+    const lines = [comment(aboutRoute(route)), routeLine(route, nameOf(route))];
+    try {
+      trial.route(route.rule, { method: route.method }, () => '');
+      return lines;
+    } catch (error) {
+      warnings.push(visible(`${placeOf(route.handler)} is left to the catch-all route. ${messageOf(error)}`));
+      return [lines[0]!, comment(`Left to the catch-all route. ${messageOf(error)}`), comment(lines[1]!)];
+    }
+  });
+}
+
+/** A config file picks routes by name, so each gets its handler's unless it has one. */
+function routeNamer(routes: readonly PythonRoute[]): (route: PythonRoute) => string {
+  const taken = new Set(routes.map(({ name }) => name));
+  const byHandler = new Map<string, string>();
+  const invent = ({ handler, rule }: PythonRoute) => {
+    const words = (handler.name === '<lambda>' ? rule.replace(/:[^>/]*/g, '') : handler.name).match(
+      /[\p{L}\d_]+/gu,
+    );
+    const stem = words?.join('_') ?? 'index';
+    let name = stem;
+    for (let count = 2; taken.has(name); count++) name = `${stem}_${count}`;
+    taken.add(name);
+    return name;
+  };
+  return (route) => {
+    const identity = placeOf(route.handler) + (route.handler.name === '<lambda>' ? route.rule : '');
+    return route.name ?? getOrCreate(byHandler, identity, () => invent(route));
+  };
+}
+
+function aboutRoute({ handler, decorators, apply, skip }: PythonRoute): string {
+  const lists = Object.entries({ 'decorated by': decorators, applies: apply, skips: skip });
+  const notes = lists
+    .filter(([, names]) => names.length > 0)
+    .map(([what, names]) => `${what} ${names.join(', ')}`);
+  return [placeOf(handler), ...notes].join('; ');
+}
+
+function routeLine({ method, rule }: PythonRoute, name: string): string {
+  const hasShortcut = SHORTCUTS.includes(method);
+  const options = `${hasShortcut ? '' : `method: ${literal(method)}, `}name: ${literal(name)}`;
+  return `app.${hasShortcut ? method.toLowerCase() : 'route'}(${literal(rule)}, { ${options} }, migration.forward);`;
+}
+
+function placeOf({ name, source }: PythonCallable): string {
+  return source ? `${source} ${name}` : name;
+}
+
+/** A line break in a name or path would end the comment, and make code of the rest. */
+function comment(text: string): string {
+  return `// ${visible(text)}`;
+}
+
+function literal(text: string): string {
+  return `'${visible(text.replace(/['\\]/g, '\\$&'))}'`;
+}

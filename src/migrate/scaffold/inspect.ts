@@ -1,0 +1,94 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { BottleError, messageOf } from '../../util/errors.js';
+import { INSPECT_SCRIPT } from './script.js';
+
+export interface PythonCallable {
+  readonly name: string;
+  /** Such as `app.py:12`. */
+  readonly source: string | null;
+}
+
+export interface PythonRoute {
+  readonly method: string;
+  /** With the prefixes of the mounts that lead to it. */
+  readonly rule: string;
+  readonly name: string | null;
+  /** The prefix of the WSGI mount that it is behind, or empty. */
+  readonly mount: string;
+  readonly handler: PythonCallable;
+  readonly decorators: readonly string[];
+  readonly apply: readonly string[];
+  readonly skip: readonly string[];
+}
+
+export interface PythonApp {
+  readonly routes: readonly PythonRoute[];
+  /** Hooks, plugins, error handlers and middleware. */
+  readonly parts: readonly (PythonCallable & { readonly kind: string; readonly prefix: string })[];
+  /** The app's own filters, each with its pattern for every config that a rule gives it. */
+  readonly filters: Readonly<Record<string, PythonCallable & { readonly patterns: Record<string, string> }>>;
+  readonly strictOrder: boolean;
+  /** What the app passed to `run()`. */
+  readonly address: { readonly host: string; readonly port: string } | null;
+}
+
+export interface InspectOptions {
+  readonly python?: string;
+  readonly main?: boolean;
+  readonly timeout: number;
+}
+
+/** Has Python import the app that `app.py[:name]` names. */
+export async function inspectApp(target: string, options: InspectOptions): Promise<PythonApp> {
+  const { python = defaultPython(), main, timeout } = options;
+  const [, location = '', expression = ''] = /^((?:[a-z]:[\\/])?[^:]*)(?::(.*))?$/is.exec(target) ?? [];
+  // The answer comes in a file, since the app may print what it likes.
+  const folder = await mkdtemp(join(tmpdir(), 'bottle-scaffold-'));
+  const script = join(folder, 'inspect_bottle_app.py');
+  const resultFile = join(folder, 'result.json');
+  try {
+    await writeFile(script, INSPECT_SCRIPT);
+    await runPython(python, ['-B', script, location, expression, main ? 'main' : '', resultFile], timeout);
+    if (!existsSync(resultFile))
+      throw new BottleError('SCAFFOLD', `${python} ended before ${location} was loaded.`);
+    const result = JSON.parse(await readFile(resultFile, 'utf8')) as PythonApp | { error: string };
+    if ('error' in result) throw new BottleError('SCAFFOLD', result.error);
+    return result;
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+function defaultPython(): string {
+  const isWindows = process.platform === 'win32';
+  const { VIRTUAL_ENV } = process.env;
+  if (VIRTUAL_ENV) return join(VIRTUAL_ENV, isWindows ? 'Scripts' : 'bin', 'python');
+  return isWindows ? 'python' : 'python3';
+}
+
+async function runPython(python: string, args: string[], timeout: number): Promise<void> {
+  const child = spawn(python, args, { stdio: ['ignore', 2, 2] });
+  const timer = setTimeout(() => child.kill('SIGKILL'), timeout);
+  try {
+    await once(child, 'exit');
+  } catch (cause) {
+    throw new BottleError(
+      'SCAFFOLD',
+      `Cannot run ${python} (${messageOf(cause)}). Name the app's Python with --python.`,
+      { cause },
+    );
+  } finally {
+    clearTimeout(timer);
+  }
+  if (child.killed) {
+    throw new BottleError(
+      'SCAFFOLD',
+      `The app was still loading after ${timeout} ms. If it starts a server other than by run(), move that under if __name__ == '__main__'. If it is slow, raise --timeout.`,
+    );
+  }
+}

@@ -1,0 +1,207 @@
+import { gzipSync } from 'node:zlib';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { readRecording } from '#src/migrate/replay/read';
+import { answering, legacyService, stoppedService } from '../migrate/support.js';
+import { tempFolder } from '../support/files.js';
+import { cli, runToEnd } from '../support/programs.js';
+
+const har = (...requests) => JSON.stringify({ log: { entries: requests.map((request) => ({ request })) } });
+const same = answering('{"a": 1}');
+
+async function compare(content, { legacy = same, port = same, flags = [], urls = undefined } = {}) {
+  const sides = await Promise.all([legacyService(legacy), legacyService(port)]);
+  const bases = sides.map(({ url }) => url);
+  const args = [cli, 'compare', 'requests', ...(urls?.(...bases) ?? bases), ...flags];
+  const result = await runToEnd(process.execPath, args, { cwd: tempFolder({ requests: content }) });
+  return { ...result, legacy: sides[0].seen, port: sides[1].seen };
+}
+
+test('equal answers give exit code 0, also where each side redirects to itself', async () => {
+  const redirecting = (base) => (req, res) =>
+    res.writeHead(302, { location: `http://${req.headers.host}${base}/next` }).end();
+  const { code, stdout, legacy, port } = await compare('/a?x=%2f\n/b/../c\n', {
+    legacy: redirecting(''),
+    port: redirecting('/api'),
+    urls: (legacy, port) => [legacy, `${port}/api/`],
+    flags: ['-c', '1'],
+  });
+  expect([code, stdout]).toEqual([0, '2 same, 0 different.\n']);
+  expect([...legacy, ...port].map(({ url }) => url)).toEqual([
+    '/a?x=%2f',
+    '/b/../c',
+    '/api/a?x=%2f',
+    '/api/b/../c',
+  ]);
+});
+
+test('differences are printed with their line, harmless to a terminal, and give exit code 1', async () => {
+  const { code, stdout } = await compare('# Quotes\n/a?token=hunter2\n', {
+    legacy: answering('{"price": 1.5, "at": 1, "note": "a"}', 'application/json', 200, { etag: 'x' }),
+    port: answering('{"price":2,"at":2,"note":"\x9b2J"}', 'application/json', 201),
+    flags: ['--ignore', 'at', '--compare-header', 'ETag'],
+  });
+  expect(code).toBe(1);
+  expect(stdout).toBe(`GET /a?token=[redacted] (line 2)
+  status
+    legacy: 200
+    port:   201
+  etag
+    legacy: x
+    port:   (missing)
+  $.price
+    legacy: 1.5
+    port:   2
+  $.note
+    legacy: "a"
+    port:   "\\u{9b}2J"
+
+0 same, 1 different.
+`);
+});
+
+test('--json prints the counts and the differences as data', async () => {
+  const { code, stdout } = await compare('/a\n', { port: answering('{"a":2}'), flags: ['--json'] });
+  expect(code).toBe(1);
+  expect(JSON.parse(stdout)).toMatchObject({
+    version: 1,
+    different: 1,
+    results: [{ url: '/a', differences: [{ where: '$.a' }] }],
+  });
+});
+
+describe('a HAR file', () => {
+  const headers = Object.entries({
+    ':authority': 'shop.test',
+    Cookie: 'a=1',
+    cookie: 'b=2',
+    'If-None-Match': '"1"',
+    'Content-Length': '9',
+    'X-Who': 'recorded',
+  });
+  const recording = har(
+    {
+      method: 'GET',
+      url: 'https://shop.test/api/a#top',
+      headers: headers.map(([name, value]) => ({ name, value })),
+    },
+    {
+      method: 'POST',
+      url: 'https://shop.test/api/b',
+      postData: { mimeType: 'application/json', text: '{"é": 1.0}' },
+    },
+    { method: 'PUT', url: 'https://shop.test/api/c', postData: { params: [{ name: 'q', value: 'a b' }] } },
+    { method: 'POST', url: 'https://shop.test/api/upload', bodySize: 5000 },
+    { method: 'GET', url: 'https://shop.test/logo.png' },
+    { method: 'GET', url: 'https://cdn.test/api/font.woff' },
+    { method: 'GET', url: 'data:image/png;base64,AA==' },
+  );
+
+  test('has only the reads of its main host replayed, with their headers', async () => {
+    const { code, output, port } = await compare(recording, {
+      flags: ['--strip', '/api', '-H', 'X-Who: given'],
+    });
+    expect(code).toBe(0);
+    expect(output).toMatch(/Skipped 3 that would write.*--writes/);
+    expect(output).toContain('Skipped 1 for other hosts than shop.test');
+    expect(port).toMatchObject([{ url: '/a', headers: { cookie: 'a=1; b=2', 'x-who': 'given' } }]);
+    expect(port[0].headers).not.toHaveProperty('if-none-match');
+  });
+
+  test('has its writes replayed on request, in order, if their bodies were kept', async () => {
+    const { output, legacy } = await compare(recording, { flags: ['--writes', '--strip', '/api'] });
+    expect(legacy.map(({ method, body }) => `${method} ${body}`)).toEqual([
+      'GET ',
+      'POST {"é": 1.0}',
+      'PUT q=a+b',
+    ]);
+    expect(output).toContain('Skipped 1 whose body the file has not kept');
+  });
+});
+
+test('an unreadable line is reported with its number, and fails the run unless --lenient', async () => {
+  const strict = await compare('/a\n\nwhat is this\n/b\n');
+  expect([strict.code, strict.stdout]).toEqual([2, '2 same, 0 different, 1 unreadable.\n']);
+  expect(strict.output).toMatch(/requests, line 3: expected a path.*what is this/);
+  expect((await compare('/a\nwhat is this\n', { flags: ['--lenient'] })).code).toBe(0);
+});
+
+test('a service that is down stops the run early with exit code 2', async () => {
+  const down = await stoppedService();
+  const { code, output, legacy } = await compare('/a\n'.repeat(50), { urls: (legacy) => [legacy, down] });
+  expect([code, legacy.length < 15]).toEqual([2, true]);
+  expect(output).toMatch(/port: +connect ECONNREFUSED.*Are both services running/s);
+});
+
+test('an answer that never ends is given up on', async () => {
+  const { code, stdout } = await compare('/a\n', {
+    port: (_req, res) => res.write('a'),
+    flags: ['--timeout', '300'],
+  });
+  expect([code, stdout]).toEqual([2, expect.stringContaining('no whole answer within 300 ms')]);
+});
+
+test.each([
+  ['an empty file', '', {}, /holds no request to replay/],
+  ['a broken HAR file', '{\n"log": {\n"entries" [', {}, /requests, line 3: not a valid HAR file/],
+  ['other JSON', '{"paths": []}', {}, /no log\.entries/],
+  ['a base that is no URL', '/a', { urls: (legacy) => [legacy, 'nowhere'] }, /expected a base URL.*nowhere/],
+  ['an unknown flag', '/a', { flags: ['--wrtes'] }, /unknown option/],
+])('%s gives exit code 2 and says why', async (_, content, options, message) => {
+  expect(await compare(content, options)).toMatchObject({
+    code: 2,
+    output: expect.stringMatching(message),
+    legacy: [],
+  });
+});
+
+describe('reading', () => {
+  const read = (content) => readRecording(join(tempFolder({ requests: content }), 'requests'));
+  const lines = ({ requests }) => requests.map(({ method, target }) => `${method} ${target}`);
+
+  test.each([
+    ['127.0.0.1 - - [21/Dec/2026 12:00:00] "GET /a?b=1 HTTP/1.1" 200 12', 'GET /a?b=1'],
+    [
+      '::1 - ada [21/Dec/2026:12:00:00 +0000] "HEAD /a HTTP/2.0" 200 0 "https://x.test/" "curl \\"8\\""',
+      'HEAD /a',
+    ],
+    [
+      '192.0.2.1 - - [21/Dec/2026:12:00:00 +0000] "GET /a?q=\\x22\\xC3\\xA9\\" HTTP/1.1" 200 1',
+      'GET /a?q=%22%C3%A9"',
+    ],
+    ['192.0.2.1 - - [21/Dec/2026 12:00:00] "GET /a?q="x" HTTP/1.1" 200 1', 'GET /a?q="x"'],
+    [
+      '[pid: 7|app: 0|req: 1/1] 192.0.2.1 () {34 vars} [Mon Dec 21 2026] POST /a => generated 2 bytes',
+      'POST /a',
+    ],
+    ['INFO: 192.0.2.1:5 - "GET /a HTTP/1.1" 200 OK', 'GET /a'],
+    ['\x1b[0mGET /a \x1b[32m200\x1b[0m 1.234 ms - 12\x1b[0m', 'GET /a'],
+    ['  https://ada:pw@shop.test?é#top ', 'GET /?%C3%A9'],
+    ['delete\t/a HTTP/1.1', 'DELETE /a'],
+    ['"/a,b"', 'GET /a,b'],
+  ])('the line %j is %s', async (line, expected) => {
+    expect(lines(await read(line))).toEqual([expected]);
+  });
+
+  test("a server's banner and its lines for empty connections are no problem", async () => {
+    const log =
+      'Bottle v0.12.23 server starting up (using WSGIRefServer())...\n192.0.2.1 - - [21/Dec/2026:12:00:00 +0000] "-" 408 0';
+    expect(await read(log)).toEqual({ requests: [], problems: [], empty: ['line 2'] });
+  });
+
+  test.each([
+    ['with a byte-order mark and CRLF', (text) => `\ufeff${text.replaceAll('\n', '\r\n')}`],
+    ['as UTF-16', (text) => Buffer.from(`\ufeff${text}`, 'utf16le')],
+    ['compressed', (text) => gzipSync(text)],
+  ])('a file may be saved %s', async (_, save) => {
+    for (const text of ['/é\n/b\n', har({ method: 'GET', url: '/é' }, { method: 'GET', url: '/b' })])
+      expect(lines(await read(save(text)))).toEqual(['GET /%C3%A9', 'GET /b']);
+  });
+
+  test('a URL in a legacy code page is not guessed at, nor an entry without a request', async () => {
+    expect((await read(Buffer.from('/a\n/é', 'latin1'))).problems).toEqual([
+      expect.stringMatching(/^line 2: .*UTF-8/),
+    ]);
+    expect((await read(har({ url: '/a' }))).problems).toEqual([expect.stringMatching(/^entry 1: .*method/)]);
+  });
+});
