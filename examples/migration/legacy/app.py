@@ -1,0 +1,58 @@
+"""The service that is being replaced. It knows nothing of the migration."""
+import hashlib
+import os
+
+import bottle
+from bottle import abort, redirect, request, response
+
+SECRET = os.environ.get('COOKIE_SECRET', 'only for this example')
+# Bottle 0.12 always signs with MD5. Later versions have to be told to.
+SIGNING = {'secret': SECRET} if bottle.__version__ < '0.13' else {'secret': SECRET, 'digestmod': hashlib.md5}
+
+PRICES = {'AAPL': 114.18, 'AMZN': 312.99, 'MSFT': 49.58}
+HOLDINGS = {'ada': {'AAPL': 10, 'MSFT': 4}}
+
+app = bottle.Bottle()
+
+
+@app.error(401)
+def ask_for_login(error):
+    response.content_type = 'application/json'
+    return '{"error": "Log in first."}'
+
+
+def current_user():
+    return request.get_cookie('user', **SIGNING) or abort(401)
+
+
+@app.post('/login')
+def login():
+    response.set_cookie('user', request.forms.getunicode('name'), path='/', httponly=True, **SIGNING)
+    redirect('/portfolio')
+
+
+@app.get('/portfolio')
+def portfolio():
+    user = current_user()
+    return {'user': user, 'holdings': HOLDINGS.get(user, {})}
+
+
+@app.get('/stocks/top')
+def top_stock():
+    return {'symbol': max(PRICES, key=PRICES.get)}
+
+
+@app.get('/stocks/<symbol>')
+def stock(symbol):
+    if symbol not in PRICES:
+        abort(404, 'No such stock.')
+    return {'symbol': symbol, 'price': PRICES[symbol]}
+
+
+if __name__ == '__main__':
+    from wsgiref.simple_server import make_server
+
+    # Unlike app.run(), this can say which port it got for PORT=0.
+    server = make_server('127.0.0.1', int(os.environ.get('PORT', 8081)), app)
+    print('Listening on http://127.0.0.1:%d/' % server.server_port, flush=True)
+    server.serve_forever()

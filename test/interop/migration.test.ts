@@ -1,0 +1,63 @@
+import { join } from 'node:path';
+import { expect, test, vi } from 'vitest';
+import { forwardingAll } from '../migrate/support.js';
+import { post, send } from '../support/client.js';
+import { root, tempFolder } from '../support/files.js';
+import { hosts } from '../support/hosts.js';
+import { cli, runToEnd, start, startExample, withTsx } from '../support/programs.js';
+
+const python = process.env.PYTHON ?? '/usr/bin/python3';
+
+async function startPython() {
+  const program = start(python, ['-B', join(root, 'examples/migration/legacy/app.py')], {
+    env: { PORT: '0' },
+  });
+  await vi.waitFor(() => expect(program.output).toContain('Listening'), 30_000);
+  return Object.assign(program, { url: /http:\/\/[\d.:]+/.exec(program.output)[0] });
+}
+
+test('the example walks a Bottle service from scaffold to rollback', { timeout: 180_000 }, async () => {
+  const { code, output } = await runToEnd(process.execPath, [...withTsx, 'examples/migration/walk.ts'], {
+    env: { PYTHON: python },
+  });
+  expect(code, output).toBe(0);
+  const [, scaffold, forward, shadow, live, rollback] = output.split(/^\d\. /m);
+  expect(scaffold).toMatch(
+    /app\.py:\d+ top_stock\n +app\.get\('\/stocks\/top'.*app\.get\('\/stocks\/<symbol>'/s,
+  );
+  expect(forward).toMatch(/Python signs a cookie\n.*portfolio: Python answers \{"user": "ada"/);
+  expect(shadow).toContain('"where":"$.price","legacy":"114.18","port":"114"');
+  expect(shadow).toContain('/portfolio: 1 matching, 0 different');
+  expect(live).toMatch(/portfolio: TypeScript answers .*"user":"ada".*TypeScript signs a cookie/s);
+  expect(rollback.match(/portfolio: Python answers \{"user": "ada"/g)).toHaveLength(2);
+});
+
+test.each(hosts)(
+  "behind $name, Bottle reads a chunked form, and its redirect gains the mount's prefix",
+  async (host) => {
+    const base = await host.serve(forwardingAll({ legacy: (await startPython()).url }).app, '/api');
+    const login = await post(base, '/api/login', 'application/x-www-form-urlencoded', ['name=', 'Zo%C3%AB']);
+    expect([login.status, login.headers.location]).toEqual([303, `${base}/api/portfolio`]);
+    const cookie = login.headers['set-cookie'][0].split(';')[0];
+    expect((await send(base, '/api/portfolio', { headers: { cookie } })).json.user).toBe('Zoë');
+    expect(await send(base, '/api/login')).toMatchObject({ status: 405, headers: { allow: 'POST' } });
+  },
+);
+
+test("compare replays Bottle's own log, and finds the planted difference", async () => {
+  const legacy = await startPython();
+  for (const path of ['/stocks/top', '/stocks/AAPL', '/portfolio']) await send(legacy.url, path);
+  await vi.waitFor(() => expect(legacy.output).toContain('/portfolio'), 10_000);
+  const cwd = tempFolder({ 'access.log': legacy.output, 'live.ini': '[migrate]\nmode = live\n' });
+  const { base } = await startExample('migration/server.ts', {
+    LEGACY_URL: legacy.url,
+    MIGRATION_INI: join(cwd, 'live.ini'),
+  });
+  const { code, stdout } = await runToEnd(
+    process.execPath,
+    [cli, 'compare', 'access.log', legacy.url, `${base}/api`],
+    { cwd },
+  );
+  expect(code).toBe(1);
+  expect(stdout).toMatch(/^GET \/stocks\/AAPL \(line \d\)\n {2}\$\.price\n.*2 same, 1 different\.\n$/s);
+});
