@@ -1,0 +1,102 @@
+// The boundary to the app's own objects and functions. Everything that keeps Python code away from
+// JavaScript's globals and prototypes is here: it sees data, and the members that the app's classes define.
+import { types } from 'node:util';
+import { Dict } from './collections.js';
+import { raise } from './errors.js';
+import { isList, type Keywords, PyObject } from './objects.js';
+
+export type JsFunction = (...args: unknown[]) => unknown;
+
+const HIDDEN = new Set(['constructor', 'prototype', '__proto__', 'caller', 'callee', 'arguments']);
+/** A sloppy function that is called without `this` would get the global object. */
+const NO_RECEIVER = Object.freeze({});
+
+const kinds = new WeakMap<object, 'native' | 'class' | 'function'>();
+
+function kindOf(fn: object): 'native' | 'class' | 'function' {
+  let kind = kinds.get(fn);
+  if (!kind) {
+    const source = Function.prototype.toString.call(fn);
+    kind = /\[native code\]\s*\}$/.test(source) ? 'native' : /^class\b/.test(source) ? 'class' : 'function';
+    kinds.set(fn, kind);
+  }
+  return kind;
+}
+
+/** Describes the member that Python code may see under this name. */
+function visibleMember(object: object, name: string): PropertyDescriptor | undefined {
+  const own = Object.getOwnPropertyDescriptor(object, name);
+  if (own?.enumerable && typeof object !== 'function') return own;
+  if (HIDDEN.has(name)) return undefined;
+  if (typeof object === 'function') return own?.enumerable || kindOf(object) === 'class' ? own : undefined;
+  if (own) return name === 'stack' ? undefined : own;
+  for (let holder = prototypeOf(object); holder && prototypeOf(holder); holder = prototypeOf(holder)) {
+    const inherited = Object.getOwnPropertyDescriptor(holder, name);
+    if (!inherited) continue;
+    const { get, value } = inherited as { get?: unknown; value?: unknown };
+    const code = get ?? value;
+    return typeof code === 'function' && kindOf(code) === 'native' ? undefined : inherited;
+  }
+  return undefined;
+}
+
+function prototypeOf(object: object): object | null {
+  return Object.getPrototypeOf(object) as object | null;
+}
+
+export function hasMember(object: object, name: string): boolean {
+  return visibleMember(object, name) !== undefined;
+}
+
+/** Gives `undefined` for a member that is missing or hidden, and `null` for one that is None. */
+export function readMember(object: object, name: string): unknown {
+  return hasMember(object, name) ? (admit((object as Record<string, unknown>)[name]) ?? null) : undefined;
+}
+
+export function writeMember(object: object, name: string, value: unknown): void {
+  const isWritten = hasMember(object, name)
+    ? Reflect.set(object, name, value)
+    : Reflect.defineProperty(object, name, { value, enumerable: true, writable: true, configurable: true });
+  if (!isWritten) raise('AttributeError', `the attribute '${name}' is read-only`);
+}
+
+export function classNameOf(object: object): string {
+  const constructor: unknown = prototypeOf(object)?.constructor;
+  return (typeof constructor === 'function' && constructor.name) || 'object';
+}
+
+/** Refuses the objects that lead to everything else, should a helper or a getter give one away. */
+export function admit(value: unknown): unknown {
+  const isGlobal = value === globalThis || value === process || value === Function || value === Object;
+  return isGlobal ? raise('TypeError', "a template cannot use JavaScript's globals") : value;
+}
+
+/** Keyword arguments become a last options object. A class is constructed. */
+export function callJs(
+  fn: JsFunction,
+  self: unknown,
+  args: unknown[],
+  keywords: Keywords | undefined,
+): unknown {
+  const all = args.map((arg) => toJs(arg));
+  if (keywords?.size) all.push(Object.fromEntries([...keywords].map(([name, value]) => [name, toJs(value)])));
+  return admit(
+    kindOf(fn) === 'class' ? Reflect.construct(fn, all) : Reflect.apply(fn, self ?? NO_RECEIVER, all),
+  );
+}
+
+/** A template's dict with text keys becomes an object. What needs no change keeps its identity. */
+export function toJs(value: unknown, enclosing: unknown[] = []): unknown {
+  if (typeof value !== 'object' || value === null || enclosing.includes(value)) return value;
+  if (value instanceof PyObject) return value.toJs ? value.toJs() : (value.str?.() ?? value.repr());
+  if (value instanceof Dict) {
+    const entries = [...value].map(([key, item]) => [key, toJs(item, [...enclosing, value])] as const);
+    return entries.every(([key]) => typeof key === 'string') ? Object.fromEntries(entries) : new Map(entries);
+  }
+  if (!isList(value) || types.isProxy(value)) return value;
+  const inside = [...enclosing, value];
+  const items = value.map((item) => toJs(item, inside));
+  const isUnchanged =
+    items.constructor === value.constructor && items.every((item, at) => Object.is(item, value[at]));
+  return isUnchanged ? value : items;
+}

@@ -1,0 +1,151 @@
+// Splits a template into runs of text and logical lines of Python, each with its depth in blocks.
+import { SourceError } from '../../python/syntax/ast.js';
+import { endOfString } from '../../python/syntax/strings.js';
+import { asPattern, countLines, type Delimiters } from './delimiters.js';
+
+export interface Piece {
+  readonly isCode: boolean;
+  readonly text: string;
+  readonly line: number;
+  readonly depth: number;
+}
+
+const OPENS_BLOCK = /^(?:if|for|while|with|try|def|class)\b/;
+const CONTINUES_BLOCK = /^(?:elif|else|except|finally)\b/;
+const MAX_BRACKETS = 60;
+
+export function scan(source: string, delimiters: Delimiters): Piece[] {
+  return new Scanner(source, delimiters).scan();
+}
+
+class Scanner {
+  private readonly pieces: Piece[] = [];
+  private readonly codeStart: RegExp;
+  private readonly token: RegExp;
+  private readonly endKeyword: RegExp;
+  private position = 0;
+  private line = 1;
+  /** As in Bottle, an extra `end` takes it below zero. */
+  private depth = 0;
+  private text = '';
+  /** The logical line so far. It goes on while a bracket is open, or after a backslash. */
+  private code = '';
+  private codeLine = 1;
+  private brackets = 0;
+  private ends = 0;
+
+  constructor(
+    private readonly source: string,
+    private readonly delimiters: Delimiters,
+  ) {
+    const [line, block, close] = [delimiters.lineStart, delimiters.blockStart, delimiters.blockEnd].map(
+      asPattern,
+    );
+    const lineEnd = '[ \\t]*\\r?(?:\\n|$)';
+    this.codeStart = new RegExp(`(?<=^|\\n)([ \\t]*)(\\\\?)(?:(${line})|(${block}))(%?)`, 'g');
+    this.token = new RegExp(`(${close}(?=${lineEnd}))|["'#;()[\\]{}\\n]|$`, 'g');
+    this.endKeyword = new RegExp(`[ \\t]*end[ \\t]*(?=[;#]|(?:${close})?${lineEnd})`, 'y');
+  }
+
+  scan(): Piece[] {
+    for (let start; (start = this.find(this.codeStart));) {
+      const [whole, indent, backslash, lineStart, blockStart, percent] = start;
+      this.text += this.source.slice(this.position, start.index);
+      this.position = start.index + whole.length;
+      if (backslash) this.text += indent! + (lineStart ?? blockStart!) + percent!;
+      // `%%` is the escape of Bottle 0.12 and before.
+      else if (percent) this.text += indent! + (lineStart ?? blockStart!);
+      else {
+        this.flushText();
+        for (let inBlock = blockStart !== undefined; (inBlock = this.readCodeLine(inBlock)););
+      }
+    }
+    this.text += this.source.slice(this.position);
+    this.flushText();
+    this.expectNoOpenCode();
+    return this.pieces;
+  }
+
+  private flushText(): void {
+    const { text, line } = this;
+    if (text === '') return;
+    this.expectNoOpenCode();
+    this.pieces.push({ isCode: false, text, line, depth: Math.max(0, this.depth) });
+    this.line += countLines(text);
+    this.text = '';
+  }
+
+  private expectNoOpenCode(): void {
+    if (this.code === '') return;
+    const reason = this.brackets > 0 ? 'a bracket is never closed' : 'no code follows the backslash';
+    throw new SourceError(reason, this.codeLine);
+  }
+
+  /** Reads up to a line break, and tells whether a `<%` block is still open after it. */
+  private readCodeLine(inBlock: boolean): boolean {
+    if (this.code === '') this.codeLine = this.line;
+    let code = '';
+    for (this.takeEnd(); ;) {
+      const { 0: token, 1: blockEnd, index } = this.find(this.token)!;
+      code += this.source.slice(this.position, index);
+      this.position = index + token.length;
+      if (token === '\n' || token === '') {
+        this.addCode(code.trim());
+        this.line++;
+        return inBlock && token !== '';
+      }
+      if (blockEnd && inBlock) inBlock = false;
+      else if (token === '#') inBlock = !this.readComment().endsWith(this.delimiters.blockEnd) && inBlock;
+      else if (token === '"' || token === "'") code += this.readString(index);
+      else if (token !== ';' || !this.takeEnd()) code += this.countBracket(token);
+    }
+  }
+
+  private takeEnd(): boolean {
+    const keyword = this.brackets === 0 && this.find(this.endKeyword);
+    if (!keyword) return false;
+    this.position += keyword[0].length;
+    this.ends++;
+    return true;
+  }
+
+  private readComment(): string {
+    const comment = this.find(/[^\n]*/y)![0];
+    this.position += comment.length;
+    return comment.trim();
+  }
+
+  private readString(start: number): string {
+    this.position = endOfString(this.source, start);
+    if (this.position < 0) throw new SourceError('a string is not closed', this.line);
+    const literal = this.source.slice(start, this.position);
+    this.line += countLines(literal);
+    return literal;
+  }
+
+  private countBracket(token: string): string {
+    if ('([{'.includes(token) && ++this.brackets > MAX_BRACKETS) {
+      throw new SourceError('brackets are nested too deeply', this.line);
+    }
+    if (')]}'.includes(token) && --this.brackets < 0)
+      throw new SourceError(`unmatched "${token}"`, this.line);
+    return token;
+  }
+
+  private addCode(part: string): void {
+    const isContinued = part.endsWith('\\');
+    this.code += isContinued ? `${part.slice(0, -1)} ` : `${part}\n`;
+    if (isContinued || this.brackets > 0) return;
+    const text = this.code.trim();
+    const depth = Math.max(0, this.depth - Number(CONTINUES_BLOCK.test(text)));
+    if (text !== '') this.pieces.push({ isCode: true, text, line: this.codeLine, depth });
+    this.depth += Number(OPENS_BLOCK.test(text)) - this.ends;
+    this.code = '';
+    this.ends = 0;
+  }
+
+  private find(pattern: RegExp): RegExpExecArray | null {
+    pattern.lastIndex = this.position;
+    return pattern.exec(this.source);
+  }
+}

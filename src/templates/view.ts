@@ -1,0 +1,59 @@
+import { isData } from '../app/output.js';
+import type { Handler } from '../app/types.js';
+import { wraps } from '../app/wraps.js';
+import type { BaseRequest } from '../http/request.js';
+import { andThen, type Awaitable } from '../util/awaitable.js';
+import type { BaseTemplate } from './base-template.js';
+import { TemplateError } from './errors.js';
+import { type BodyPart, hasBody, isAtHand, readParts, UnreadBodyError } from './request-body.js';
+import { SimpleTemplate } from './simple-template.js';
+import { checkSpec, templateFor, type TemplateSpec } from './template.js';
+
+/** Wraps a handler. It also fits a route's `apply`. */
+export type ViewDecorator = <Args>(handler: Handler<Args>) => Handler<Args>;
+
+/**
+ * Renders what a handler returns. An object or a Map gives the variables, and nothing gives only the defaults.
+ * Any other result is sent as it is.
+ *
+ * @example app.get('/hello/<name>', view('hello', { title: 'Hi' }, ({ name }) => ({ name })));
+ */
+export function view<Args>(template: TemplateSpec, handler: Handler<Args>): Handler<Args>;
+export function view<Args>(template: TemplateSpec, defaults: object, handler: Handler<Args>): Handler<Args>;
+export function view(template: TemplateSpec, defaults?: object): ViewDecorator;
+export function view(spec: TemplateSpec, ...rest: (object | undefined)[]): unknown {
+  checkSpec(spec);
+  const defaults = rest.find((argument) => typeof argument === 'object');
+  const decorate: ViewDecorator = (handler) =>
+    wraps(handler, (args, context) =>
+      andThen(handler(args, context), (result) => {
+        const isVariables =
+          result === undefined || result === null || (isData(result) && !Array.isArray(result));
+        return isVariables
+          ? render(templateFor(spec), [defaults, result ?? undefined], context?.request)
+          : result;
+      }),
+    );
+  const handler = rest.find((argument) => typeof argument === 'function');
+  return handler ? decorate(handler as Handler) : decorate;
+}
+
+function render(
+  template: BaseTemplate,
+  vars: (object | undefined)[],
+  request: BaseRequest | undefined,
+): Awaitable<string> {
+  if (!request || !(template instanceof SimpleTemplate) || !hasBody(request)) return template.render(...vars);
+  const afterReading = (parts: BodyPart[]) =>
+    readParts(request, parts).then(() => render(template, vars, request));
+  const unread = [...template.program.bodyParts()].filter((part) => !isAtHand(request, part));
+  if (unread.length > 0) return afterReading(unread);
+  try {
+    return template.render(...vars);
+  } catch (error) {
+    // The source does not show every use, such as one in a template whose name is computed.
+    const cause = error instanceof TemplateError && error.cause;
+    if (cause instanceof UnreadBodyError && !isAtHand(request, cause.part)) return afterReading([cause.part]);
+    throw error;
+  }
+}
