@@ -1,0 +1,14 @@
+import Router from '@koa/router';
+import { bottleMiddleware } from 'bottle-middleware/koa';
+import Koa from 'koa';
+import { announce } from './announce.js';
+import { app } from './app.js';
+
+const router = new Router();
+router.get('/health', (ctx) => (ctx.body = { ok: true }));
+
+const server = new Koa();
+server.use(bottleMiddleware(app));
+server.use(router.routes());
+
+announce(server.listen(Number(process.env.PORT ?? 8080), '127.0.0.1'));

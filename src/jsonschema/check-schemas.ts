@@ -1,0 +1,66 @@
+import { join } from 'node:path';
+import type { Bottle } from '../app/bottle.js';
+import type { Route } from '../app/route.js';
+import { BottleError, messageOf } from '../util/errors.js';
+import type { User } from './compiler.js';
+import { jsonFilesIn } from './load/library.js';
+import type { JSONSchemaPlugin } from './plugin.js';
+import { fileSchemaOf, loggerFor, schemaPluginOf } from './route-schemas.js';
+import { takesAnyMethod } from './schema-names.js';
+import { inlineSchemasOf, type PartSchema } from './validate.js';
+
+/**
+ * Compiles every schema of an app and of those mounted in it, and throws one error that lists the broken ones.
+ * Call it at start-up, once the routes are added.
+ *
+ * @example checkSchemas(app);
+ */
+export function checkSchemas(app: Bottle): void {
+  const routes = [...new Set(app.allRoutes().map(({ route }) => route))];
+  const faults = new Set<string>();
+  const usedFiles = new Set<string>();
+  const compile = ({ source, compiler }: Omit<PartSchema, 'part'>, user: User) => {
+    if ('file' in source) usedFiles.add(source.file);
+    try {
+      const { library } = compiler.validatorOf(source, user, loggerFor(user, app));
+      for (const file of library.files.keys()) usedFiles.add(file);
+    } catch (error) {
+      faults.add(messageOf(error));
+    }
+  };
+
+  for (const route of routes) for (const schema of schemasOf(route, app)) compile(schema, route);
+
+  // `schemaName` may pick any file, and without it a file that is left over probably has a wrong name.
+  for (const [owner, { compiler, options }] of pluginsByApp(routes)) {
+    const user = { app: owner, config: owner.config, toString: () => 'JSONSchemaPlugin' };
+    const files = owner.resources.path.flatMap((folder) => jsonFilesIn(join(folder, 'schemas')));
+    for (const file of options.schemaLookup ? [] : files) {
+      if (usedFiles.has(file)) continue;
+      if (!options.schemaName && faults.size === 0) {
+        compiler.warnOnce(
+          loggerFor(user, app),
+          `No route uses the schema ${file}. Is it named after its rule?`,
+        );
+      }
+      compile({ source: { file }, compiler }, user);
+    }
+  }
+  if (faults.size > 0) throw new BottleError('SCHEMA', [...faults].join('\n'));
+}
+
+function schemasOf(route: Route, outermost: Bottle): PartSchema[] {
+  const methods = takesAnyMethod(route) ? (schemaPluginOf(route)?.methods ?? []) : [route.method];
+  const files = methods.flatMap((method) => fileSchemaOf(route, method, loggerFor(route, outermost)) ?? []);
+  return [...files, ...inlineSchemasOf(route)];
+}
+
+function pluginsByApp(routes: Route[]): [Bottle, JSONSchemaPlugin][] {
+  const pairs: [Bottle, JSONSchemaPlugin][] = [];
+  for (const route of routes) {
+    const plugin = schemaPluginOf(route);
+    if (plugin && !pairs.some(([app, known]) => app === route.app && known === plugin))
+      pairs.push([route.app, plugin]);
+  }
+  return pairs;
+}

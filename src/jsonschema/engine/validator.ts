@@ -1,0 +1,66 @@
+import { readFileSync } from 'node:fs';
+import type { ValidateFunction } from 'ajv';
+import type { SchemaViolation } from '../errors.js';
+import { Bundle } from '../load/bundle.js';
+import type { Library, Source } from '../load/library.js';
+import { limitsUnevaluated, type Schema } from '../load/schema.js';
+import { checkBundle } from './check-bundle.js';
+import { Engine, type Settings } from './engine.js';
+import { Explainer, noteFirstFault } from './explain.js';
+import { Report } from './report.js';
+
+/** One schema, compiled. The constructor throws if it is broken. */
+export class Validator {
+  readonly bundle = new Bundle();
+  readonly root: Schema;
+  readonly warnings: string[];
+
+  private readonly engine: Engine;
+  private readonly test: ValidateFunction;
+  private explainer: Explainer | undefined;
+
+  /** With `exact`, integers in the data may be BigInts. */
+  constructor(
+    source: Source,
+    readonly library: Library,
+    private readonly settings: Settings,
+    private readonly exact: boolean,
+  ) {
+    const name = this.bundle.add(source, library);
+    this.root = this.bundle.definitions.get(name)!;
+    this.warnings = checkBundle(this.bundle, settings);
+    const tracksEvaluated = [...this.bundle.origins.keys()].some(limitsUnevaluated);
+    this.engine = new Engine(this.bundle.definitions, settings, { exact, allErrors: false, tracksEvaluated });
+    this.test = this.engine.definition(name);
+  }
+
+  /** What is wrong with the data, if anything is. */
+  check(data: unknown, part: SchemaViolation['part']): Report | undefined {
+    if (this.test(data)) return undefined;
+    const firstFault = this.test.errors!.at(-1)!;
+    const report = new Report(part);
+    // A `$data` reference reaches outside the one level that the explainer looks at.
+    if (!this.settings.ajv.$data)
+      (this.explainer ??= this.createExplainer()).explain(this.root, data, report);
+    if (report.failures === 0) noteFirstFault(firstFault, report);
+    return report;
+  }
+
+  /** Whether a file has changed since it was read. */
+  isStale(): boolean {
+    try {
+      return [...this.library.files].some(([file, bytes]) => !readFileSync(file).equals(bytes));
+    } catch {
+      return true;
+    }
+  }
+
+  private createExplainer(): Explainer {
+    const all = new Engine(new Map(), this.settings, {
+      exact: this.exact,
+      allErrors: true,
+      tracksEvaluated: false,
+    });
+    return new Explainer(this.bundle, { first: this.engine, all }, this.settings.patterns);
+  }
+}

@@ -1,0 +1,38 @@
+/** The parts of an OpenAPI document that the routes do not give. They are copied into it. */
+export interface OpenAPIOptions {
+  info?: { title?: string; version?: string; description?: string; [field: string]: unknown };
+  /** By default, inside a request, the prefix that the app is mounted at. */
+  servers?: { url: string; [field: string]: unknown }[];
+  components?: Record<string, Record<string, unknown>>;
+  security?: Record<string, string[]>[];
+  tags?: { name: string; [field: string]: unknown }[];
+  externalDocs?: { url: string; description?: string };
+  [extension: `x-${string}`]: unknown;
+}
+
+export interface OpenAPIDocument extends OpenAPIOptions {
+  openapi: string;
+  info: { title: string; version: string; [field: string]: unknown };
+  /** By path, and then by method in lower case. */
+  paths: Record<string, Record<string, Operation>>;
+}
+
+export type PublishedSchema = boolean | Record<string, unknown>;
+
+export type Content = Record<string, { schema: PublishedSchema }>;
+
+export interface Parameter {
+  name: string;
+  in: 'path' | 'query';
+  required: boolean;
+  description?: string;
+  schema: PublishedSchema;
+}
+
+export interface Operation {
+  operationId?: string;
+  parameters?: Parameter[];
+  requestBody?: { required: boolean; content: Content };
+  responses: Record<string, { description: string; content?: Content }>;
+  [field: string]: unknown;
+}

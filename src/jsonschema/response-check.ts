@@ -1,0 +1,34 @@
+import { isData } from '../app/output.js';
+import type { Context } from '../http/context.js';
+import { isJsonType } from '../http/media-type.js';
+import { BaseResponse } from '../http/response.js';
+import type { JsonSerializer } from '../plugins/json.js';
+import { BottleError } from '../util/errors.js';
+import { parseExactJson, stringifyJson } from '../util/json.js';
+import type { Validator } from './engine/validator.js';
+
+/** Throws if a handler's successful answer does not fit. It is judged as the client will read it. */
+export function checkResponse(validator: Validator, output: unknown, { request, response }: Context): void {
+  const { status, contentType = '' } = output instanceof BaseResponse ? output : response;
+  const body = (output instanceof BaseResponse ? output.body : output) ?? '';
+  if (status >= 300 || status === 204 || status === 205) return;
+  // Bytes and streams are not read.
+  if (typeof body !== 'string' && !isData(body)) return;
+
+  const { config } = request;
+  const sent =
+    typeof body === 'string' ? body : config.get<JsonSerializer>('json.dump_func', stringifyJson)(body);
+  const text = typeof sent === 'string' ? sent : Buffer.from(sent).toString();
+  const parse = config.get('json.bigint', false) ? parseExactJson : (JSON.parse as (text: string) => unknown);
+  const isJson = text !== '' && (typeof body !== 'string' || isJsonType(contentType));
+  const report = validator.check(isJson ? parse(text) : text, 'response');
+  if (!report) return;
+  const faults = report.details.map(
+    ({ path, key, message }) =>
+      `${JSON.stringify(path)} ${message}${key === undefined ? '' : ` (${JSON.stringify(key)})`}`,
+  );
+  throw new BottleError(
+    'SCHEMA_RESPONSE',
+    `The response of ${String(request.route)} does not fit its schema: ${faults.join('; ')}.`,
+  );
+}
