@@ -7,7 +7,6 @@ export function sendsJson(request: BaseRequest): boolean {
 }
 
 /** Refuses a body that was empty. `null`, `0` and `false` are payloads. */
-export function requirePayload(payload: unknown, request: BaseRequest): void {
-  // A host's parser makes `{}` of no bytes.
-  if (payload === undefined || request.contentLength === 0) throw new HTTPError(400, 'json payload required');
+export function requirePayload(payload: unknown): void {
+  if (payload === undefined) throw new HTTPError(400, 'json payload required');
 }

@@ -117,7 +117,7 @@ async function checkPayload(validator: Validator, request: BaseRequest): Promise
     if (!(error instanceof HTTPError && error.exception instanceof SyntaxError)) throw error;
     throw new HTTPError(400, 'json payload could not be parsed', { exception: error.exception });
   });
-  requirePayload(payload, request);
+  requirePayload(payload);
   const report = validator.check(payload, 'body');
   if (report) throw new SchemaValidationError([...report.constraints], report.details);
 }

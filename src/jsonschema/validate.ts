@@ -30,7 +30,10 @@ export interface ValidateOptions<Body = JSONSchema, Query = JSONSchema> extends 
 /** A handler's context, with `body` and `query` where they have schemas. */
 export type ValidatedContext<Body = undefined, Query = undefined> = Context &
   ([Body] extends [undefined] ? unknown : { readonly body: SchemaType<Body> }) &
-  ([Query] extends [undefined] ? unknown : { readonly query: SchemaType<Query, true> });
+  ([Query] extends [undefined] ? unknown : { readonly query: SchemaType<AsObject<Query>, true> });
+
+/** A query is an object, whether or not its schema says so. */
+type AsObject<Query> = Query extends { properties: object } ? Query & { type: 'object' } : Query;
 
 /** A schema of one part of a route, with the compiler that has its options. */
 export interface PartSchema {
@@ -105,7 +108,7 @@ export function validate(
     };
     if (!body) return run();
     return request.json().then((payload) => {
-      requirePayload(payload, request);
+      requirePayload(payload);
       checked.body = accept(body, payload, 'body');
       return run();
     });

@@ -90,6 +90,16 @@ describe('verdicts', () => {
       '["[]",[],"1",1,true]',
       '["__proto__","__proto__"]',
     ],
+    [
+      'long items may differ at their very end',
+      { uniqueItems: true },
+      [
+        [...Array(99).keys(), 0],
+        [...Array(99).keys(), 1],
+      ],
+      [[...Array(99).keys()], [...Array(99).keys()]],
+    ],
+    ["Python's Infinity is a limit", '{"minimum": -Infinity, "maximum": 0, "title": "Infinity"}', '-1', '1'],
     ['an overflowing number is too large', { maximum: 10 }, '10', '1e999'],
     ['large numbers have multiples', { multipleOf: 2 }, '1e22', '3'],
     ['contains counts in an empty array', { items: { contains: { const: 1 } } }, '[[1]]', '[[1],[]]'],
@@ -144,6 +154,11 @@ describe('a large body full of mistakes gets a small answer', () => {
       'a repeat among many objects',
       { uniqueItems: true },
       () => [{ n: 0 }, ...Array.from({ length: 70_000 }, (_, n) => ({ n }))],
+    ],
+    [
+      'unique items at every depth',
+      { uniqueItems: true, items: { $ref: '#' } },
+      () => `${'[[0,1],'.repeat(200)}[${Array(400_000).fill(0)}]${']'.repeat(200)}`,
     ],
     ['many keys', { additionalProperties: false }, () => keys(70_000, 6)],
     ['long keys', { additionalProperties: { type: 'string' } }, () => keys(100, 10_000)],

@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs';
 import { bodyParser } from '@koa/bodyparser';
-import { Bottle, htmlEscape, request } from 'bottle-middleware';
+import { Bottle, htmlEscape, methodOverride, request } from 'bottle-middleware';
 import { JSONSchemaPlugin, SchemaValidationError } from 'bottle-middleware/jsonschema';
 import { describe, expect, test } from 'vitest';
 import { quietApp } from '../support/apps.js';
@@ -109,9 +109,7 @@ describe('finding the schema', () => {
 describe('other methods', () => {
   async function overridable(schemas, method) {
     const app = appWithSchemas(schemas).route('/x', { method }, ok);
-    app.addHook('before_request', ({ request }) => {
-      request.method = request.query.get('_method', request.method);
-    });
+    app.install(methodOverride({ methods: ['GET', 'DELETE', 'PUT', 'PATCH'] }));
     return serve(app);
   }
 
@@ -122,7 +120,7 @@ describe('other methods', () => {
     expect((await send(base, '/x')).text).toBe('ok');
   });
 
-  test.each(['GET', 'DELETE', 'PUT', 'BOGUS'])(
+  test.each(['GET', 'DELETE', 'PUT', 'PATCH'])(
     'a POST to ANY that claims to be %s is still checked',
     async (method) => {
       const base = await overridable({ 'x.POST.json': needs('post') }, 'ANY');

@@ -48,6 +48,11 @@ app.get(
   validate({ query: {} }, ({ nmae }) => nmae),
 );
 
+validate(
+  { query: { properties: { n: { type: 'integer' } }, required: ['n'] } },
+  (_args, { query }) => query.n + 1,
+);
+
 // @ts-expect-error There is no body without a schema for it.
 validate({ query: {} }, (_args, { body }) => body);
 

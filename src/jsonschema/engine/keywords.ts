@@ -3,6 +3,7 @@
 import { _, type CodeKeywordDefinition, str } from 'ajv/dist/2020.js';
 import { toList } from '../../util/objects.js';
 import { typeOf } from '../load/schema.js';
+import { hasRepeats } from './repeats.js';
 
 type Numeric = number | bigint;
 
@@ -38,7 +39,11 @@ export function comparingKeywords(multipleOfPrecision?: number): CodeKeywordDefi
     keyword(EXACT_TYPE, hasType, 'must be', { showsValue: true }),
     keyword('const', isEqual, 'must be equal to constant'),
     keyword('enum', isAmong, 'must be equal to one of the allowed values'),
-    keyword('uniqueItems', (data, wanted) => !wanted || isUnique(data), 'must NOT have duplicate items'),
+    keyword(
+      'uniqueItems',
+      (data, wanted) => !wanted || !Array.isArray(data) || !hasRepeats(data),
+      'must NOT have duplicate items',
+    ),
     numberKeyword('minimum', 'must be >=', (data, limit) => data >= limit),
     numberKeyword('maximum', 'must be <=', (data, limit) => data <= limit),
     numberKeyword('exclusiveMinimum', 'must be >', (data, limit) => data > limit),
@@ -78,23 +83,4 @@ function isEqual(data: unknown, value: unknown): boolean {
     members.every(([key, member]) => Object.hasOwn(data, key) && isEqual(Reflect.get(data, key), member)) &&
     members.length === (Array.isArray(data) ? data : Object.keys(data)).length
   );
-}
-
-function isUnique(data: unknown): boolean {
-  if (!Array.isArray(data) || data.length < 2) return true;
-  const scalars = new Set<unknown>();
-  const containers = new Set<unknown>();
-  return data.every((item: unknown) => {
-    const [seen, key] = typeof item === 'object' ? [containers, canonicalText(item)] : [scalars, item];
-    return !seen.has(key) && seen.add(key);
-  });
-}
-
-/** Equal for equal values, whatever the order of their members. */
-function canonicalText(value: unknown): string {
-  if (typeof value === 'string') return JSON.stringify(value);
-  if (typeof value !== 'object' || value === null) return String(value);
-  if (Array.isArray(value)) return `[${value.map(canonicalText).join()}]`;
-  const member = (key: string) => `${JSON.stringify(key)}:${canonicalText(Reflect.get(value, key))}`;
-  return `{${Object.keys(value).sort().map(member).join()}}`;
 }

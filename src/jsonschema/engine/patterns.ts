@@ -4,7 +4,7 @@ import { messageOf } from '../../util/errors.js';
 export type PatternDialect = 'python' | 'javascript';
 
 const READERS: Record<PatternDialect, (pattern: string) => string> = {
-  python: (pattern) => withPlainAnchors(translatePattern(pattern, { captures: true }).source),
+  python: (pattern) => translatePattern(pattern, { captures: true }).source,
   javascript: withoutNeedlessEscapes,
 };
 
@@ -31,11 +31,6 @@ export function portablePattern(pattern: string): string {
   } catch {
     return compilePattern(pattern, 'javascript').source;
   }
-}
-
-/** In a search, V8 finds nothing before or after the middle of a surrogate pair, and takes it for both ends. */
-function withPlainAnchors(source: string): string {
-  return source.replaceAll('(?<![\\s\\S])', '^').replaceAll('(?![\\s\\S])', '$');
 }
 
 /** The `u` flag, which `\p{L}` needs, refuses an escape such as `\_` or `\@`. */

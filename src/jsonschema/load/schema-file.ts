@@ -3,6 +3,7 @@ import { decodeFile } from '../../util/charset.js';
 import { messageOf } from '../../util/errors.js';
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+const STRING_OR_INFINITY = /"[^"\\]*(?:\\.[^"\\]*)*"|\bInfinity\b/g;
 
 const floatKeys = new WeakMap<object, Set<string>>();
 
@@ -13,7 +14,10 @@ export function isWrittenAsFloat(holder: object, key: string): boolean {
 
 /** Parses a schema file. An integer that a number cannot hold becomes a BigInt. */
 export function parseSchemaFile(bytes: Buffer, name: string): unknown {
-  const text = decodeFile(bytes);
+  // Python reads and writes `Infinity`, which is no JSON.
+  const text = decodeFile(bytes)?.replace(STRING_OR_INFINITY, (token) =>
+    token[0] === '"' ? token : '1e999',
+  );
   if (text === undefined) throw new Error(`${name} is neither UTF-8 nor UTF-16. Save it as UTF-8`);
   checkSyntax(text, name);
   const marker = randomUUID();

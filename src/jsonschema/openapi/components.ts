@@ -78,6 +78,7 @@ export class Components {
 
 /** What is left out has no effect here, and may hold references that lead nowhere in the document. */
 function isPublished(keyword: string, value: unknown): boolean {
+  if (value === Infinity || value === -Infinity) return false;
   if (CONSTRAINTS['2020-12'].has(keyword) || ANNOTATION_TYPES.get(keyword) === typeOf(value)) return true;
   return keyword === 'default' || keyword === 'example' || keyword.startsWith('x-');
 }
