@@ -92,6 +92,7 @@ describe('a HAR file', () => {
     },
     { method: 'PUT', url: 'https://shop.test/api/c', postData: { params: [{ name: 'q', value: 'a b' }] } },
     { method: 'POST', url: 'https://shop.test/api/upload', bodySize: 5000 },
+    { method: 'POST', url: 'https://shop.test/api/binary', postData: { text: '\ufffdPNG' } },
     { method: 'GET', url: 'https://shop.test/logo.png' },
     { method: 'GET', url: 'https://cdn.test/api/font.woff' },
     { method: 'GET', url: 'data:image/png;base64,AA==' },
@@ -102,7 +103,7 @@ describe('a HAR file', () => {
       flags: ['--strip', '/api', '-H', 'X-Who: given'],
     });
     expect(code).toBe(0);
-    expect(output).toMatch(/Skipped 3 that would write.*--writes/);
+    expect(output).toMatch(/Skipped 4 that would write.*--writes/);
     expect(output).toContain('Skipped 1 for other hosts than shop.test');
     expect(port).toMatchObject([{ url: '/a', headers: { cookie: 'a=1; b=2', 'x-who': 'given' } }]);
     expect(port[0].headers).not.toHaveProperty('if-none-match');
@@ -115,7 +116,7 @@ describe('a HAR file', () => {
       'POST {"é": 1.0}',
       'PUT q=a+b',
     ]);
-    expect(output).toContain('Skipped 1 whose body the file has not kept');
+    expect(output).toContain('Skipped 2 whose body the file has not kept');
   });
 });
 
@@ -196,6 +197,13 @@ describe('reading', () => {
   ])('a file may be saved %s', async (_, save) => {
     for (const text of ['/é\n/b\n', har({ method: 'GET', url: '/é' }, { method: 'GET', url: '/b' })])
       expect(lines(await read(save(text)))).toEqual(['GET /%C3%A9', 'GET /b']);
+  });
+
+  test('a damaged HAR file is not read as a list, nor a nameless header passed over', async () => {
+    const file = join(tempFolder({ 'a.har': `// Exported\n${har()}` }), 'a.har');
+    await expect(readRecording(file)).rejects.toThrow('not a valid HAR file');
+    const { problems } = await read(har({ method: 'GET', url: '/a', headers: [{ value: 'x' }] }));
+    expect(problems).toEqual(['entry 1: a header or form field has no name']);
   });
 
   test('a URL in a legacy code page is not guessed at, nor an entry without a request', async () => {

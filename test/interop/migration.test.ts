@@ -1,15 +1,16 @@
 import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import { expect, test, vi } from 'vitest';
 import { forwardingAll } from '../migrate/support.js';
 import { post, send } from '../support/client.js';
 import { root, tempFolder } from '../support/files.js';
-import { hosts } from '../support/hosts.js';
+import { hosts, serve } from '../support/hosts.js';
 import { cli, runToEnd, start, startExample, withTsx } from '../support/programs.js';
 
 const python = process.env.PYTHON ?? '/usr/bin/python3';
 
-async function startPython() {
-  const program = start(python, ['-B', join(root, 'examples/migration/legacy/app.py')], {
+async function startPython(args = [join(root, 'examples/migration/legacy/app.py')]) {
+  const program = start(python, ['-B', ...args], {
     env: { PORT: '0' },
   });
   await vi.waitFor(() => expect(program.output).toContain('Listening'), 30_000);
@@ -43,6 +44,23 @@ test.each(hosts)(
     expect(await send(base, '/api/login')).toMatchObject({ status: 405, headers: { allow: 'POST' } });
   },
 );
+
+test("Python's HTTP/1.0 server gets a body with any method, and a slow client gets its long reply whole", async () => {
+  const script = `import bottle
+from wsgiref.simple_server import make_server
+bottle.route('/', 'ANY')(lambda: iter([bottle.request.body.read()] * 1000))
+server = make_server('127.0.0.1', 0, bottle.default_app())
+print('Listening on http://127.0.0.1:%d' % server.server_port, flush=True)
+server.serve_forever()`;
+  const base = await serve(forwardingAll({ legacy: (await startPython(['-c', script])).url }).app);
+  for (const method of ['GET', 'DELETE']) {
+    const reply = await send(base, '/', { method, body: 'ab', headers: { 'content-length': 2 } });
+    expect(reply.text).toBe('ab'.repeat(1000));
+  }
+  const unread = await fetch(base, { method: 'POST', body: 'x'.repeat(8000) });
+  await setTimeout(200);
+  expect((await unread.arrayBuffer()).byteLength).toBe(8_000_000);
+});
 
 test("compare replays Bottle's own log, and finds the planted difference", async () => {
   const legacy = await startPython();

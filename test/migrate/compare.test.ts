@@ -159,6 +159,12 @@ describe('text', () => {
     ]);
   });
 
+  test('that is JSON on one side only still has its secrets hidden', async () => {
+    expect(await differences('{"a": {"token": "x\\"y", "n": 1}}', 'Error')).toEqual([
+      ['line 1', '{"a": {"token": [redacted], "n": 1}}', 'Error'],
+    ]);
+  });
+
   test('is decoded in its own charset', async () => {
     const latin = answer(Buffer.from('é', 'latin1'), 'text/plain; charset=latin1');
     expect((await compare(latin, answer('é', 'text/plain'), { headers: [] })).differences).toEqual([]);

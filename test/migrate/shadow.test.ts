@@ -108,6 +108,15 @@ test.each(['before', 'after'])(
   },
 );
 
+test("the port's template is rendered before it is compared", async () => {
+  const answer = answering('<p>Hello ada</p>', 'text/html; charset=UTF-8');
+  const { base, reportOf } = await shadowed(answer, ({ name }) => ({ name }), {
+    route: { view: '<p>Hello {{name}}</p>' },
+  });
+  expect((await send(base, '/ada')).text).toBe('<p>Hello ada</p>');
+  expect((await reportOf()).matches).toBe(1);
+});
+
 test("a caching plugin never gives the client the port's answer", async () => {
   const app = quietApp();
   app.install((callback) => {

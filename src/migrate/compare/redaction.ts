@@ -4,6 +4,7 @@ const SECRET_NAME = /authorization|cookie|token|secret|passw|api[-_]?key|signatu
 /** A shorter value, like the `en` of a language cookie, would turn up by chance. */
 const MIN_SECRET_LENGTH = 8;
 const MAX_SECRETS = 64;
+const JSON_MEMBER = /"([^"\\]{1,100})": ?(?:"[^"\\]*(?:\\.[^"\\]*)*"?|[\d.-]+)/g;
 
 type Headers = Iterable<readonly [name: string, value: string]>;
 
@@ -33,6 +34,12 @@ export class Redaction {
 
   text(text: string): string {
     return this.secrets.reduce((rest, secret) => rest.replaceAll(secret, REDACTED), text);
+  }
+
+  /** A line of a body. It may be JSON, when the other side's body is not. */
+  line(line: string): string {
+    const hide = (member: string, key: string) => (this.isSecret(key) ? `"${key}": ${REDACTED}` : member);
+    return this.text(line.replace(JSON_MEMBER, hide));
   }
 
   url(url: string): string {

@@ -9,7 +9,7 @@ export function compareText(legacyText: string, portText: string, redaction: Red
   const legacy = legacyText.split('\n');
   const port = portText.split('\n');
   const differences: Difference[] = [];
-  const show = (line: string | undefined) => line && redaction.text(line);
+  const show = (line: string | undefined) => line && redaction.line(line);
   for (
     let left = 0, right = 0;
     (left < legacy.length || right < port.length) && differences.length < MAX_DIFFERENCES;

@@ -62,6 +62,8 @@ function readEntry(request: unknown): Omit<RecordedRequest, 'place'> | undefined
 
 function bodyOf({ postData, bodySize }: HarRequest): Pick<RecordedRequest, 'body' | 'lacksBody'> {
   const { text, encoding, params, mimeType } = postData ?? {};
+  // Browsers record a binary body as text, with a replacement character for each byte that they lose.
+  if (typeof text === 'string' && text.includes('\ufffd')) return { lacksBody: true };
   if (typeof text === 'string' && text)
     return { body: Buffer.from(text, encoding === 'base64' ? 'base64' : 'utf8') };
   const fields = pairsOf(params);
@@ -71,7 +73,11 @@ function bodyOf({ postData, bodySize }: HarRequest): Pick<RecordedRequest, 'body
 }
 
 function pairsOf(list: unknown): [name: string, value: string][] {
-  return (Array.isArray(list) ? (list as (HarPair | null)[]) : []).flatMap((pair) =>
-    typeof pair?.name === 'string' ? [[pair.name, typeof pair.value === 'string' ? pair.value : '']] : [],
-  );
+  return (Array.isArray(list) ? (list as (HarPair | null)[]) : []).map((pair) => {
+    if (typeof pair?.name !== 'string') throw new Unreadable('a header or form field has no name');
+    return [
+      pair.name,
+      typeof pair.value === 'number' || typeof pair.value === 'string' ? `${pair.value}` : '',
+    ];
+  });
 }

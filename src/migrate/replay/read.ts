@@ -7,13 +7,14 @@ import { readHar } from './har.js';
 import { readLines } from './lines.js';
 import type { Recording } from './recording.js';
 
-/** Reads a HAR file, an access log or a list of URLs, told apart by content. `-` is standard input. */
+/** Reads a HAR file, an access log or a list of URLs, told apart by content or name. `-` is standard input. */
 export async function readRecording(file: string): Promise<Recording> {
   const text = await readText(file).catch((cause: unknown) => {
     throw new BottleError('COMPARE', `Cannot read ${file}: ${messageOf(cause)}`, { cause });
   });
   // uWSGI starts its lines with a bracket, but no log format starts with a brace.
-  return /^\s*\{/.test(text) ? readHar(harEntries(text, file)) : readLines(text);
+  const isHar = /^\s*\{/.test(text) || /\.har(?:\.gz)?$/i.test(file);
+  return isHar ? readHar(harEntries(text, file)) : readLines(text);
 }
 
 async function readText(file: string): Promise<string> {
@@ -25,7 +26,7 @@ async function readText(file: string): Promise<string> {
 }
 
 function harEntries(text: string, file: string): unknown[] {
-  let har: { log?: { entries?: unknown } };
+  let har: { log?: { entries?: unknown } } | null;
   try {
     har = JSON.parse(text) as typeof har;
   } catch (cause) {
@@ -36,6 +37,6 @@ function harEntries(text: string, file: string): unknown[] {
       cause,
     });
   }
-  if (Array.isArray(har.log?.entries)) return har.log.entries as unknown[];
+  if (Array.isArray(har?.log?.entries)) return har.log.entries as unknown[];
   throw new BottleError('COMPARE', `${file} is JSON, but not a HAR file: it has no log.entries.`);
 }

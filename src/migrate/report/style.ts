@@ -19,7 +19,7 @@ td small, th small { display: block; }
 .totals dt { color: var(--soft); }
 .totals dd { margin: 0; font-size: 1.5rem; font-weight: 600; }
 .scroll { overflow-x: auto; }
-.scroll table { min-width: 48rem; }
+.scroll tbody th { min-width: 11rem; }
 table { width: 100%; border-collapse: collapse; }
 th, td { padding: .45rem .6rem; border-bottom: 1px solid var(--line); text-align: left; vertical-align: top; }
 tbody th { font-weight: normal; }

@@ -3,7 +3,7 @@
  * Legacy services run old Pythons, so it keeps to what 2.7 and 3 share, and to what Bottle 0.12 and 0.13 do.
  */
 export const INSPECT_SCRIPT = String.raw`
-import importlib, json, os, runpy, sys, traceback, types
+import importlib, inspect, json, os, runpy, sys, traceback, types
 
 location, expression, as_main, result_file = sys.argv[1:]
 start_folder = os.getcwd()
@@ -120,8 +120,8 @@ def layers(function):
         outer = found[-1]
         inner = getattr(outer, '__wrapped__', None) or getattr(outer, '__func__', None) or getattr(outer, 'func', None)
         code = getattr(outer, '__code__', None)
-        # A wrapper without functools.wraps takes **kwargs, and holds the handler in its closure.
-        if inner is None and code and code.co_flags & 8:
+        # A wrapper without functools.wraps takes only *args and **kwargs, and holds the handler in its closure.
+        if inner is None and code and code.co_argcount == 0 and code.co_flags & inspect.CO_VARKEYWORDS:
             held = [cell_value(cell) for cell in outer.__closure__ or ()]
             inner = next((each for each in held if isinstance(each, types.FunctionType) and each not in found), None)
         if inner is None:
@@ -168,9 +168,9 @@ def label(plugin):
     return describe(plugin)['name']
 
 
-def note_filters(route, result):
-    for _, name, config in route.app.router._itertokens(route.rule):
-        make = route.app.router.filters.get(name)
+def note_filters(router, rule, result):
+    for _, name, config in router._itertokens(rule):
+        make = router.filters.get(name)
         if make and not is_bottles(make):
             entry = result['filters'].setdefault(name, dict(describe(make), patterns={}))
             entry['patterns'][config or ''] = make(config)[0]
@@ -206,7 +206,7 @@ def walk(outer, prefix, result, seen, ancestors):
                 result['routes'] += [dict(each, rule=child_prefix) for each in roots]
             continue
         note_parts(route.app, route.app.config.get('_mount.prefix', prefix), result, seen)
-        note_filters(route, result)
+        note_filters(app.router, route.rule, result)
         result['routes'].append({
             'method': route.method,
             'rule': prefix + route.rule,

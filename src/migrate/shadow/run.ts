@@ -44,7 +44,7 @@ export class ShadowRun {
       this.deadline.abort(new Error(`no whole answer within ${rules.timeout} ms (migrate.timeout)`));
       this.takeLegacy(undefined);
     };
-    const timer = setTimeout(giveUp, rules.timeout).unref();
+    const timer = setTimeout(giveUp, rules.timeout);
     this.verdict = Promise.all([legacy, this.runPort(port, tally)])
       .then(([old, ported]) => this.judge(old, ported))
       .finally(() => clearTimeout(timer));

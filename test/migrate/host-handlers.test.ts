@@ -1,0 +1,85 @@
+import { PassThrough } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import compression from 'compression';
+import compress from 'koa-compress';
+import { describe, expect, test, vi } from 'vitest';
+import { post, send } from '../support/client.js';
+import { hosts } from '../support/hosts.js';
+import { answering, legacyService, migrating } from './support.js';
+
+const FAMILIES = {
+  express: {
+    quote: (host) =>
+      host.expressHandler((req, res) => res.cookie('old', '1').json({ id: req.params.id, price: 1 })),
+    pass: (host) => host.expressHandler((_req, _res, next) => next()),
+    echo: (host) => host.expressHandler((req, res) => req.pipe(res.type('text/plain'))),
+    fallback: (_req, res) => res.send('host'),
+    compressor: () => compression({ threshold: 0 }),
+  },
+  koa: {
+    quote: (host) =>
+      host.koaHandler((ctx) => {
+        ctx.cookies.set('old', '1');
+        ctx.body = { id: ctx.params.id, price: 1 };
+      }),
+    pass: (host) => host.koaHandler((_ctx, next) => next()),
+    echo: (host) => host.koaHandler(async (ctx) => (ctx.body = await text(ctx.req.pipe(new PassThrough())))),
+    fallback: (ctx) => (ctx.body = 'host'),
+    compressor: () => compress({ threshold: 0 }),
+  },
+};
+
+describe.each(hosts)('on $name', (host) => {
+  const family = FAMILIES[host.family];
+
+  test("the host's own handler goes through shadow, live and rollback", async () => {
+    const { app, diffs, reportOf } = migrating({ legacy: family.quote(host) });
+    const base = await host.serve(app.get('/<id>', ({ id }) => ({ id, price: Number(id) })));
+    const answerIn = async (mode, path) => {
+      app.config.set('migrate.mode', mode);
+      const { json, headers } = await send(base, path);
+      return [json.price, 'set-cookie' in headers];
+    };
+    expect([await answerIn('shadow', '/1'), await answerIn('shadow', '/2')]).toEqual([
+      [1, true],
+      [1, true],
+    ]);
+    expect(await reportOf()).toMatchObject({ matches: 1, differences: 1 });
+    expect(diffs[0].differences).toEqual([{ kind: 'json', where: '$.price', legacy: '1', port: '2' }]);
+    expect([await answerIn('live', '/2'), await answerIn('legacy', '/2')]).toEqual([
+      [2, false],
+      [1, true],
+    ]);
+  });
+
+  test("a handler that reads the raw stream shares a write's body with the port", async () => {
+    const { app, reportOf } = migrating({ legacy: family.echo(host), headers: [] });
+    app.post('/', { 'migrate.mode': 'shadow', 'migrate.shadow_writes': true }, (_, { request }) =>
+      request.text(),
+    );
+    const body = 'x'.repeat(200_000);
+    expect((await post(await host.serve(app), '/', 'text/plain', body)).text === body).toBe(true);
+    expect((await reportOf()).matches).toBe(1);
+  });
+
+  test('a request that the legacy handler passes on is answered by the host, and not compared', async () => {
+    const { app, reportOf } = migrating({ legacy: family.pass(host) });
+    app.get('/', { 'migrate.mode': 'shadow' }, () => 'port');
+    const base = await host.listen(host.create().use(host.bottleMiddleware(app)).use(family.fallback));
+    expect((await send(base, '/')).text).toBe('host');
+    await vi.waitFor(async () => expect((await reportOf()).skipped).toEqual({ incomplete: 1 }));
+  });
+
+  test("a shadowed answer passes through the host's compression", async () => {
+    const items = Array.from({ length: 50_000 }, (_, index) => index);
+    const { app, reportOf } = migrating({
+      legacy: (await legacyService(answering(JSON.stringify(items)))).url,
+    });
+    app.get('/', { 'migrate.mode': 'shadow' }, () => items);
+    const reply = await fetch(
+      await host.listen(host.create().use(family.compressor()).use(host.bottleSubApp(app))),
+    );
+    expect([reply.headers.has('content-encoding'), (await reply.json()).length]).toEqual([true, 50_000]);
+    expect((await reportOf()).matches).toBe(1);
+  });
+});
