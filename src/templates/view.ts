@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { isData } from '../app/output.js';
 import type { Handler } from '../app/types.js';
 import { wraps } from '../app/wraps.js';
@@ -26,16 +27,19 @@ export function view(spec: TemplateSpec, ...rest: (object | undefined)[]): unkno
   const defaults = rest.find((argument) => typeof argument === 'object');
   const decorate: ViewDecorator = (handler) =>
     wraps(handler, (args, context) =>
-      andThen(handler(args, context), (result) => {
-        const isVariables =
-          result === undefined || result === null || (isData(result) && !Array.isArray(result));
-        return isVariables
+      andThen(handler(args, context), (result) =>
+        isVariables(result)
           ? render(templateFor(spec), [defaults, result ?? undefined], context?.request)
-          : result;
-      }),
+          : result,
+      ),
     );
   const handler = rest.find((argument) => typeof argument === 'function');
   return handler ? decorate(handler as Handler) : decorate;
+}
+
+function isVariables(result: unknown): result is object | null | undefined {
+  if (result === undefined || result === null) return true;
+  return isData(result) && !Array.isArray(result) && !types.isSet(result) && !types.isDate(result);
 }
 
 function render(

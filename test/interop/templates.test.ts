@@ -112,11 +112,15 @@ test('operators, builtins and methods treat every kind of value as Python does',
       ),
     ),
   );
-  // Only a float can hold most of these results, and a whole one is an integer here.
-  const isCompared = (_, source) => !/2\*\*70/.test(source) || !/[./]|float|\[/.test(source);
+  // Two documented differences: a whole float is an integer, and a list can be added to a tuple.
+  const mixesBigAndFloat = (source) => source.includes('2**70') && /[./]|float/.test(source);
+  const addsListAndTuple = (source) => /(?:empty|nums|words) \+ \(|\) \+ (?:empty|nums|words)/.test(source);
   expectAgreement(
     all.map((code) => `{{![${code} ]}}`),
-    { view: withoutPointZero, isCompared: (theirs, source) => isCompared(theirs, source.slice(4)) },
+    {
+      view: withoutPointZero,
+      isCompared: (_, source) => !mixesBigAndFloat(source) && !addsListAndTuple(source),
+    },
   );
 });
 

@@ -24,6 +24,7 @@ export const files = {
   'layout.tpl': '<title>{{get("title", "none")}}</title>\n{{!base}}<hr>\n',
   'old_layout.tpl': '<h1>{{title or "none"}}</h1>\n%include\n<hr>\n',
   'section.tpl': '% rebase("layout", title="In " + title)\n<section>{{!base}}</section>\n',
+  'wrapped.tpl': '% rebase("layout")\ninside\n',
   'row.tpl': '% made = k * 2\n[{{k}} {{n}}]\n',
   'parts/macros.html': '% def badge(text, kind="info"):\n<i class="{{kind}}">{{text}}</i>\\\\\n% end\n',
   'node.tpl':
@@ -92,6 +93,7 @@ const LAYOUTS = [
   '% made = include("row", k="ab")["made"]\n{{made}}',
   '% badge = include("parts/macros")["badge"]\n% badge("<new>")\n% badge("x", kind="warn")\n',
   'first\n% include("section", title="t")\nlast\n',
+  'first\n% include("wrapped")\nlast\n',
   '% include("node", node=tree)\n',
   '% include("pager", total=95, size=10, page=9)\n% include("pager", **dict(total=3, size=10, page=1, around=0))\n',
   '% def show(k):\n% include("row", **locals())\n% end\n% show("z")\n',

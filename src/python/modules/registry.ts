@@ -2,6 +2,7 @@
 import { getOrCreate } from '../../util/objects.js';
 import { findAttribute } from '../runtime/attributes.js';
 import { raise } from '../runtime/errors.js';
+import { hasMember } from '../runtime/foreign.js';
 import { PyObject, PyType } from '../runtime/objects.js';
 
 export type Members = Readonly<Record<string, unknown>>;
@@ -53,8 +54,7 @@ export class ModuleRegistry {
   /** Gives `undefined` if there is none. */
   member(module: string, name: string): unknown {
     const registered = this.registered.get(module);
-    const own = registered && findAttribute(registered, name);
-    if (own !== undefined) return own;
+    if (registered && hasMember(registered, name)) return findAttribute(registered, name);
     const members = this.builtIn.get(module);
     if (members && Object.hasOwn(members, name)) return members[name];
     return this.has(`${module}.${name}`) ? this.module(`${module}.${name}`) : undefined;

@@ -1,9 +1,11 @@
 // Raising and catching. What a JavaScript helper throws is caught as an Exception.
 import { messageOf } from '../../util/errors.js';
 import { exceptionTypes, PyException, raise } from './errors.js';
+import { readMember } from './foreign.js';
 import { builtin, call } from './functions.js';
 import { isList, PyType } from './objects.js';
 import { repr, str } from './repr.js';
+import { isRecord } from './types.js';
 
 const uncatchables = new WeakSet<object>();
 
@@ -17,6 +19,10 @@ export function uncatchable<Thrown extends object>(error: Thrown): Thrown {
 class ForeignException extends PyException {
   constructor(readonly original: unknown) {
     super(foreignType(original), messageOf(original));
+  }
+
+  override attribute(name: string): unknown {
+    return isRecord(this.original) ? readMember(this.original, name) : undefined;
   }
 
   override toJs(): unknown {

@@ -8,6 +8,7 @@ import { isList, type Keywords, PyObject } from './objects.js';
 export type JsFunction = (...args: unknown[]) => unknown;
 
 const HIDDEN = new Set(['constructor', 'prototype', '__proto__', 'caller', 'callee', 'arguments']);
+const GLOBALS = new Set<object>([globalThis, process, eval, Function, Function.prototype, Object, Reflect]);
 /** A sloppy function that is called without `this` would get the global object. */
 const NO_RECEIVER = Object.freeze({});
 
@@ -28,7 +29,11 @@ function visibleMember(object: object, name: string): PropertyDescriptor | undef
   const own = Object.getOwnPropertyDescriptor(object, name);
   if (own?.enumerable && typeof object !== 'function') return own;
   if (HIDDEN.has(name)) return undefined;
-  if (typeof object === 'function') return own?.enumerable || kindOf(object) === 'class' ? own : undefined;
+  if (typeof object === 'function') {
+    if (kindOf(object) !== 'class') return own?.enumerable ? own : undefined;
+    const base = prototypeOf(object);
+    return own ?? (base ? visibleMember(base, name) : undefined);
+  }
   if (own) return name === 'stack' ? undefined : own;
   for (let holder = prototypeOf(object); holder && prototypeOf(holder); holder = prototypeOf(holder)) {
     const inherited = Object.getOwnPropertyDescriptor(holder, name);
@@ -54,21 +59,34 @@ export function readMember(object: object, name: string): unknown {
 }
 
 export function writeMember(object: object, name: string, value: unknown): void {
+  admit(object);
   const isWritten = hasMember(object, name)
     ? Reflect.set(object, name, value)
     : Reflect.defineProperty(object, name, { value, enumerable: true, writable: true, configurable: true });
   if (!isWritten) raise('AttributeError', `the attribute '${name}' is read-only`);
 }
 
-export function classNameOf(object: object): string {
+export function classOf(object: object): JsFunction | undefined {
   const constructor: unknown = prototypeOf(object)?.constructor;
-  return (typeof constructor === 'function' && constructor.name) || 'object';
+  return typeof constructor === 'function' ? (constructor as JsFunction) : undefined;
 }
 
-/** Refuses the objects that lead to everything else, should a helper or a getter give one away. */
+/** Refuses what leads to everything else, should a helper or a getter give it away. */
 export function admit(value: unknown): unknown {
-  const isGlobal = value === globalThis || value === process || value === Function || value === Object;
-  return isGlobal ? raise('TypeError', "a template cannot use JavaScript's globals") : value;
+  if (typeof value !== 'function' && (typeof value !== 'object' || value === null)) return value;
+  return isInternal(value)
+    ? raise('TypeError', "a template cannot use JavaScript's globals or prototypes")
+    : value;
+}
+
+function isInternal(value: object): boolean {
+  if (GLOBALS.has(value)) return true;
+  // The constructors of async and generator functions inherit from Function.
+  if (typeof value === 'function') return prototypeOf(value) === Function;
+  return (
+    Object.hasOwn(value, 'constructor') &&
+    (value.constructor as { prototype?: unknown } | null)?.prototype === value
+  );
 }
 
 /** Keyword arguments become a last options object. A class is constructed. */
@@ -78,6 +96,7 @@ export function callJs(
   args: unknown[],
   keywords: Keywords | undefined,
 ): unknown {
+  admit(fn);
   const all = args.map((arg) => toJs(arg));
   if (keywords?.size) all.push(Object.fromEntries([...keywords].map(([name, value]) => [name, toJs(value)])));
   return admit(

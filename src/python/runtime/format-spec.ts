@@ -93,10 +93,11 @@ function floatDigits(size: number, { type, precision, alternate }: Spec): string
   if (precision !== undefined && precision > MAX_PRECISION) raise('ValueError', 'precision too big');
   const value = type === '%' ? size * 100 : size;
   const unit = type === '%' ? '%' : '';
-  if (!Number.isFinite(value) || (type === '' && precision === undefined)) return reprNumber(value) + unit;
+  if (!Number.isFinite(value)) return reprNumber(value) + unit;
   const places = precision ?? 6;
   let digits: string;
-  if (/[fF%]/.test(type)) digits = fixed(value, places);
+  if (type === '' && precision === undefined) digits = reprNumber(value);
+  else if (/[fF%]/.test(type)) digits = fixed(value, places);
   else if (/[eE]/.test(type)) digits = scientific(value, places);
   else digits = general(value, places || 1, alternate, (places || 1) - Number(type === ''));
   if (type === '' && !/[.e]/.test(digits)) digits += '.0';

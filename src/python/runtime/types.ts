@@ -1,10 +1,10 @@
 // Which Python type each JavaScript value has.
 import { types } from 'node:util';
-import { getOrCreate, isPlainObject } from '../../util/objects.js';
+import { isPlainObject } from '../../util/objects.js';
 import { ObjectMapping } from './collections.js';
 import { raise } from './errors.js';
-import { classNameOf } from './foreign.js';
-import { asPyObject, DictView, isList, isNone, type Mapping, PyType, Tuple } from './objects.js';
+import { classOf, type JsFunction, readMember } from './foreign.js';
+import { asPyObject, DictView, isList, isNone, type Mapping, ObjectType, PyType, Tuple } from './objects.js';
 
 export const NoneType = new PyType('NoneType');
 export const IntType = new PyType('int');
@@ -19,7 +19,19 @@ export const FunctionType = new PyType('function');
 
 export type Numeric = number | bigint;
 
-const classTypes = new Map<string, PyType>();
+/** One of the app's classes, as `type()` and `__class__` give it: its name, and its static data. */
+class ClassType extends PyType {
+  constructor(private readonly jsClass: JsFunction) {
+    super(jsClass.name || 'object');
+  }
+
+  override attribute(name: string): unknown {
+    const value = name === '__name__' ? this.name : readMember(this.jsClass, name);
+    return typeof value === 'function' ? undefined : value;
+  }
+}
+
+const classTypes = new WeakMap<JsFunction, PyType>();
 
 export function typeOf(value: unknown): PyType {
   if (typeof value === 'string') return StrType;
@@ -33,8 +45,10 @@ export function typeOf(value: unknown): PyType {
   if (object) return object.type;
   if (isPlainObject(value) || types.isMap(value)) return DictType;
   if (types.isSet(value)) return SetType;
-  const name = classNameOf(value);
-  return getOrCreate(classTypes, name, () => new PyType(name));
+  const jsClass = classOf(value);
+  if (!jsClass) return ObjectType;
+  if (!classTypes.has(jsClass)) classTypes.set(jsClass, new ClassType(jsClass));
+  return classTypes.get(jsClass)!;
 }
 
 export function typeName(value: unknown): string {

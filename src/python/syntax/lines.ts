@@ -21,6 +21,8 @@ export function parseLine(code: string): Line {
   if (word === '@') throw unsupported('A decorator');
   if (word === 'class' || word === 'with' || word === 'async') throw unsupported(`"${word}"`);
   if (word === 'match' && code.endsWith(':')) throw unsupported('"match"');
+  // Python 2's print statement. The grammar knows it with one value only.
+  if (/^print\s+[\w"'][^;]*$/.test(code)) return parseLine(`print(${code.slice(word.length)})`);
   if (!Object.hasOwn(STAND_INS, word))
     return { header: undefined, statements: parseTree(code).flatMap(simple) };
 

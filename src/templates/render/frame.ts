@@ -1,12 +1,14 @@
 // One run of one template: what its compiled code sees as `frame`.
 import { BUILTINS } from '../../python/runtime/builtins.js';
+import { fill } from '../../python/runtime/collection-methods.js';
 import { raise } from '../../python/runtime/errors.js';
-import { BoundMethod, builtin } from '../../python/runtime/functions.js';
+import { addMethods, BoundMethod } from '../../python/runtime/functions.js';
+import { PyType } from '../../python/runtime/objects.js';
 import { requireText } from '../../python/runtime/types.js';
 import { modules } from './modules.js';
 import type { Program } from './program.js';
 
-type Variables = Map<string, unknown>;
+type Variables = Map<unknown, unknown>;
 
 const MAX_DEPTH = 200;
 
@@ -21,25 +23,26 @@ export class Page {
   }
 }
 
-/** The functions that Bottle gives each template. They hide variables of the same name. */
-const HELPERS = new Map(
-  Object.entries({
-    'include(<self>, _name, **vars)': (frame: Frame, name: unknown, vars: Variables) =>
-      frame.include(requireText(name), vars),
-    'rebase(<self>, _name, **vars)': (frame: Frame, name: unknown, vars: Variables) =>
-      frame.rebase(requireText(name), vars),
-    'defined(<self>, name)': ({ vars }: Frame, name: string) => vars.has(name),
-    'get(<self>, name, default?)': ({ vars }: Frame, name: string, fallback: unknown) =>
-      vars.has(name) ? vars.get(name) : fallback,
-    'setdefault(<self>, name, default?)': ({ vars }: Frame, name: string, fallback: unknown) => {
-      if (!vars.has(name)) vars.set(name, fallback);
-      return vars.get(name);
-    },
-  }).map(([signature, run]) => {
-    const helper = builtin(signature, run as (...args: unknown[]) => unknown);
-    return [helper.name, helper];
-  }),
-);
+/** Holds the functions that Bottle gives each template. They hide variables of the same name. */
+const Helpers = new PyType('template');
+
+addMethods<Frame>(Helpers, {
+  'include(_name, *dicts, **vars)': (frame, name, dicts, vars) =>
+    frame.include(requireText(name), merged(dicts, vars)),
+  'rebase(_name, *dicts, **vars)': (frame, name, dicts, vars) =>
+    frame.rebase(requireText(name), merged(dicts, vars)),
+  'defined(name)': ({ vars }, name) => vars.has(name),
+  'get(name, default?)': ({ vars }, name, fallback) => (vars.has(name) ? vars.get(name) : fallback),
+  'setdefault(name, default?)': ({ vars }, name, fallback) => {
+    if (!vars.has(name)) vars.set(name, fallback);
+    return vars.get(name);
+  },
+});
+
+/** Before 0.12, Bottle took dicts of variables too, as in `%rebase layout globals(), title='Home'`. */
+function merged(dicts: unknown, vars: unknown): Variables {
+  return fill(new Map(), [...(dicts as unknown[]), vars]);
+}
 
 export class Frame {
   readonly raw: Program['raw'];
@@ -55,7 +58,7 @@ export class Frame {
   ) {
     this.raw = program.raw;
     this.escaped = program.escaped;
-    for (const name of HELPERS.keys()) vars.delete(name);
+    for (const name of Helpers.methods.keys()) vars.delete(name);
   }
 
   /** Gives the variables as they are at the end. */
@@ -79,7 +82,7 @@ export class Frame {
   /** A name whose variable is None or missing. */
   lookUp(name: string): unknown {
     if (this.vars.has(name)) return null;
-    const helper = HELPERS.get(name);
+    const helper = Helpers.methods.get(name);
     if (helper) return new BoundMethod(name, helper, this);
     return BUILTINS.get(name) ?? raise('NameError', `name '${name}' is not defined`);
   }
