@@ -38,7 +38,7 @@ export function findAttribute(target: unknown, name: string): unknown {
 
 /** An object's data hides no method here: `row.items()` works on a row that has the key `items`. */
 export function callMethod(target: unknown, name: string, args: unknown[], keywords?: Keywords): unknown {
-  if (isRecord(target)) {
+  if (isRecord(target) && name in target) {
     const member = readMember(target, name);
     if (typeof member === 'function') return callJs(member as JsFunction, target, args, keywords);
   }

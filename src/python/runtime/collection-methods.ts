@@ -4,7 +4,7 @@ import { equals, isSubset, sorted } from './comparison.js';
 import { raise } from './errors.js';
 import { addMembers, addMethods, builtins, type Definitions } from './functions.js';
 import { generator, iterate, toList, unpack } from './iteration.js';
-import { DictView, type Mapping, tuple } from './objects.js';
+import { type Mapping, marked, tuple } from './objects.js';
 import { combineSets, extend, refill } from './operators.js';
 import { raiseKeyError, repr } from './repr.js';
 import { indexIn, Slice } from './subscripts.js';
@@ -45,14 +45,14 @@ function indexOf(items: unknown[], value: unknown, from?: unknown, to?: unknown)
 }
 
 const keys = (mapping: Mapping) => [...mapping.keys()];
-const values = (mapping: Mapping) => Array.from(mapping, ([, value]) => value);
-const items = (mapping: Mapping) => Array.from(mapping, tuple);
+const values = (mapping: Mapping) => [...mapping].map(([, value]) => value);
+const items = (mapping: Mapping) => [...mapping].map(tuple);
 
 const MAPPING_METHODS: Definitions<Mapping> = {
   'get(key, default?)': (mapping, key, fallback) => (mapping.has(key) ? mapping.get(key) : fallback),
-  'keys()': (mapping) => view('dict_keys', keys(mapping)),
-  'values()': (mapping) => view('dict_values', values(mapping)),
-  'items()': (mapping) => view('dict_items', items(mapping)),
+  'keys()': (mapping) => marked(keys(mapping), 'dict_keys'),
+  'values()': (mapping) => marked(values(mapping), 'dict_values'),
+  'items()': (mapping) => marked(items(mapping), 'dict_items'),
   'copy()': (mapping) => dict(mapping),
   'clear()': (mapping) => keys(mapping).forEach((key) => mapping.delete(key)),
   'update(*sources, **named)': (mapping, sources, named) =>
@@ -89,10 +89,6 @@ addMembers(
     'fromkeys(iterable, value?)': (all, value = null) => dict(toList(all).map((key) => [key, value])),
   }),
 );
-
-function view(label: string, members: unknown[]): DictView {
-  return Object.assign(extend(new DictView(), members), { label });
-}
 
 /** Adds the entries of each source: a mapping, or pairs. */
 export function fill<Target extends Mapping>(target: Target, sources: readonly unknown[]): Target {

@@ -4,7 +4,7 @@ import { isPlainObject } from '../../util/objects.js';
 import { raise } from './errors.js';
 import { call } from './functions.js';
 import { iterate } from './iteration.js';
-import { asPyObject, isList, isNone, Tuple } from './objects.js';
+import { asPyObject, isList, isNone, isTuple } from './objects.js';
 import { compareText } from './text.js';
 import { asMapping, asNumber, isRecord, isTrue, typeName } from './types.js';
 
@@ -97,5 +97,5 @@ function compareObjects(left: unknown, right: unknown, operator: string): number
 
 /** Both lists, or both tuples. */
 export function areAlike(left: unknown, right: unknown): right is unknown[] {
-  return isList(left) && isList(right) && left instanceof Tuple === right instanceof Tuple;
+  return isList(left) && isList(right) && isTuple(left) === isTuple(right);
 }

@@ -15,10 +15,13 @@ export function scaled(value: number | bigint, places: number): bigint {
     : quotient;
 }
 
+const POWERS_OF_TEN = [1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6];
+
 export function fixed(value: number, places: number): string {
-  const isExactHalf = (value * 2 ** (places + 1)) % 2 === 1;
-  if (!isExactHalf && value < 1e21 && places <= 100) return value.toFixed(places);
-  const digits = String(scaled(value, places)).padStart(places + 1, '0');
+  // Float arithmetic is exact enough, and much quicker, unless the value is large or lies near a half.
+  const rough = value * (POWERS_OF_TEN[places] ?? NaN);
+  const isClear = rough < 1e12 && Math.abs(rough - Math.round(rough)) < 0.499;
+  const digits = String(isClear ? Math.round(rough) : scaled(value, places)).padStart(places + 1, '0');
   return places > 0 ? `${digits.slice(0, -places)}.${digits.slice(-places)}` : digits;
 }
 

@@ -53,7 +53,7 @@ export class PyException extends PyObject {
 }
 
 exceptionTypes.BaseException.withProperties<PyException>({
-  args: ({ args }) => tuple(args),
+  args: ({ args }) => tuple([...args]),
   message: ({ message }) => message,
 });
 

@@ -3,7 +3,7 @@
 import { types } from 'node:util';
 import { Dict } from './collections.js';
 import { raise } from './errors.js';
-import { isList, type Keywords, PyObject } from './objects.js';
+import { isList, type Keywords, kindOf, PyObject } from './objects.js';
 
 export type JsFunction = (...args: unknown[]) => unknown;
 
@@ -12,16 +12,16 @@ const GLOBALS = new Set<object>([globalThis, process, eval, Function, Function.p
 /** A sloppy function that is called without `this` would get the global object. */
 const NO_RECEIVER = Object.freeze({});
 
-const kinds = new WeakMap<object, 'native' | 'class' | 'function'>();
+const sorts = new WeakMap<object, 'native' | 'class' | 'function'>();
 
-function kindOf(fn: object): 'native' | 'class' | 'function' {
-  let kind = kinds.get(fn);
-  if (!kind) {
+function sortOf(fn: object): 'native' | 'class' | 'function' {
+  let sort = sorts.get(fn);
+  if (!sort) {
     const source = Function.prototype.toString.call(fn);
-    kind = /\[native code\]\s*\}$/.test(source) ? 'native' : /^class\b/.test(source) ? 'class' : 'function';
-    kinds.set(fn, kind);
+    sort = /\[native code\]\s*\}$/.test(source) ? 'native' : /^class\b/.test(source) ? 'class' : 'function';
+    sorts.set(fn, sort);
   }
-  return kind;
+  return sort;
 }
 
 /** Describes the member that Python code may see under this name. */
@@ -30,7 +30,7 @@ function visibleMember(object: object, name: string): PropertyDescriptor | undef
   if (own?.enumerable && typeof object !== 'function') return own;
   if (HIDDEN.has(name)) return undefined;
   if (typeof object === 'function') {
-    if (kindOf(object) !== 'class') return own?.enumerable ? own : undefined;
+    if (sortOf(object) !== 'class') return own?.enumerable ? own : undefined;
     const base = prototypeOf(object);
     return own ?? (base ? visibleMember(base, name) : undefined);
   }
@@ -40,7 +40,7 @@ function visibleMember(object: object, name: string): PropertyDescriptor | undef
     if (!inherited) continue;
     const { get, value } = inherited as { get?: unknown; value?: unknown };
     const code = get ?? value;
-    return typeof code === 'function' && kindOf(code) === 'native' ? undefined : inherited;
+    return typeof code === 'function' && sortOf(code) === 'native' ? undefined : inherited;
   }
   return undefined;
 }
@@ -100,7 +100,7 @@ export function callJs(
   const all = args.map((arg) => toJs(arg));
   if (keywords?.size) all.push(Object.fromEntries([...keywords].map(([name, value]) => [name, toJs(value)])));
   return admit(
-    kindOf(fn) === 'class' ? Reflect.construct(fn, all) : Reflect.apply(fn, self ?? NO_RECEIVER, all),
+    sortOf(fn) === 'class' ? Reflect.construct(fn, all) : Reflect.apply(fn, self ?? NO_RECEIVER, all),
   );
 }
 
@@ -115,7 +115,6 @@ export function toJs(value: unknown, enclosing: unknown[] = []): unknown {
   if (!isList(value) || types.isProxy(value)) return value;
   const inside = [...enclosing, value];
   const items = value.map((item) => toJs(item, inside));
-  const isUnchanged =
-    items.constructor === value.constructor && items.every((item, at) => Object.is(item, value[at]));
+  const isUnchanged = kindOf(value) === 'list' && items.every((item, at) => Object.is(item, value[at]));
   return isUnchanged ? value : items;
 }

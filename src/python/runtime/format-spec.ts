@@ -1,6 +1,7 @@
 // Python's format specs, such as `>10,.2f`.
 import { fixed, general, scientific } from './decimal.js';
 import { checkSize, raise } from './errors.js';
+import { memoize } from './memoize.js';
 import { asPyObject } from './objects.js';
 import { ascii, repr, reprNumber, str } from './repr.js';
 import { pad, sliceText } from './text.js';
@@ -22,31 +23,38 @@ const SPEC = /^(?:(.)?([<>=^]))?([-+ ]?)(#?)(0?)(\d*)([,_]?)(?:\.(\d+))?(.?)$/su
 const RADIXES: Record<string, number> = { '': 10, d: 10, n: 10, b: 2, o: 8, x: 16, X: 16 };
 const MAX_PRECISION = 10_000;
 
-export function format(value: unknown, text: string): string {
-  if (text === '') return str(value);
-  const own = asPyObject(value)?.format?.(text);
-  if (own !== undefined) return own;
-  const number = asNumber(value);
-  if (number === undefined && typeof value !== 'string') {
-    raise('TypeError', `unsupported format string passed to ${typeName(value)}.__format__`);
-  }
+/** A `0` before the width aligns numbers, but not text, so there is a spec for each. */
+const parse = memoize((text): { forNumber: Spec; forText: Spec } => {
   const [, fill, align, sign, alternate, zero, width, grouping, precision, type] =
     SPEC.exec(text) ?? raise('ValueError', `Invalid format specifier ${repr(text)}`);
-  const spec: Spec = {
+  const spec = (usualAlign: string): Spec => ({
     fill: fill ?? (zero || ' '),
-    align: align ?? (zero && number !== undefined ? '=' : ''),
+    align: align ?? usualAlign,
     sign: sign!,
     alternate: alternate === '#',
     width: Number(width),
     grouping: grouping!,
     precision: precision === undefined ? undefined : Number(precision),
     type: type!,
-  };
-  if (number !== undefined) return formatNumber(number, spec);
-  if (sign || alternate || grouping || align === '=' || (type && type !== 's')) {
+  });
+  return { forNumber: spec(zero ? '=' : ''), forText: spec('') };
+});
+
+export function format(value: unknown, text: string): string {
+  if (text === '') return str(value);
+  const number = asNumber(value);
+  if (number !== undefined) return formatNumber(number, parse(text).forNumber);
+  if (typeof value !== 'string') {
+    return (
+      asPyObject(value)?.format?.(text) ??
+      raise('TypeError', `unsupported format string passed to ${typeName(value)}.__format__`)
+    );
+  }
+  const spec = parse(text).forText;
+  if (spec.sign || spec.alternate || spec.grouping || spec.align === '=' || !'s'.includes(spec.type)) {
     raise('ValueError', `Invalid format specifier ${repr(text)} for object of type 'str'`);
   }
-  return formatText(value as string, spec);
+  return formatText(value, spec);
 }
 
 /** Applies `!r`, `!s` or `!a`. */
@@ -69,9 +77,9 @@ export function formatNumber(value: Numeric, spec: Spec, leastDigits = 0): strin
   const size = value < 0 ? -value : value;
   const radix = isInteger(value) && spec.precision === undefined ? RADIXES[type] : undefined;
   let body = radix ? size.toString(radix).padStart(leastDigits, '0') : floatDigits(Number(size), spec);
-  let head = value < 0 ? '-' : spec.sign.replace('-', '');
+  let head = value < 0 ? '-' : spec.sign === '-' ? '' : spec.sign;
   if (radix && radix !== 10 && spec.alternate) head += `0${type}`;
-  if (/[XEFG]/.test(type)) body = body.toUpperCase();
+  if (type >= 'A' && type <= 'Z') body = body.toUpperCase();
   if (grouping) {
     if (type === 'n' || (grouping === ',' && (radix ?? 10) !== 10))
       raise('ValueError', `Cannot specify '${grouping}' with '${type}'.`);
@@ -97,8 +105,8 @@ function floatDigits(size: number, { type, precision, alternate }: Spec): string
   const places = precision ?? 6;
   let digits: string;
   if (type === '' && precision === undefined) digits = reprNumber(value);
-  else if (/[fF%]/.test(type)) digits = fixed(value, places);
-  else if (/[eE]/.test(type)) digits = scientific(value, places);
+  else if (type === 'f' || type === 'F' || type === '%') digits = fixed(value, places);
+  else if (type === 'e' || type === 'E') digits = scientific(value, places);
   else digits = general(value, places || 1, alternate, (places || 1) - Number(type === ''));
   if (type === '' && !/[.e]/.test(digits)) digits += '.0';
   return (alternate && !digits.includes('.') ? digits.replace(/(?=e|$)/, '.') : digits) + unit;
@@ -112,12 +120,14 @@ function grouped(body: string, separator: string, radix: number, width: number):
   const size = radix === 10 ? 3 : 4;
   const room = width - rest.length;
   const padded = digits.padStart(room - Math.floor((room - 1) / (size + 1)), '0');
-  const groups: string[] = [];
-  for (let end = padded.length; end > 0; end -= size) groups.push(padded.slice(Math.max(0, end - size), end));
-  return groups.reverse().join(separator) + rest;
+  let end = padded.length % size || size;
+  let result = padded.slice(0, end);
+  for (; end < padded.length; end += size) result += separator + padded.slice(end, end + size);
+  return result + rest;
 }
 
 function aligned(text: string, { align, width, fill }: Spec, usual: string): string {
+  if (width === 0) return text;
   checkSize(width);
   const side = align || usual;
   return pad(text, width, fill, (missing) => (side === '<' ? 0 : side === '^' ? missing >> 1 : missing));

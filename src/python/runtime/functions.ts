@@ -1,5 +1,5 @@
 // Python's functions: those that a template defines, and those that the runtime provides.
-import { dict } from './collections.js';
+import { Dict } from './collections.js';
 import { raise } from './errors.js';
 import { callJs, type JsFunction, toJs } from './foreign.js';
 import { asPyObject, type Keywords, PyObject, PyType, tuple } from './objects.js';
@@ -40,6 +40,8 @@ export class Builtin extends PyFunction {
   /** From this many arguments on, there is no default to fill in. */
   private readonly required: number;
   private readonly isSimple: boolean;
+  /** The parameters that a keyword argument can fill. */
+  private readonly named: ReadonlySet<string>;
 
   constructor(
     name: string,
@@ -49,6 +51,9 @@ export class Builtin extends PyFunction {
     super(name);
     this.positional = parameters.filter(({ role }) => role === 'positional').length;
     this.required = parameters.findLastIndex((p) => p.fallback !== undefined || !('fallback' in p)) + 1;
+    this.named = new Set(
+      parameters.flatMap(({ name, role }) => (role === 'rest' || role === 'keywords' ? [] : name)),
+    );
     this.isSimple = this.positional === parameters.length;
   }
 
@@ -67,34 +72,32 @@ export class Builtin extends PyFunction {
   }
 
   private bind(args: unknown[], keywords: Keywords | undefined): unknown[] {
-    const { name: label, parameters, positional } = this;
-    const left = dict(keywords);
+    const { parameters, positional } = this;
     if (args.length > positional && parameters[positional]?.role !== 'rest') {
-      raise(
-        'TypeError',
-        `${label}() takes at most ${positional} positional arguments but ${args.length} were given`,
-      );
+      this.refuse(`takes at most ${positional} positional arguments but ${args.length} were given`);
     }
-    const values = parameters.map((parameter, index) => {
+    const others = parameters.at(-1)?.role === 'keywords' ? new Dict() : undefined;
+    for (const [name, value] of keywords ?? []) {
+      if (this.named.has(name)) continue;
+      (others ?? this.refuse(`got an unexpected keyword argument '${name}'`)).set(name, value);
+    }
+    return parameters.map((parameter, index) => {
       const { name, role } = parameter;
       if (role === 'rest') return tuple(args.slice(positional));
-      if (role === 'keywords') return left;
-      const isGiven = role === 'positional' && index < args.length;
-      if (!left.has(name)) {
-        if (isGiven) return args[index] ?? null;
-        return 'fallback' in parameter
-          ? parameter.fallback
-          : raise('TypeError', `${label}() is missing the argument '${name}'`);
+      if (role === 'keywords') return others;
+      const isPlaced = role === 'positional' && index < args.length;
+      if (keywords?.has(name)) {
+        return isPlaced
+          ? this.refuse(`got multiple values for argument '${name}'`)
+          : (keywords.get(name) ?? null);
       }
-      if (isGiven) raise('TypeError', `${label}() got multiple values for argument '${name}'`);
-      const value = left.get(name) ?? null;
-      left.delete(name);
-      return value;
+      if (isPlaced) return args[index] ?? null;
+      return 'fallback' in parameter ? parameter.fallback : this.refuse(`is missing the argument '${name}'`);
     });
-    if (left.size > 0 && parameters.at(-1)?.role !== 'keywords') {
-      raise('TypeError', `${label}() got an unexpected keyword argument '${String([...left.keys()][0])}'`);
-    }
-    return values;
+  }
+
+  private refuse(reason: string): never {
+    return raise('TypeError', `${this.name}() ${reason}`);
   }
 }
 

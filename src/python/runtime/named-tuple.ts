@@ -1,11 +1,11 @@
-import { PyObject, PyType, type Tuple, tuple } from './objects.js';
+import { PyObject, PyType, tuple } from './objects.js';
 import { repr } from './repr.js';
 import { getItem } from './subscripts.js';
 
 /** A tuple whose items are attributes too. `extras` are attributes only. */
 export class NamedTuple extends PyObject {
   readonly type: PyType;
-  private readonly items: Tuple;
+  private readonly items: unknown[];
 
   constructor(
     name: string,

@@ -1,5 +1,5 @@
 // Arithmetic on numbers. Integers stay exact by growing into BigInts.
-import { scaled } from './decimal.js';
+import { fixed, scaled } from './decimal.js';
 import { raise } from './errors.js';
 import { repr } from './repr.js';
 import { asNumber, isInteger, narrow, type Numeric, typeName } from './types.js';
@@ -38,6 +38,8 @@ export function calculate(operator: string, left: Numeric, right: Numeric): Nume
   const isExact =
     isInteger(left) && isInteger(right) && operator !== '/' && !(operator === '**' && right < 0);
   if (!isExact) return ON_FLOATS[operator]?.(Number(left), Number(right));
+  // Floats are exact for these, and far quicker than BigInts.
+  if (operator === '//' && Math.abs(Number(left)) < 2 ** 32) return Math.floor(Number(left) / Number(right));
   const result = ON_INTEGERS[operator]?.(BigInt(left), BigInt(right));
   return result === undefined ? undefined : narrow(result);
 }
@@ -74,6 +76,7 @@ export function round(value: Numeric, places: number | undefined): Numeric {
     return places === undefined ? wholeToInteger(value) : value;
   const kept = Math.max(-400, Math.min(places ?? 0, 400));
   if (isInteger(value) && kept >= 0) return value;
+  if (kept > 0) return Math.sign(Number(value)) * Number(fixed(Math.abs(Number(value)), kept));
   const digits = scaled(value < 0 ? -value : value, kept) * (value < 0 ? -1n : 1n);
   return isInteger(value) || places === undefined
     ? narrow(digits * 10n ** BigInt(-kept))

@@ -91,25 +91,33 @@ export class PyType extends PyObject {
 export const TypeType = new PyType('type');
 export const ObjectType = new PyType('object');
 
-export class Tuple extends Array<unknown> {
-  static override get [Symbol.species]() {
-    return Array;
-  }
+// Tuples and a dict's views are arrays with a mark. Subclasses of Array took several times as long to create.
+const KIND = Symbol('kind');
+
+type Kind = 'tuple' | 'dict_keys' | 'dict_values' | 'dict_items';
+type Marked = unknown[] & { [KIND]?: Kind };
+
+/** Turns a new array into a tuple, or a view, which is a list as in Python 2 that prints as in Python 3. */
+export function marked(items: Marked, kind: Kind): unknown[] {
+  items[KIND] = kind;
+  return items;
 }
 
-export function tuple(items: readonly unknown[]): Tuple {
-  const result = new Tuple(items.length);
-  for (let index = 0; index < items.length; index++) result[index] = items[index];
-  return result;
+export function tuple(items: unknown[]): unknown[] {
+  return marked(items, 'tuple');
 }
 
-/** What `keys()`, `values()` and `items()` give. It is a list, as in Python 2, that prints as in Python 3. */
-export class DictView extends Array<unknown> {
-  label = '';
+export function kindOf(items: readonly unknown[]): Kind | 'list' {
+  return (items as Marked)[KIND] ?? 'list';
+}
 
-  static override get [Symbol.species]() {
-    return Array;
-  }
+export function isTuple(value: unknown): boolean {
+  return isList(value) && kindOf(value) === 'tuple';
+}
+
+/** An object literal or the like. The first test settles most cases, and is much the quicker. */
+export function isPlain(value: object): boolean {
+  return value.constructor === Object || isPlainObject(value);
 }
 
 export function isNone(value: unknown): value is null | undefined {
@@ -134,7 +142,7 @@ export function addView<T extends object>(
 export function asPyObject(value: unknown): PyObject | undefined {
   if (typeof value !== 'object' || value === null) return undefined;
   if (value instanceof PyObject) return value;
-  if (isList(value) || isPlainObject(value)) return undefined;
+  if (isList(value) || isPlain(value)) return undefined;
   for (const view of views) {
     const object = view(value);
     if (object) return object;

@@ -4,7 +4,7 @@ import { dict, set } from './collections.js';
 import { checkSize, raise } from './errors.js';
 import { toList } from './iteration.js';
 import { calculate, flooredRest } from './numbers.js';
-import { asPyObject, DictView, isList, Tuple, tuple } from './objects.js';
+import { asPyObject, kindOf, isList, isTuple, tuple } from './objects.js';
 import { percentFormat } from './percent-format.js';
 import { asMapping, asNumber, isInteger, narrow, requireInteger, typeName } from './types.js';
 
@@ -49,7 +49,7 @@ export function operate(operator: string, left: unknown, right: unknown): unknow
 
 /** `left += right` and the like, which change a list, a set or a dict in place. */
 export function update(operator: string, left: unknown, right: unknown): unknown {
-  if (isList(left) && !(left instanceof Tuple)) {
+  if (isList(left) && !isTuple(left)) {
     if (operator === '+') return extend(left, toList(right));
     const items = operate(operator, left, right) as unknown[];
     left.length = 0;
@@ -98,7 +98,7 @@ function onObjects(operator: string, left: unknown, right: unknown): unknown {
   if (operator === '%' && typeof left === 'string') return percentFormat(left, right);
   if (operator === '+' && isList(left) && isList(right)) {
     // An array from JavaScript may stand for a tuple, so the two kinds mix.
-    return left instanceof Tuple ? tuple([...left, ...right]) : [...left, ...right];
+    return isTuple(left) ? tuple([...left, ...right]) : [...left, ...right];
   }
   if (operator === '*' && (isSequence(left) || isSequence(right))) {
     return isSequence(left) ? repeat(left, right) : repeat(right as string | unknown[], left);
@@ -118,7 +118,7 @@ function isSequence(value: unknown): value is string | unknown[] {
 }
 
 function isSetLike(value: unknown): value is Iterable<unknown> {
-  return types.isSet(value) || value instanceof DictView;
+  return types.isSet(value) || (isList(value) && kindOf(value).startsWith('dict_'));
 }
 
 function repeat(sequence: string | unknown[], times: unknown): unknown {
@@ -127,5 +127,5 @@ function repeat(sequence: string | unknown[], times: unknown): unknown {
   if (typeof sequence === 'string') return sequence.repeat(Math.max(0, count));
   const items: unknown[] = [];
   for (let done = 0; done < count; done++) extend(items, sequence);
-  return sequence instanceof Tuple ? tuple(items) : items;
+  return isTuple(sequence) ? tuple(items) : items;
 }

@@ -1,65 +1,80 @@
 // The `%` operator on text.
 import { raise } from './errors.js';
 import { character, convert, formatNumber, formatText, type Spec } from './format-spec.js';
+import { memoize } from './memoize.js';
 import { toInteger } from './numbers.js';
-import { isList, Tuple } from './objects.js';
+import { isList, isTuple } from './objects.js';
 import { getItem } from './subscripts.js';
 import { lengthOf } from './text.js';
 import { asMapping, asNumber, requireInteger, requireMapping, requireNumber, typeName } from './types.js';
 
-const FIELD = /%(?:%|(?:\(([^)]*)\))?([-+ #0]*)(\*|\d*)(?:\.(\*|\d*))?[hlL]?(.?))/gs;
+const FIELD = /%%|%(?:\(([^)]*)\))?([-+ #0]*)(\*|\d*)(?:\.(\*|\d*))?[hlL]?(.?)|[^%]+/gs;
+
+interface Field {
+  readonly key: string | undefined;
+  /** `next` gives the values for a width or a precision that is written as `*`. */
+  readonly spec: (next: () => unknown) => Spec;
+}
+
+const parse = memoize((template) => {
+  const parts = Array.from(
+    template.matchAll(FIELD),
+    ([whole, key, flags, width, places, type]): string | Field => {
+      if (type === undefined) return whole === '%%' ? '%' : whole;
+      if (type === '') raise('ValueError', 'incomplete format');
+      const spec = (next: () => unknown) => {
+        const numberOf = (text: string) => (text === '*' ? requireInteger(next()) : Number(text));
+        return specOf(
+          type,
+          flags!,
+          numberOf(width!),
+          places === undefined ? undefined : Math.max(0, numberOf(places)),
+        );
+      };
+      const fixed = width === '*' || places === '*' ? undefined : spec(() => 0);
+      return { key, spec: fixed ? () => fixed : spec };
+    },
+  );
+  return { parts, fieldCount: parts.filter((part) => typeof part !== 'string').length };
+});
 
 export function percentFormat(template: string, operand: unknown): string {
+  const { parts, fieldCount } = parse(template);
   // An array from JavaScript may stand for a tuple. Where a list would be an error, it is taken for one.
-  const isSeveral = operand instanceof Tuple || (isList(operand) && countFields(template) > 1);
+  const isSeveral = isTuple(operand) || (isList(operand) && fieldCount > 1);
   const values = isSeveral ? (operand as unknown[]) : [operand];
   let used = 0;
   const next = () =>
     used < values.length ? values[used++] : raise('TypeError', 'not enough arguments for format string');
 
-  const result = template.replace(
-    FIELD,
-    (
-      whole,
-      key: string | undefined,
-      flags: string,
-      widthText: string,
-      places: string | undefined,
-      type: string,
-    ) => {
-      if (whole === '%%') return '%';
-      if (type === '') raise('ValueError', 'incomplete format');
-      const width = widthText === '*' ? requireInteger(next()) : Number(widthText);
-      const precision =
-        places === '*'
-          ? Math.max(0, requireInteger(next()))
-          : places === undefined
-            ? undefined
-            : Number(places);
-      if (key !== undefined) requireMapping(operand);
-      const value = key === undefined ? next() : getItem(operand, key);
-      const isLeft = flags.includes('-') || width < 0;
-      const isZeroFilled = flags.includes('0') && !isLeft && !'srac'.includes(type);
-      return field(value, {
-        fill: isZeroFilled ? '0' : ' ',
-        align: isZeroFilled ? '=' : isLeft ? '<' : '>',
-        sign: flags.includes('+') ? '+' : flags.includes(' ') ? ' ' : '',
-        alternate: flags.includes('#'),
-        width: Math.abs(width),
-        grouping: '',
-        precision,
-        type,
-      });
-    },
-  );
+  let result = '';
+  for (const part of parts) {
+    if (typeof part === 'string') result += part;
+    else {
+      const spec = part.spec(next);
+      if (part.key !== undefined) requireMapping(operand);
+      result += field(part.key === undefined ? next() : getItem(operand, part.key), spec);
+    }
+  }
   if (used < values.length && (isSeveral || !(isList(operand) || asMapping(operand)))) {
     raise('TypeError', 'not all arguments converted during string formatting');
   }
   return result;
 }
 
-function countFields(template: string): number {
-  return template.match(FIELD)?.filter((field) => field !== '%%').length ?? 0;
+function specOf(type: string, flags: string, width: number, precision: number | undefined): Spec {
+  const isLeft = flags.includes('-') || width < 0;
+  const isZeroFilled = flags.includes('0') && !isLeft && !'srac'.includes(type);
+  return {
+    fill: isZeroFilled ? '0' : ' ',
+    align: isZeroFilled ? '=' : isLeft ? '<' : '>',
+    sign: flags.includes('+') ? '+' : flags.includes(' ') ? ' ' : '',
+    alternate: flags.includes('#'),
+    width: Math.abs(width),
+    grouping: '',
+    precision,
+    type,
+  };
 }
 
 function field(value: unknown, spec: Spec): string {

@@ -4,7 +4,7 @@ import { isThenable } from '../../util/awaitable.js';
 import { isPlainObject } from '../../util/objects.js';
 import { exceptionTypes, PyException, raise } from './errors.js';
 import { callJs, type JsFunction, readMember } from './foreign.js';
-import { asPyObject, DictView, isList, Tuple } from './objects.js';
+import { asPyObject, kindOf, isList } from './objects.js';
 import { asMapping, typeName } from './types.js';
 
 const ESCAPES: Record<string, string> = { '\\': '\\\\', '\n': '\\n', '\r': '\\r', '\t': '\\t', "'": "\\'" };
@@ -66,9 +66,11 @@ function reprObject(value: object, enclosing: unknown[]): string {
   const inside = [...enclosing, value];
   const inner = (item: unknown) => repr(item, inside);
   const listed = (items: Iterable<unknown>) => Array.from(items, inner).join(', ');
-  if (value instanceof Tuple) return `(${listed(value)}${value.length === 1 ? ',' : ''})`;
-  if (value instanceof DictView) return `${value.label}([${listed(value)}])`;
-  if (isList(value)) return `[${listed(value)}]`;
+  if (isList(value)) {
+    const kind = kindOf(value);
+    if (kind === 'tuple') return `(${listed(value)}${value.length === 1 ? ',' : ''})`;
+    return kind === 'list' ? `[${listed(value)}]` : `${kind}([${listed(value)}])`;
+  }
   if (value instanceof PyException) return `${value.type.name}(${listed(value.args)})`;
   if (types.isSet(value)) return value.size > 0 ? `{${listed(value)}}` : 'set()';
   const object = asPyObject(value);

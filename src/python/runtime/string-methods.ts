@@ -4,7 +4,7 @@ import { dict } from './collections.js';
 import { checkSize, raise } from './errors.js';
 import { character } from './format-spec.js';
 import { addMembers, addMethods, builtins } from './functions.js';
-import { toList } from './iteration.js';
+import { iterate, toList } from './iteration.js';
 import { isList, isNone, tuple } from './objects.js';
 import { stringFormat } from './string-format.js';
 import { Slice } from './subscripts.js';
@@ -108,7 +108,12 @@ addMethods<string>(StrType, {
   },
   'partition(sep)': (text, separator) => partition(text, separator, 'indexOf') ?? tuple([text, '', '']),
   'rpartition(sep)': (text, separator) => partition(text, separator, 'lastIndexOf') ?? tuple(['', '', text]),
-  'join(iterable)': (text, items) => toList(items).map(requireText).join(text),
+  'join(iterable)': (separator, items) => {
+    let joined: string | undefined;
+    for (const item of iterate(items))
+      joined = (joined === undefined ? '' : joined + separator) + requireText(item);
+    return joined ?? '';
+  },
 
   'format(*args, **named)': (text, args, named) => stringFormat(text, args as unknown[], named),
   'format_map(mapping)': (text, named) => stringFormat(text, [], named),

@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import { raise } from './errors.js';
 import { admit, readMember, writeMember } from './foreign.js';
 import { toList } from './iteration.js';
-import { asPyObject, isList, isNone, PyObject, PyType, Tuple, tuple } from './objects.js';
+import { asPyObject, isList, isNone, PyObject, PyType, isTuple, tuple } from './objects.js';
 import { raiseKeyError } from './repr.js';
 import { characters } from './text.js';
 import { asMapping, asNumber, isInteger, isRecord, requireInteger, typeName } from './types.js';
@@ -65,8 +65,7 @@ export function getItem(target: unknown, key: unknown): unknown {
 
 export function setItem(target: unknown, key: unknown, value: unknown): void {
   if (isRecord(target) && typeof key === 'string') return writeMember(target, key, value);
-  if (!isList(target) || target instanceof Tuple)
-    return void changeable(target, 'assignment').set(key, value);
+  if (!isList(target) || isTuple(target)) return void changeable(target, 'assignment').set(key, value);
   if (!(key instanceof Slice)) return void (target[indexIn(target.length, key, 'list assignment')] = value);
   const items = toList(value);
   const { start, step, count } = key.within(target.length);
@@ -77,7 +76,7 @@ export function setItem(target: unknown, key: unknown, value: unknown): void {
 }
 
 export function deleteItem(target: unknown, key: unknown): void {
-  if (isList(target) && !(target instanceof Tuple)) {
+  if (isList(target) && !isTuple(target)) {
     const indexes = key instanceof Slice ? key.indexes(target.length) : [indexIn(target.length, key, 'list')];
     for (const index of indexes.sort((one, other) => other - one)) target.splice(index, 1);
     return;
@@ -109,10 +108,9 @@ export function itemOfText(text: string, key: unknown): string {
 }
 
 function itemOfList(list: readonly unknown[], key: unknown): unknown {
-  if (!(key instanceof Slice))
-    return list[indexIn(list.length, key, list instanceof Tuple ? 'tuple' : 'list')];
+  if (!(key instanceof Slice)) return list[indexIn(list.length, key, isTuple(list) ? 'tuple' : 'list')];
   const items = key.indexes(list.length).map((index) => list[index]);
-  return list instanceof Tuple ? tuple(items) : items;
+  return isTuple(list) ? tuple(items) : items;
 }
 
 function changeable(target: unknown, change: string) {

@@ -1,10 +1,19 @@
 // Which Python type each JavaScript value has.
 import { types } from 'node:util';
-import { isPlainObject } from '../../util/objects.js';
 import { ObjectMapping } from './collections.js';
 import { raise } from './errors.js';
 import { classOf, type JsFunction, readMember } from './foreign.js';
-import { asPyObject, DictView, isList, isNone, type Mapping, ObjectType, PyType, Tuple } from './objects.js';
+import {
+  asPyObject,
+  isPlain,
+  kindOf,
+  isList,
+  isNone,
+  type Mapping,
+  ObjectType,
+  PyType,
+  isTuple,
+} from './objects.js';
 
 export const NoneType = new PyType('NoneType');
 export const IntType = new PyType('int');
@@ -40,10 +49,10 @@ export function typeOf(value: unknown): PyType {
   if (typeof value === 'boolean') return BoolType;
   if (typeof value === 'function') return FunctionType;
   if (typeof value !== 'object' || isNone(value)) return NoneType;
-  if (isList(value)) return value instanceof Tuple ? TupleType : ListType;
+  if (isList(value)) return isTuple(value) ? TupleType : ListType;
   const object = asPyObject(value);
   if (object) return object.type;
-  if (isPlainObject(value) || types.isMap(value)) return DictType;
+  if (isPlain(value) || types.isMap(value)) return DictType;
   if (types.isSet(value)) return SetType;
   const jsClass = classOf(value);
   if (!jsClass) return ObjectType;
@@ -52,13 +61,13 @@ export function typeOf(value: unknown): PyType {
 }
 
 export function typeName(value: unknown): string {
-  return value instanceof DictView ? value.label : typeOf(value).name;
+  return isList(value) ? kindOf(value) : typeOf(value).name;
 }
 
 /** An object of one of the app's own classes, or a plain one. */
 export function isRecord(value: unknown): value is Record<string, unknown> {
   if (typeof value !== 'object' || value === null || isList(value)) return false;
-  return !asPyObject(value) && (isPlainObject(value) || !(types.isMap(value) || types.isSet(value)));
+  return isPlain(value) || !(asPyObject(value) || types.isMap(value) || types.isSet(value));
 }
 
 export function isJsIterable(value: object): value is Iterable<unknown> {
@@ -106,7 +115,7 @@ export function isTrue(value: unknown): boolean {
   if (typeof value !== 'object') return typeof value === 'number' ? value !== 0 : Boolean(value);
   if (value === null) return false;
   if (isList(value)) return value.length > 0;
-  if (isPlainObject(value)) return Object.keys(value).length > 0;
+  if (isPlain(value)) return Object.keys(value).length > 0;
   if (types.isMap(value) || types.isSet(value)) return value.size > 0;
   const object = asPyObject(value);
   return object?.isTrue?.() ?? (object?.length?.() ?? object?.mapping?.().size) !== 0;

@@ -11,7 +11,7 @@ export interface Node {
 
 const strictParser = parser.configure({ strict: true });
 /** Keeps every recursion over a tree, and the JavaScript made from it, well inside the stack. */
-const MAX_DEPTH = 200;
+const MAX_DEPTH = 400;
 
 const STRING_START = /(?:(?<![\w\xa1-\uffff])[bfru]{1,2})?["']/gi;
 const ENDS_IN_POINT = /(?<![\w.\xa1-\uffff])\d[\d_]*\.(?!\d)/g;

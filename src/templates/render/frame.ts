@@ -41,7 +41,8 @@ addMethods<Frame>(Helpers, {
 
 /** Before 0.12, Bottle took dicts of variables too, as in `%rebase layout globals(), title='Home'`. */
 function merged(dicts: unknown, vars: unknown): Variables {
-  return fill(new Map(), [...(dicts as unknown[]), vars]);
+  const sources = dicts as unknown[];
+  return sources.length > 0 ? fill(new Map(), [...sources, vars]) : (vars as Variables);
 }
 
 export class Frame {
