@@ -26,8 +26,8 @@ export function checkTemplates(folder: string, { extensions, encoding, syntax }:
   if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
     throw new BottleError('TEMPLATE_NOT_FOUND', `${JSON.stringify(folder)} is not a folder.`);
   }
-  const wanted = new Set(extensions.map((extension) => `.${extension.replace(/^\./, '')}`));
-  const files = filesIn(folder).filter((file) => wanted.has(extname(file)));
+  const wanted = new Set(extensions.map((extension) => `.${extension.replace(/^\./, '').toLowerCase()}`));
+  const files = filesIn(folder).filter((file) => wanted.has(extname(file).toLowerCase()));
   const report: Report = { checked: files.length, failures: [], missing: new Map() };
   for (const file of files) {
     try {

@@ -26,7 +26,8 @@ export function findTemplate(
     )
       continue;
     const candidates = suffixes.map((suffix) => base + suffix);
-    if (suffixes.some((suffix) => base.endsWith(suffix))) candidates.unshift(base);
+    if (suffixes.some((suffix) => base.toLowerCase().endsWith(suffix.toLowerCase())))
+      candidates.unshift(base);
     const found = candidates.find((path) => isFileInside(folder, path));
     if (found) return found;
   }

@@ -7,7 +7,7 @@ import { view } from './view.js';
 /** A template, or a pair of one and its default variables. */
 export type TemplateOption = TemplateSpec | readonly [template: TemplateSpec, defaults?: object];
 
-declare module '../app/types.js' {
+declare module '../index.js' {
   interface RouteOptions {
     /** Renders what the handler returns, as `view` does. */
     template?: TemplateOption;

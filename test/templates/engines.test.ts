@@ -47,16 +47,19 @@ describe('an Express view engine', () => {
     '.txt',
   );
 
-  test('renders EJS at once, with includes and settings', () => {
-    const lookup = tempFolder({ 'a/page.ejs': '<?- include("top") ?><?= name ?>', 'top.ejs': 'Hi ' });
-    expect(template({ name: 'a/page', lookup, adapter: Ejs, delimiter: '?' }, { name: '<' })).toBe('Hi &lt;');
+  test('renders EJS at once, with includes from the lookup folders', () => {
+    const lookup = tempFolder({ 'a/page.ejs': '<%- include("top") %><%= name %>', 'top.ejs': 'Hi ' });
+    expect(template({ name: 'a/page', lookup, adapter: Ejs }, { name: '<' })).toBe('Hi &lt;');
   });
 
-  test('takes no engine settings from the variables', () => {
-    const lookup = tempFolder({ 'page.ejs': '<%= 1 %>' });
-    expect(
-      template({ name: 'page', lookup, adapter: Ejs }, { settings: { 'view options': { delimiter: '?' } } }),
-    ).toBe('1');
+  test("gets the template's settings, and none from the variables", () => {
+    const adapter = expressEngine(
+      (_, { settings }, done) => done(null, `${settings.mode} ${settings.views}`),
+      'txt',
+    );
+    const lookup = tempFolder({ 'page.txt': '' });
+    const vars = { settings: { mode: 'given', views: '/' } };
+    expect(template({ name: 'page', lookup, adapter, mode: 'own' }, vars)).toBe(`own ${lookup}`);
   });
 
   test("throws the engine's error, and refuses a source", () => {

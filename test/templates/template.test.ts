@@ -38,6 +38,10 @@ describe('template()', () => {
     expect(['a', 'b', 'c'].map((name) => template({ name, lookup }))).toEqual(['1', 'tpl', '3']);
   });
 
+  test('accepts an extension in capitals', () => {
+    expect(template({ name: 'PAGE.TPL', lookup: tempFolder({ 'PAGE.TPL': 'a' }) })).toBe('a');
+  });
+
   test('says where it looked', () => {
     const folder = onPath({});
     expect(() => template('nowhere')).toThrow(`There is no template "nowhere" in ${folder} or `);

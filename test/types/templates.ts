@@ -47,9 +47,9 @@ app.get(
   '/g/<id:int>',
   view('page', { title: 'G' }, ({ id }, { request }) => ({ id: id satisfies number, path: request.path })),
 );
-// @ts-expect-error the rule has no such wildcard
 app.get(
   '/h/<id:int>',
+  // @ts-expect-error the rule has no such wildcard
   view('page', ({ name }) => ({ name })),
 );
 app.error(

@@ -40,6 +40,7 @@ export function parseTree(code: string): Node[] {
 }
 
 function invalidSyntax(text: string, position: number): SourceError {
+  if (/\r(?!\n)/.test(text)) return new SourceError('a line ends in CR alone. Save the file with LF or CRLF');
   const near = text.slice(position, position + 30).split('\n')[0]!;
   const where = near.trim() ? `at ${JSON.stringify(near.trim())}` : 'at the end of the code';
   return new SourceError(`invalid syntax ${where}`, text.slice(0, position).split('\n').length);

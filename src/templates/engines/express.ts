@@ -14,7 +14,7 @@ export type ExpressEngine = (
 
 /**
  * Makes an adapter of an Express view engine, for files with the given extensions. It renders to a string if
- * the engine answers at once, and otherwise to a promise. Settings reach the engine as its `view options`.
+ * the engine answers at once, and otherwise to a promise. Settings reach it as those of `app.set()` do.
  *
  * @example
  * const Ejs = expressEngine(ejs.renderFile, 'ejs');
@@ -42,13 +42,11 @@ export function expressEngine(
 
     render(...vars: (object | undefined)[]): Awaitable<string> {
       this.prepare();
-      const settings = {
-        views: [...this.lookup],
-        'view engine': ExpressTemplate.extensions[0],
-        'view options': this.settings,
-      };
+      const cache = !isDebug();
+      const [views, [extension]] = [[...this.lookup], ExpressTemplate.extensions];
+      const settings = { views, 'view engine': extension, 'view cache': cache, ...this.settings };
       // These come last: engines take their own options from them, which a request's data must not set.
-      const options = { ...this.withDefaults(vars), settings, cache: !isDebug() };
+      const options = { ...this.withDefaults(vars), settings, cache };
       return answerOf((callback) => engine(this.filename!, options as never, callback));
     }
   };

@@ -41,12 +41,12 @@ export function parseTemplate(source: string, delimiters: Delimiters): Statement
     const { header, statements: simple }: Line = fromLine(line, () => parseLine(withCalls(text)));
     const sameLine = simple.map((statement) => ({ ...statement, line }));
     if (!header) return sameLine.forEach((statement) => statements.push(statement));
-    const body = sameLine.length > 0 ? sameLine : block(depth + 1);
+    const body: Statement[] = sameLine.length > 0 ? sameLine : block(depth + 1);
+    addClause({ ...header, line, body }, statements);
     if (body.length === 0) {
       const reason = `this "${header.kind}" is empty. Put "pass" in it, or remove an extra "end" before it`;
       throw new SourceError(reason, line);
     }
-    addClause({ ...header, line, body }, statements);
   }
 
   return block(0);
