@@ -15,7 +15,7 @@ describe('prepare() names the line and the cause of', () => {
     ['{{await x}}', 1, '"await" is outside'],
     ['{{1j}}', 1, 'A complex number is outside'],
     ['<%\na = """\n"""\nb = [1,\n  2 3]\n%>', 5, 'invalid syntax at "3]"'],
-    ['a\r\nb {{1 +}}', 2, 'invalid syntax'],
+    ['a\r\nb {{1 +}}', 2, 'invalid syntax at the end of the code'],
     ['% if a\nb', 1, '"if" needs a ":"'],
     ['% try:\na\n% except E as:\nb', 3, 'invalid syntax'],
     ['a\n{{ }}', 2, 'an expression is empty'],

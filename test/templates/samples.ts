@@ -68,6 +68,7 @@ const SYNTAX = [
   '`${n}` \\ \u2028 "\' </script> \0 \\n {{"`${n}`"}}',
   '% a = 1; b = 2;\n{{a}}{{b}}',
   '% match = 1; type = 2; case = 3; this = 4; var = 5; new = 6; function = 7; null = 8; é = 9\n{{match + type + case + this + var + new + function + null + é}}',
+  '% from __future__ import division\n% print = 1\n% if print and n:\n{{print + 1}} {{print if print else 0}}\n% end\n',
   '% if yes:\n% end\n',
   '% if yes\na\n% end\n',
   '% else:\na\n',

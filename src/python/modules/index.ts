@@ -9,6 +9,7 @@ import { urllibParse } from './urllib-parse.js';
 
 /** The commonly used parts of Python's standard library, by module name. */
 export const STANDARD_MODULES: Readonly<Record<string, Members>> = {
+  __future__: { absolute_import: null, division: null, print_function: null, unicode_literals: null },
   datetime,
   json,
   math,

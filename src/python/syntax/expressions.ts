@@ -6,7 +6,7 @@ import { type Node, parseTree, splitAt, unsupported } from './tree.js';
 
 /** Parses the one expression in `code`, which may be a tuple or a generator without its parentheses. */
 export function parseExpression(code: string): Expression {
-  const [statement, ...others] = parseTree(`(${code})`);
+  const [statement, ...others] = parseTree(`(${code}`, ')');
   const [node, ...rest] = statement!.children;
   const isWhole = statement!.type === 'ExpressionStatement' && others.length + rest.length === 0;
   if (!isWhole || !/^(?:Parenthesized|Tuple|Comprehension)Expression$/.test(node!.type)) {

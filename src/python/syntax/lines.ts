@@ -31,14 +31,14 @@ export function parseLine(code: string): Line {
     throw new SourceError(`"${word}" must be followed by ":"`);
   }
   const opensBlock = code.endsWith(':');
-  const { children } = parseCompleted(word, STAND_INS[word] + rest + (opensBlock ? ' pass' : ''));
+  const { children } = parseCompleted(word, STAND_INS[word] + rest, opensBlock ? ' pass' : '');
   const statements = opensBlock ? [] : children.at(-1)!.children.slice(1).flatMap(simple);
   return { header: header(word, children.slice(word === 'except' ? 3 : 1, -1)), statements };
 }
 
-function parseCompleted(word: string, code: string): Node {
+function parseCompleted(word: string, code: string, ending: string): Node {
   try {
-    return parseTree(code)[0]!;
+    return parseTree(code, ending)[0]!;
   } catch (error) {
     if (!(error instanceof SourceError)) throw error;
     const hint = code.includes(':') ? '' : `: "${word}" needs a ":"`;

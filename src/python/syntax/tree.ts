@@ -15,20 +15,22 @@ const MAX_DEPTH = 400;
 
 const STRING_START = /(?:(?<![\w\xa1-\uffff])[bfru]{1,2})?["']/gi;
 const ENDS_IN_POINT = /(?<![\w.\xa1-\uffff])\d[\d_]*\.(?!\d)/g;
+const PRINT_AS_NAME = /\bprint\b(?! +(?!(?:and|else|for|if|in|is|not|or)\b)(?:\w|$))/g;
 
-/** The statements of `code`. */
-export function parseTree(code: string): Node[] {
-  const { text, masked } = prepare(code);
+/** The statements of `code`. `ending` completes it for the parser, and stays out of messages. */
+export function parseTree(code: string, ending = ''): Node[] {
+  const { text, masked } = prepare(code + ending);
+  const written = text.slice(0, text.length - ending.length);
   let cursor: ReturnType<ReturnType<typeof parser.parse>['cursor']>;
   try {
     cursor = strictParser.parse(`${masked}\n`).cursor();
   } catch (error) {
     const position = Number(/\d+$/.exec((error as Error).message)?.[0] ?? 0);
-    throw invalidSyntax(text, position);
+    throw invalidSyntax(written, position);
   }
   const read = (depth: number): Node => {
     if (depth > MAX_DEPTH) throw new SourceError('the expression is too deeply nested');
-    if (cursor.type.isError) throw invalidSyntax(text, cursor.from);
+    if (cursor.type.isError) throw invalidSyntax(written, cursor.from);
     const node: Node = { type: cursor.name, text: text.slice(cursor.from, cursor.to), children: [] };
     if (!cursor.firstChild()) return node;
     do if (cursor.name !== 'Comment') node.children.push(read(depth + 1));
@@ -47,8 +49,8 @@ function invalidSyntax(text: string, position: number): SourceError {
 }
 
 /**
- * The grammar rejects `1.` and some format specs, such as `f"{x:=5}"`. So `1.` becomes `1.0`, and the parser
- * sees `masked`, in which each string is a blank one of the same length.
+ * The grammar rejects `1.`, a variable called `print`, and some format specs, such as `f"{x:=5}"`. So `1.` becomes
+ * `1.0`, and the parser sees `masked`, in which that name and each string have a stand-in of the same length.
  */
 function prepare(code: string): { text: string; masked: string } {
   let text = '';
@@ -59,7 +61,7 @@ function prepare(code: string): { text: string; masked: string } {
     const start = STRING_START.exec(code);
     const between = code.slice(position, start?.index).replace(ENDS_IN_POINT, '$&0');
     text += between;
-    masked += between;
+    masked += between.replace(PRINT_AS_NAME, 'named');
     if (!start) break;
     position = endOfString(code, start.index + start[0].length - 1);
     if (position < 0) throw new SourceError('a string is not closed');
