@@ -78,10 +78,7 @@ export class KoaRun {
   private openCapture(): void {
     const capture = (this.capture = new Capture(this.context, this.req, 'host'));
     // Koa reports a lost connection here too, as it does on the real context.
-    this.view.attach(
-      capture,
-      (error) => error && !capture.res.destroyed && !this.req.socket.destroyed && this.fail(error),
-    );
+    this.view.attach(capture, (error) => error && !capture.isDisconnected && this.fail(error));
     const remember = (output: unknown) => {
       const { body } = this.ctx;
       if (Buffer.isBuffer(output) && (isData(body) || typeof body === 'string'))

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { Capture } from '../../src/app/capture.js';
-import { Diversion, overlay } from '../../src/http/stand-in/divert.js';
+import { Diversion, forward, overlay } from '../../src/http/stand-in/divert.js';
 import { CONTEXT_MEMBERS, type FullContext } from './context.js';
 
 const ANSWER_MEMBERS = CONTEXT_MEMBERS.filter((key) => key !== 'state');
@@ -34,9 +34,11 @@ export class ContextView {
   /** From now on, the answer goes to the capture. */
   attach({ res }: Capture, onerror: (error: unknown) => void): void {
     const { real, req } = this;
-    const { cookies } = real.app.createContext(req, res);
+    const blank = real.app.createContext(req, res);
     const { _explicitStatus } = real.response;
-    Object.assign(this.own, { req, res, cookies, onerror, respond: undefined });
+    Object.assign(this.own, { req, res, onerror, respond: undefined });
+    // On first use, as in Koa: making them needs the socket, which a request loses when its reader gives up.
+    forward(this.own, blank, ['cookies']);
     Object.assign(this.ownOfRequest, { req, res });
     Object.assign(this.ownOfResponse, {
       req,
@@ -54,7 +56,7 @@ export class ContextView {
     this.real.response._explicitStatus = this.ctx.response._explicitStatus;
     const kept = ['params', 'ctx', 'request', 'response'];
     for (const own of [this.own, this.ownOfRequest, this.ownOfResponse]) {
-      for (const key of Object.keys(own)) if (!kept.includes(key)) delete own[key];
+      for (const key of Object.getOwnPropertyNames(own)) if (!kept.includes(key)) delete own[key];
     }
   }
 }

@@ -54,6 +54,12 @@ export class Capture {
     return this.state === 'waiting' && !this.isHandedOver && !this.res.headersSent;
   }
 
+  get isDisconnected(): boolean {
+    // Node takes the socket from a request whose reader gives up, but not from its response.
+    const { req, res } = this.context.request.native;
+    return this.res.destroyed || Boolean((req.socket ?? res.socket)?.destroyed);
+  }
+
   /** Notes work that is still to answer, so that plugins do not clean up under it when the client leaves. */
   waitFor(work: PromiseLike<unknown>): void {
     this.running.push(work);
@@ -110,7 +116,7 @@ export class Capture {
   }
 
   private destroy(error: Error | undefined): void {
-    if (this.res.destroyed || this.res.writableEnded || this.res.req.socket.destroyed) return;
+    if (this.isDisconnected || this.res.writableEnded) return;
     this.fail(error ?? new Error('The response was destroyed before it was complete.'));
   }
 

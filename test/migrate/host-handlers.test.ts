@@ -1,10 +1,10 @@
-import { PassThrough } from 'node:stream';
+import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import compression from 'compression';
 import compress from 'koa-compress';
 import { describe, expect, test, vi } from 'vitest';
 import { post, send } from '../support/client.js';
-import { hosts } from '../support/hosts.js';
+import { hosts, koaHosts } from '../support/hosts.js';
 import { answering, legacyService, migrating } from './support.js';
 
 const FAMILIES = {
@@ -13,6 +13,8 @@ const FAMILIES = {
       host.expressHandler((req, res) => res.cookie('old', '1').json({ id: req.params.id, price: 1 })),
     pass: (host) => host.expressHandler((_req, _res, next) => next()),
     echo: (host) => host.expressHandler((req, res) => req.pipe(res.type('text/plain'))),
+    reading: (host, read) => host.expressHandler(async (req, res) => res.type('text').send(await read(req))),
+    plugin: (host) => host.expressPlugin((_req, _res, next) => next()),
     fallback: (_req, res) => res.send('host'),
     compressor: () => compression({ threshold: 0 }),
   },
@@ -23,9 +25,19 @@ const FAMILIES = {
         ctx.body = { id: ctx.params.id, price: 1 };
       }),
     pass: (host) => host.koaHandler((_ctx, next) => next()),
-    echo: (host) => host.koaHandler(async (ctx) => (ctx.body = await text(ctx.req.pipe(new PassThrough())))),
+    echo: (host) => host.koaHandler(async (ctx) => (ctx.body = await text(ctx.req))),
+    reading: (host, read) => host.koaHandler(async (ctx) => (ctx.body = await read(ctx.req))),
+    plugin: (host) => host.koaPlugin((_ctx, next) => next()),
     fallback: (ctx) => (ctx.body = 'host'),
     compressor: () => compress({ threshold: 0 }),
+  },
+};
+
+const READERS = {
+  'iterates over': async (req) => `${Buffer.concat(await req.toArray()).length}`,
+  'gives up on': async (req) => {
+    for await (const chunk of req) if (chunk.length > 0) break;
+    return 'enough';
   },
 };
 
@@ -62,6 +74,22 @@ describe.each(hosts)('on $name', (host) => {
     expect((await reportOf()).matches).toBe(1);
   });
 
+  describe.each(Object.entries(READERS))('a handler that %s the request', (_, read) => {
+    test.each(['live', 'live after a hook has read it', 'shadow'])(
+      'answers inside a plugin: %s',
+      async (how) => {
+        const handler = family.reading(host, read);
+        const { app, reportOf } = migrating({ legacy: handler });
+        app.install(family.plugin(host));
+        if (how.includes('hook')) app.addHook('before_request', ({ request }) => request.text());
+        app.post('/', { 'migrate.mode': how.split(' ')[0], 'migrate.shadow_writes': true }, handler);
+        const reply = await post(await host.serve(app), '/', 'text/plain', 'x'.repeat(30_000));
+        expect(reply).toMatchObject({ status: 200, text: expect.stringMatching(/^(?:30000|enough)$/) });
+        expect([(await reportOf()).matches, app.errors]).toEqual([how === 'shadow' ? 1 : 0, []]);
+      },
+    );
+  });
+
   test('a request that the legacy handler passes on is answered by the host, and not compared', async () => {
     const { app, reportOf } = migrating({ legacy: family.pass(host) });
     app.get('/', { 'migrate.mode': 'shadow' }, () => 'port');
@@ -83,3 +111,23 @@ describe.each(hosts)('on $name', (host) => {
     expect((await reportOf()).matches).toBe(1);
   });
 });
+
+test.each(koaHosts)(
+  "$name's middleware can collect a shadowed answer as text, by listening to it",
+  async (host) => {
+    const { app, reportOf } = migrating({ legacy: (await legacyService(answering('["é"]'))).url });
+    app.get('/', { 'migrate.mode': 'shadow' }, () => ['é']);
+    const collecting = async (ctx, next) => {
+      await next();
+      let collected = '';
+      await once(
+        ctx.body.setEncoding('utf8').on('data', (piece) => (collected += piece)),
+        'end',
+      );
+      ctx.body = collected;
+    };
+    const base = await host.listen(host.create().use(collecting).use(host.bottleSubApp(app)));
+    expect((await send(base, '/')).json).toEqual(['é']);
+    expect((await reportOf()).matches).toBe(1);
+  },
+);

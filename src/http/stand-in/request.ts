@@ -15,9 +15,12 @@ export function readableRequest(request: BaseRequest, onError: OnError): Incomin
   const { req } = request.native;
   const body = request.cache?.body;
   if (!body || body.parsed || replaying.has(req)) return req;
-  const stream = Object.assign(new Readable(), { _eventsCount: 0 });
-  replayBody(stream, request, onError);
-  return overlay(req, stream);
+  // What is named here stays apart from the real request, whose `socket` Node would clear when a reader gives up.
+  const apart = { _eventsCount: 0, _read: undefined, _destroy: undefined, socket: req.socket };
+  const view = overlay(req, Object.assign(new Readable(), apart));
+  // Through the view, since Node's readers check which object an event comes from.
+  replayBody(view, request, onError);
+  return view;
 }
 
 /** A new request with the same head and body, and nothing that a framework has added. */
@@ -63,10 +66,10 @@ function describeDecoded({ headers }: IncomingMessage, content: Buffer | string)
     headers['content-type'] = headers['content-type'].replace(/(;\s*charset=)[^;]*/i, '$1utf-8');
 }
 
-function replayBody(stream: Readable, request: BaseRequest, onError: OnError): void {
+function replayBody(stream: IncomingMessage, request: BaseRequest, onError: OnError): void {
   const chunks = bodyAsSent(request);
   const deliver = ({ done, value }: IteratorResult<Buffer>) => {
-    if (done && stream instanceof IncomingMessage) Reflect.set(stream, 'complete', true);
+    if (done) Reflect.set(stream, 'complete', true);
     stream.push(done ? null : value);
   };
   // Many readers listen only for `data` and `end`, and would wait forever.

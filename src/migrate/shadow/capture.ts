@@ -34,16 +34,16 @@ export async function overhear(
       resolve(answer);
     };
     const complete = () => conclude({ ...head, body: Buffer.concat(chunks) });
-    const keep = (chunk: Buffer) => {
+    const keep = (data: Buffer | string) => {
+      const chunk = typeof data === 'string' ? Buffer.from(data, body.readableEncoding!) : data;
       if ((size += chunk.length) > limit) return conclude({ ...head, body: undefined });
       chunks.push(chunk);
       // A client that has every byte may hang up before the stream has ended.
       if (size === contentLength) complete();
     };
-    // Paused first, since a listener for data would start the flow before the host has piped it.
+    // Unlike `on`, this leaves it to the stream's real reader to start the flow.
     body
-      .pause()
-      .on('data', keep)
+      .prependListener('data', keep)
       .on('end', complete)
       .on('close', () => conclude());
     signal.addEventListener('abort', () => conclude());
