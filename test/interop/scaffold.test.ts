@@ -149,6 +149,42 @@ test(
   },
 );
 
+test('of apps that only lend their routes, by a merge or as 0.13 mounts them, just the plugins count as running', async () => {
+  const { source, rules, output } = await scaffold(
+    {
+      'app.py': `from bottle import Bottle
+def lend(parent, prefix, child):
+    child.config.update({'_mount.prefix': prefix, '_mount.app': parent})
+    for route in child.routes:
+        route.rule = prefix + route.rule[1:]
+    parent.merge(child)
+app, api, admin, extra = Bottle(), Bottle(), Bottle(), Bottle()
+def guard(callback): return callback
+def login(): pass
+def users(): pass
+def about(): pass
+admin.install(guard)
+admin.add_hook('before_request', login)
+admin.get('/users', name='list', callback=users)
+extra.error(404)(about)
+extra.get('/about', name='list', callback=about)
+lend(api, '/admin/', admin)
+lend(app, '/api/', api)
+app.merge(extra)
+`,
+    },
+    'app.py',
+  );
+  expect(rules, output).toEqual(['get /api/admin/users', 'get /about', 'route /<:re:.*>']);
+  const [running, idle] = source.split('Python never runs these');
+  expect(running.match(/\[ \].*/g)).toEqual(['[ ] plugin under /api/admin: app.py:8 guard']);
+  expect(idle.match(/\[ \].*/g)).toEqual([
+    '[ ] before_request hook under /api/admin: app.py:9 login',
+    '[ ] error handler for 404: app.py:11 about',
+  ]);
+  expect(source.match(/name: '\w+'/g)).toEqual(["name: 'list'", "name: 'list_2'"]);
+});
+
 const ROUTE = "app.get('/found', callback=lambda: '')";
 const APP = `import bottle\napp = bottle.Bottle()\n${ROUTE}\n`;
 const FACTORY = `import bottle\ndef create():\n    app = bottle.Bottle()\n    ${ROUTE}\n    return app\n`;

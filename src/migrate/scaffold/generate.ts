@@ -2,7 +2,7 @@ import { Bottle } from '../../app/bottle.js';
 import { messageOf } from '../../util/errors.js';
 import { getOrCreate } from '../../util/objects.js';
 import { visible } from '../compare/difference.js';
-import type { PythonApp, PythonCallable, PythonRoute } from './inspect.js';
+import type { PythonApp, PythonCallable, PythonPart, PythonRoute } from './inspect.js';
 import { inMatchingOrder } from './order.js';
 
 const CATCH_ALL = '/<:re:.*>';
@@ -66,12 +66,22 @@ function addressOf({ address }: PythonApp): string {
 
 function partsToPort({ parts }: PythonApp): string[] {
   if (parts.length === 0) return ['// The Python app has no hooks, plugins or error handlers to port.'];
+  const list = (heading: string, listed: readonly PythonPart[]) =>
+    listed.length === 0 ? [] : [comment(heading), ...listed.map(partLine)];
   return [
-    '// To port. These still run in Python for what is forwarded, but not for a route that is live:',
-    ...parts.map((part) =>
-      comment(`  [ ] ${part.kind}${part.prefix && ` under ${part.prefix}`}: ${placeOf(part)}`),
+    ...list(
+      'To port. These still run in Python for what is forwarded, but not for a route that is live:',
+      parts.filter(({ idle }) => !idle),
+    ),
+    ...list(
+      'Python never runs these, since their app was merged, or mounted by Bottle 0.13. Decide whether to:',
+      parts.filter(({ idle }) => idle),
     ),
   ];
+}
+
+function partLine(part: PythonPart): string {
+  return comment(`  [ ] ${part.kind}${part.prefix && ` under ${part.prefix}`}: ${placeOf(part)}`);
 }
 
 function filterLines([name, filter]: [string, PythonApp['filters'][string]]): string[] {
@@ -108,24 +118,29 @@ function routeSections(python: PythonApp, warnings: string[]): string[][] {
   });
 }
 
-/** A config file picks routes by name, so each gets its handler's unless it has one. */
+/** A config file picks routes by name, so each handler gets one of its own. Mounted apps often repeat a name. */
 function routeNamer(routes: readonly PythonRoute[]): (route: PythonRoute) => string {
-  const taken = new Set(routes.map(({ name }) => name));
+  const given = new Set(routes.map(({ name }) => name));
+  const taken = new Set<string>();
   const byHandler = new Map<string, string>();
-  const invent = ({ handler, rule }: PythonRoute) => {
-    const words = (handler.name === '<lambda>' ? rule.replace(/:[^>/]*/g, '') : handler.name).match(
-      /[\p{L}\d_]+/gu,
-    );
-    const stem = words?.join('_') ?? 'index';
+  const choose = (route: PythonRoute) => {
+    const stem = route.name ?? stemOf(route);
+    const isFree = (name: string) => !taken.has(name) && (name === route.name || !given.has(name));
     let name = stem;
-    for (let count = 2; taken.has(name); count++) name = `${stem}_${count}`;
+    for (let count = 2; !isFree(name); count++) name = `${stem}_${count}`;
     taken.add(name);
     return name;
   };
   return (route) => {
-    const identity = placeOf(route.handler) + (route.handler.name === '<lambda>' ? route.rule : '');
-    return route.name ?? getOrCreate(byHandler, identity, () => invent(route));
+    const { name, handler, rule } = route;
+    const identity = JSON.stringify([name, placeOf(handler), !name && handler.name === '<lambda>' && rule]);
+    return getOrCreate(byHandler, identity, () => choose(route));
   };
+}
+
+function stemOf({ handler, rule }: PythonRoute): string {
+  const text = handler.name === '<lambda>' ? rule.replace(/:[^>/]*/g, '') : handler.name;
+  return text.match(/[\p{L}\d_]+/gu)?.join('_') ?? 'index';
 }
 
 function aboutRoute({ handler, decorators, apply, skip }: PythonRoute): string {

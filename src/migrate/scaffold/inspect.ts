@@ -26,10 +26,17 @@ export interface PythonRoute {
   readonly skip: readonly string[];
 }
 
+/** A hook, plugin, error handler or piece of middleware. */
+export interface PythonPart extends PythonCallable {
+  readonly kind: string;
+  readonly prefix: string;
+  /** Whether Python never runs it, because its app has only lent its routes to another. */
+  readonly idle?: boolean;
+}
+
 export interface PythonApp {
   readonly routes: readonly PythonRoute[];
-  /** Hooks, plugins, error handlers and middleware. */
-  readonly parts: readonly (PythonCallable & { readonly kind: string; readonly prefix: string })[];
+  readonly parts: readonly PythonPart[];
   /** The app's own filters, each with its pattern for every config that a rule gives it. */
   readonly filters: Readonly<Record<string, PythonCallable & { readonly patterns: Record<string, string> }>>;
   readonly strictOrder: boolean;

@@ -79,13 +79,13 @@ def inside_middleware(app):
         app = next((each for each in inner if each is not None), None)
 
 
-def mountpoint(route):
+def mounted_by(route):
     if route.method != 'PROXY':
-        return None, None
+        return None
     nested = route.config.get('mountpoint')
     if isinstance(nested, dict) and 'target' in nested:
-        return nested['prefix'], nested['target']
-    return route.config.get('mountpoint.prefix'), route.config.get('mountpoint.target')
+        return nested['target']
+    return route.config.get('mountpoint.target')
 
 
 def choose_app(names):
@@ -102,7 +102,7 @@ def choose_app(names):
             return app
     apps = dict((key, app) for key, app in names.items() if isinstance(app, bottle.Bottle) and app.routes)
     routes = [route for app in apps.values() for route in app.routes]
-    children = [mountpoint(route)[1] for route in routes]
+    children = [mounted_by(route) for route in routes]
     children += [route.app for app in apps.values() for route in app.routes if route.app is not app]
     roots = sorted(key for key, app in apps.items() if app not in children)
     if len(set(id(apps[key]) for key in roots)) == 1:
@@ -176,16 +176,24 @@ def note_filters(router, rule, result):
             entry['patterns'][config or ''] = make(config)[0]
 
 
-def note_parts(app, prefix, result, seen):
-    if app in seen:
+def lent_at(app):
+    """Bottle 0.13 mounts an app by copying its routes, and notes where in the app's config."""
+    parent = app.config.get('_mount.app')
+    return lent_at(parent) + app.config['_mount.prefix'].rstrip('/') if parent else ''
+
+
+def note_parts(app, prefix, result, seen, serves=True):
+    """Of an app that has only lent its routes to another, Python runs the plugins and nothing else."""
+    if (app, True) in seen or (app, serves) in seen:
         return
-    seen.append(app)
+    seen.append((app, serves))
     parts = [('%s hook' % name, hook) for name, hooks in sorted(app._hooks.items()) for hook in hooks]
     parts += [('plugin', each) for each in app.plugins if each.__class__.__module__ != bottle.__name__]
     parts += [('error handler for %s' % code, handler) for code, handler in sorted(app.error_handler.items())]
     if not is_bottles(layers(app.default_error_handler)[-1]):
         parts.append(('default error handler', app.default_error_handler))
-    result['parts'] += [dict(describe(thing), kind=kind, prefix=prefix) for kind, thing in parts]
+    for kind, thing in parts:
+        result['parts'].append(dict(describe(thing), kind=kind, prefix=prefix, idle=not serves and kind != 'plugin'))
 
 
 def walk(outer, prefix, result, seen, ancestors):
@@ -194,18 +202,18 @@ def walk(outer, prefix, result, seen, ancestors):
         result['parts'].append(dict(describe(outer), kind='WSGI middleware', prefix=prefix))
     note_parts(app, prefix, result, seen)
     for route in app.routes:
-        mount_prefix, target = mountpoint(route)
+        target = mounted_by(route)
         child = inside_middleware(target)
         if child is not None and child not in ancestors + [app]:
             # A prefix without a final slash has a second route, for the child's root.
-            child_prefix = prefix + '/' + '/'.join(filter(None, mount_prefix.split('/')))
+            child_prefix = prefix + route.rule.replace('/<:re:.*>', '')
             if route.rule.endswith('<:re:.*>'):
                 walk(target, child_prefix, result, seen, ancestors + [app])
             else:
                 roots = [each for each in result['routes'] if each['rule'] == child_prefix + '/' and each['mount']]
                 result['routes'] += [dict(each, rule=child_prefix) for each in roots]
             continue
-        note_parts(route.app, route.app.config.get('_mount.prefix', prefix), result, seen)
+        note_parts(route.app, prefix + lent_at(route.app), result, seen, serves=False)
         note_filters(app.router, route.rule, result)
         result['routes'].append({
             'method': route.method,
