@@ -9,6 +9,7 @@ import { describe, expect, test, vi } from 'vitest';
 import { quietApp } from '../support/apps.js';
 import { openSocket, post, send } from '../support/client.js';
 import { everyServer, expressHosts, koaHosts, serve } from '../support/hosts.js';
+import { start } from '../support/programs.js';
 import { answering, forwardingAll, gate, legacyService, migrating, stoppedService } from './support.js';
 
 async function proxied(answer, options = {}, server = { serve }) {
@@ -20,7 +21,7 @@ async function proxied(answer, options = {}, server = { serve }) {
 describe.each(everyServer)('on $name', (server) => {
   test('the path below the mount and the query go on as sent', async () => {
     const { base, seen } = await proxied(undefined, {}, server);
-    const target = "/caf%c3%a9/a%20b/x%40y;v=1/100%25/?b=%2f&a[]=1&a[]=2&c='+%zz";
+    const target = "/caf%c3%a9/a%20b/x@y%3F;v=1/100%25/?b=%2f&a[]=1&a[]=2&c='+%zz";
     expect((await send(base, `/api${target}`, { method: 'DELETE' })).text).toBe('legacy');
     expect(seen).toMatchObject([{ method: 'DELETE', url: target }]);
   });
@@ -112,6 +113,8 @@ describe.each(everyServer)('on $name', (server) => {
     '/./admin',
     '/x/..',
     '/x/%2e%2E/admin',
+    '/%40admin',
+    '/jobs%3Apurge',
   ])('%s is refused', async (path) => {
     const { base, seen } = await proxied(undefined, {}, server);
     expect(await send(base, `/api${path}`)).toMatchObject({
@@ -125,6 +128,17 @@ describe.each(everyServer)('on $name', (server) => {
 test('a final line feed is refused, since Python would match the path without it', async () => {
   const { app, migration } = migrating({ legacy: (await legacyService()).url });
   expect((await send(await serve(app.get('/<name>', migration.forward)), '/admin%0A')).status).toBe(400);
+});
+
+test("escaped punctuation passes as a one-segment wildcard's value, unless Python would take it for another route", async () => {
+  const { url, seen } = await legacyService();
+  const { app, migration } = migrating({ legacy: url });
+  app.get(['/users/<email>', '/users/@admin', '/files/<name:path>'], migration.forward);
+  const base = await serve(quietApp().mount('/old/', app));
+  const paths = ['/users/a%40b.example', '/users/%40admin', '/files/%40private', '/files/@public'];
+  const replies = await Promise.all(paths.map((path) => send(base, `/old${path}`)));
+  expect(replies.map(({ status }) => status)).toEqual([200, 400, 400, 200]);
+  expect(seen.map(({ url }) => url).sort()).toEqual(['/files/@public', '/users/a%40b.example']);
 });
 
 test('the path check can be turned off for the migration or for a route', async () => {
@@ -173,6 +187,14 @@ describe('request headers', () => {
       'x-forwarded-proto': 'http',
       'x-real-ip': '127.0.0.1',
     });
+  });
+
+  test('a client cannot have one dropped that a hook has set, by naming it in Connection', async () => {
+    const { base, seen, app } = await proxied();
+    app.addHook('before_request', ({ request }) => void request.headers.set('X-Role', 'guest'));
+    for (const own of [{}, { 'x-role': 'admin' }])
+      await send(base, '/api/x', { headers: { ...own, connection: 'close, x-role' } });
+    expect(seen.map(({ headers }) => headers['x-role'])).toEqual(['guest', 'guest']);
   });
 
   test("the forwarded ones follow the host's proxy trust", async () => {
@@ -338,6 +360,39 @@ describe('failures', () => {
     const { base, seen } = await proxied(answer, { timeout: 200 });
     expect((await send(base, '/api/x')).status).toBe(504);
     await vi.waitFor(() => expect(seen[0].socket.destroyed).toBe(true), 10_000);
+  });
+
+  /** Runs a server in a process of its own, and gives its address. */
+  async function separateService(script) {
+    const program = start(process.execPath, ['-e', script]);
+    await vi.waitFor(() => expect(program.output).toMatch(/\d\n/), 30_000);
+    return `http://127.0.0.1:${program.output.trim()}`;
+  }
+
+  test('a service that refuses an upload unread, and hangs up, is heard', async () => {
+    const legacy = await separateService(`net.createServer((socket) => socket.once('data', () =>
+      socket.pause().write('HTTP/1.0 413 Too Large\\r\\n\\r\\nno', () => socket.destroy())
+    )).listen(0, '127.0.0.1', function () { process.stdout.write(this.address().port + '\\n'); });`);
+    const { app } = forwardingAll({ legacy });
+    const base = await serve(app);
+    app.config.set('limits.memory', 4_000_000);
+    for (let count = 0; count < 20; count++)
+      expect(await post(base, '/', 'text/plain', Buffer.alloc(3_000_000))).toMatchObject({
+        status: 413,
+        text: 'no',
+      });
+  });
+
+  test('the timeout also bounds the wait for a service that takes no more connections', async () => {
+    const legacy = await separateService(`net.createServer().listen(0, '127.0.0.1', 1, function () {
+      fs.writeSync(1, this.address().port + '\\n');
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 30000);
+    });`);
+    const { app } = forwardingAll({ legacy, timeout: 200 });
+    const base = await serve(app);
+    const replies = await Promise.all(Array.from({ length: 5 }, () => send(base, '/')));
+    expect(replies.map(({ status }) => status)).toEqual(Array(5).fill(504));
+    expect(app.errors.join()).not.toContain('10000ms');
   });
 
   test('a reply that is not HTTP gives 502', async () => {

@@ -47,7 +47,7 @@ async function exchange(
   { request, response }: Context,
   { legacy, scope, timeout, rebuildBodies, checkPaths }: Forwarding,
 ): Promise<HTTPResponse> {
-  if (checkPaths) checkPath(scope.path.raw);
+  if (checkPaths) checkPath(scope, request.method);
   const { scheme, host } = originOf(request.host);
   const addresses = {
     legacy,

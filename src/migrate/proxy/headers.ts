@@ -11,7 +11,8 @@ const OURS =
 
 export function requestHeaders(request: BaseRequest, { origin, prefix }: Addresses): HeaderDict {
   const { headers } = request;
-  const isHopByHop = hopByHopTest(headers.getAll('Connection'));
+  // A client may declare its own headers hop-by-hop, but not one that the host or a hook has set for Python.
+  const isHopByHop = hopByHopTest(headers.getAll('Connection'), (name) => isAsSent(request, name));
   const sent = new HeaderDict();
   for (const [name, value] of headers.allItems()) {
     // WSGI reads an underscore as a hyphen, so `X_Forwarded_For` would pass for the real one.
@@ -51,7 +52,16 @@ export function adoptHeaders(
   }
 }
 
-function hopByHopTest(connection: readonly string[]): (name: string) => boolean {
+function isAsSent({ headers, native: { req } }: BaseRequest, name: string): boolean {
+  const sent = req.rawHeaders.filter(
+    (_, index) => index % 2 && req.rawHeaders[index - 1]!.toLowerCase() === name,
+  );
+  return headers.getAll(name).join(', ') === sent.join(', ');
+}
+
+type NameTest = (name: string) => boolean;
+
+function hopByHopTest(connection: readonly string[], mayBeNamed: NameTest = () => true): NameTest {
   const named = connection.flatMap((list) => list.split(',').map((name) => name.trim().toLowerCase()));
-  return (name) => HOP_BY_HOP.has(name) || named.includes(name);
+  return (name) => HOP_BY_HOP.has(name) || (named.includes(name) && mayBeNamed(name));
 }

@@ -6,7 +6,7 @@ import type { Difference } from '../compare/difference.js';
 import { Redaction } from '../compare/redaction.js';
 import { isSafeMethod } from '../methods.js';
 import { basePath, below } from '../proxy/base-url.js';
-import { PooledClient } from '../proxy/client.js';
+import { isTimeout, PooledClient } from '../proxy/client.js';
 import type { RecordedRequest } from './recording.js';
 
 export interface ReplayOptions extends Omit<Rules, 'redaction'> {
@@ -85,7 +85,7 @@ async function fetchAnswer(
   const path = basePath(base) + target;
   // The signal also ends a stream that never does.
   const outgoing = { method, path, headers: headers.flat(), body, signal: AbortSignal.timeout(timeout) };
-  const reply = await client.send(base.origin, outgoing, 0);
+  const reply = await client.send(base.origin, outgoing, timeout);
   const received = headerPairs(reply.headers).map(([name, wire]) => {
     const value = headerFromWire(wire);
     return [name, name === 'location' ? relativeTo(base, value, base.origin + path) : value] as const;
@@ -101,7 +101,8 @@ function relativeTo(base: URL, location: string, requested: string): string {
 }
 
 function failureOf(error: unknown, { timeout }: ReplayOptions): string {
-  if ((error as Error).name === 'TimeoutError') return `no whole answer within ${timeout} ms (--timeout)`;
+  if (isTimeout(error) || (error as Error).name === 'TimeoutError')
+    return `no whole answer within ${timeout} ms (--timeout)`;
   // A name with several addresses fails with an error for each, and no message of its own.
   return messageOf(error instanceof AggregateError ? error.errors[0] : error);
 }
