@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import type { Host, ParsedBody } from '../../src/http/host.js';
 import type { Snapshot } from '../../src/http/stand-in/snapshot.js';
+import { splitTarget } from '../../src/http/target.js';
 import { copyContext, type FullContext } from './context.js';
 
 /** What we use of the context in Koa 2 and 3. Spelling it out frees users from having either's typings. */
@@ -30,19 +31,22 @@ export class KoaHost implements Host {
     this.native = { req: ctx.req, res: ctx.res, ctx };
   }
 
+  /** Mounted at a path that ends in a slash, koa-mount takes that slash off too. */
   get url(): string {
-    return this.native.req.url!;
+    const { req, ctx } = this.native;
+    const url = req.url!;
+    if (!ctx.mountPath?.endsWith('/')) return url;
+    const isCut = url[0] === '/' ? ctx.originalUrl.endsWith(ctx.mountPath + url) : ctx.originalUrl[0] === '/';
+    return isCut ? `/${url}` : url;
   }
 
   /** koa-mount records only the innermost prefix, and leaves it there after it has passed a request on. */
   get mountPath(): string {
     const { mountPath, originalUrl } = this.native.ctx;
     if (!mountPath) return '';
-    const original = pathOf(originalUrl);
-    const current = pathOf(this.url);
-    if (original.endsWith(current))
-      return original.slice(0, original.length - current.length).replace(/\/$/, '');
-    return (current === '/' && original.endsWith(mountPath) ? original : mountPath).replace(/\/$/, '');
+    const [original, current] = [pathOf(originalUrl), pathOf(this.url)];
+    if (original.endsWith(current)) return original.slice(0, original.length - current.length);
+    return pathOf(mountPath);
   }
 
   get scheme(): string {
@@ -92,6 +96,7 @@ export function asKoaError(error: unknown): Error {
   return (error ?? new Error(`A handler threw ${String(error)}.`)) as Error;
 }
 
+/** Without a trailing slash, which hosts often add or strip. */
 function pathOf(url: string): string {
-  return url.replace(/^[a-z]+:\/\/[^/?#]*|[?#].*/gis, '');
+  return splitTarget(url)[0].replace(/\/$/, '');
 }

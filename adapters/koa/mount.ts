@@ -2,7 +2,7 @@ import type { Bottle } from '../../src/app/bottle.js';
 import { defaultApp } from '../../src/app/default-app.js';
 import { createGuest, type Guest, type MiddlewareOptions, type SubAppOptions } from '../../src/app/guest.js';
 import type { Reply } from '../../src/http/host.js';
-import { discardReply, setReplyHeaders } from '../../src/http/write-reply.js';
+import { discardReply, hasStatusText, setReplyHeaders } from '../../src/http/write-reply.js';
 import { attempt } from '../../src/util/awaitable.js';
 import { asKoaError, type KoaContext, KoaHost } from './host.js';
 
@@ -58,7 +58,7 @@ function respond(ctx: KoaContext, reply: Reply): undefined {
     return;
   }
   ctx.status = reply.status;
-  ctx.message = reply.statusText;
+  if (hasStatusText(res)) ctx.message = reply.statusText;
   setReplyHeaders(res, reply);
   ctx.body = reply.body;
   // Koa has measured the body, which tells nothing of a stream or of what HEAD leaves out.

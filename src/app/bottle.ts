@@ -21,6 +21,7 @@ import { type Listener, mountListener } from './listener-mount.js';
 import { consoleLogger } from './logger.js';
 import {
   checkPlugin,
+  checkSelector,
   closeAll,
   type Plugin,
   type PluginObject,
@@ -130,8 +131,8 @@ export class Bottle<out Injected extends object = object> {
     options: RouteOptions,
     handler: RuleHandler<Rule, Injected>,
   ): this;
-  route(handler: Handler<never>): this;
-  route(options: RouteOptions, handler: Handler<never>): this;
+  route<Derived = Record<string, string> & Injected>(handler: Handler<Derived>): this;
+  route<Derived = Record<string, string> & Injected>(options: RouteOptions, handler: Handler<Derived>): this;
   route(...given: unknown[]): this {
     const [rules, options, handler] = routeArguments(given);
     const methods = toList(options.method ?? 'GET');
@@ -264,6 +265,7 @@ export class Bottle<out Injected extends object = object> {
 
   /** Removes and closes the plugins that the selector picks, and gives them. */
   uninstall(selector: PluginSelector): Plugin[] {
+    checkSelector(selector);
     const removed = this.#plugins.filter((plugin) => selects(selector, plugin)).reverse();
     if (removed.length === 0) return removed;
     this.#plugins = this.#plugins.filter((plugin) => !removed.includes(plugin));

@@ -1,6 +1,5 @@
 // A shadow run: it sees the request as the real one does, and can neither answer the client nor change its state.
 import { finished, Readable } from 'node:stream';
-import type { RequestBody } from '../http/body/body.js';
 import { declaredLength } from '../http/body/incoming.js';
 import { type Context, contextStorage } from '../http/context.js';
 import type { Reply } from '../http/host.js';
@@ -78,10 +77,7 @@ function detach(real: BaseRequest): BaseRequest {
   for (const [key, value] of Object.entries(request)) {
     if (!['host', 'scope', 'cache'].includes(key)) Reflect.set(request, key, snapshot.of(value));
   }
-  // The bytes are shared, but not what is parsed from them, which a handler may change.
-  const { parsed, jsonIfRead } = real.content;
-  const own = { ...snapshot.of({ parsed, jsonIfRead }), forms: undefined };
-  request.cache!.body = Object.assign(Object.create(real.content) as RequestBody, own);
+  request.cache!.body = real.content.fork((value) => snapshot.of(value));
   if (real.cache?.environ) {
     for (const [key, value] of Object.entries(real.environ))
       if (!(key in request.environ)) request.environ[key] = snapshot.of(value);

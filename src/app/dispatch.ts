@@ -63,14 +63,12 @@ export class Dispatch {
     request.state.bottleRule = scope.rulePrefix + route.rule;
     const args = rule.toArgs(match.values);
     request.urlArgs = scope.prefixArgs ? { ...scope.prefixArgs, ...args } : args;
-    request.tentative = false;
     return route.call(request.urlArgs, this.context);
   }
 
   private miss(scope: Scope): unknown {
     const { table } = scope.app;
     const { path } = scope;
-    // A miss under a child's prefix is the child's, unless this app has other methods to add to its 405.
     const mount = path.valid ? table.mountsOver(path).find((over) => ownsMiss(over, scope)) : undefined;
     if (mount) return this.enter(mount, scope);
     for (const interceptor of path.valid ? scope.app.hooks.interceptors.all : []) {
@@ -79,7 +77,7 @@ export class Dispatch {
     }
     this.passing = this.passesMisses;
     if (this.passing) return undefined;
-    return path.valid ? table.router.missError(path) : new HTTPError(400, 'The path is not valid UTF-8.');
+    return path.valid ? table.router.missError(path) : new HTTPError(400, 'The path is malformed, or not UTF-8.');
   }
 
   private enter(mount: Mount, scope: Scope): Awaitable<BaseResponse> {
@@ -127,6 +125,7 @@ export class Dispatch {
   }
 }
 
+/** A miss under a child's prefix is the child's, unless the parent has methods of its own to list in the 405. */
 function ownsMiss(mount: Mount, scope: Scope): boolean {
   const allowed = mount.parent.router.methodsAt(scope.path);
   return (

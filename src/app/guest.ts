@@ -4,6 +4,7 @@ import { type Context, contextStorage } from '../http/context.js';
 import type { Host, Reply } from '../http/host.js';
 import { BaseRequest } from '../http/request.js';
 import { BaseResponse } from '../http/response.js';
+import { parseTargetPath, splitTarget } from '../http/target.js';
 import { parsePath, splitPath } from '../routing/path.js';
 import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
@@ -32,18 +33,21 @@ export function createGuest(
   checkArguments(app, options);
   const prefix = options.prefix?.replace(/\/$/, '') ?? '';
   const hooksForAll = role === 'middleware' && options.hooks === 'all';
+  const takesAll = role === 'subApp' || hooksForAll;
+  const depth = prefix.split('/').length - 1;
   const { table } = app;
+  table.guestPrefix ??= prefix;
   const { interceptors } = app.hooks;
 
   return (host) => {
     const [target, queryString] = splitTarget(host.url);
-    const [head, rest] = prefix ? splitPath(target, prefix.split('/').length - 1) : ['', target];
+    const [head, rest] = prefix ? splitPath(target, depth) : ['', target];
     if (prefix && !isSpellingOf(prefix, head)) return undefined;
-    const path = parsePath(rest);
+    const path = parseTargetPath(rest);
     const method = host.native.req.method!;
     const match = path.valid ? table.router.find(method, path) : undefined;
-    const isTaken = match !== undefined || role === 'subApp' || hooksForAll;
-    if (!isTaken && interceptors.all.length === 0) return undefined;
+    const asksPlugins = !takesAll && interceptors.all.length > 0 && path.valid;
+    if (!match && !takesAll && !asksPlugins) return undefined;
 
     const scope = {
       app,
@@ -54,12 +58,13 @@ export function createGuest(
       prefixArgs: undefined,
     };
     const request = new BaseRequest(host, scope, method, queryString);
-    request.tentative = hooksForAll || !isTaken;
     const context = { request, response: new BaseResponse() };
     const dispatch = new Dispatch(context, hooksForAll);
-    if (isTaken) return inContext(context, () => dispatch.run(match));
+    if (!asksPlugins) return inContext(context, () => dispatch.run(match));
     return inContext(context, () =>
-      andThen(isClaimed(request), (claimed) => (claimed ? dispatch.run() : undefined)),
+      match
+        ? andThen(anyPlugin('declines', request), (declined) => (declined ? undefined : dispatch.run(match)))
+        : andThen(anyPlugin('claims', request), (claimed) => claimed && dispatch.run()),
     );
   };
 }
@@ -76,33 +81,24 @@ function inContext(context: Context, work: () => Awaitable<Reply | undefined>): 
       return reply;
     },
     (error) => {
+      // The host's error handling waits for the body to drain.
+      request.cache?.body?.stop();
       request.finish();
       throw error;
     },
   );
 }
 
-/** A plugin that fails to tell claims nothing. */
-function isClaimed(request: BaseRequest): Awaitable<true | undefined> {
-  const { app, path } = request.scope;
-  if (!path.valid) return undefined;
+/** Whether any plugin says yes to the question. One that fails says no. */
+function anyPlugin(question: 'claims' | 'declines', request: BaseRequest): Awaitable<true | undefined> {
+  const { app } = request;
   return firstResult(app.hooks.interceptors.all, (interceptor) =>
     attempt(
-      () => interceptor.claims?.(request, app),
-      (claims) => claims || undefined,
+      () => interceptor[question]?.(request, app),
+      (answer) => answer || undefined,
       () => undefined,
     ),
   );
-}
-
-/** Cuts a request target into its path and query. Proxies may send a whole URL, and odd clients a fragment. */
-function splitTarget(url: string): [path: string, query: string] {
-  const hash = url.indexOf('#');
-  const target = hash < 0 ? url : url.slice(0, hash);
-  const mark = target.indexOf('?');
-  const path = mark < 0 ? target : target.slice(0, mark);
-  const query = mark < 0 ? '' : target.slice(mark + 1);
-  return [path.startsWith('/') ? path : `/${path.replace(/^[a-z][a-z\d+.-]*:\/\/[^/]*\/?/i, '')}`, query];
 }
 
 function isSpellingOf(prefix: string, raw: string): boolean {

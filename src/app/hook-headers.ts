@@ -1,27 +1,38 @@
 import type { BaseResponse } from '../http/response.js';
 
-/** Tracks what `after_request` hooks set, so that it is sent even if a later hook fails or answers anew. */
+/**
+ * Tracks what `after_request` hooks set, so that it is sent even if a later hook fails or answers anew.
+ * A write shows by identity, not by value: a hook may set just what the handler had set.
+ */
 export class HookHeaders {
-  private baseline: BaseResponse;
+  /** How many values each header's list had before the hooks. Setting a header makes a new list. */
+  private readonly earlierValues = new Map<string[], number>();
+  private earlierCookies = new Set<object>();
 
   constructor(private readonly response: BaseResponse) {
-    this.baseline = response.copy();
+    this.noteEarlier();
   }
 
   /** Gives the response the status and headers of `answer`, and then those that hooks have set. */
   carryOverTo(answer: BaseResponse): void {
-    const { response, baseline } = this;
-    const { headers, cookies = [] } = response;
+    const { response } = this;
+    const headers = [...response.headers.lists].flatMap(([name, list]) =>
+      list.slice(this.earlierValues.get(list) ?? 0).map((value) => [name, value] as const),
+    );
+    const cookies = [...(response.cookies ?? [])].filter(([, cookie]) => !this.earlierCookies.has(cookie));
     response.takeHeadOf(answer);
-    this.baseline = response.copy();
-    for (const [name, value] of headers.allItems()) {
-      const describesOldBody = /^Content-(?:Type|Length|Encoding|Range)$/.test(name);
-      const isKnown = [baseline, response].some((known) => known.headers.getAll(name).includes(value));
-      if (!describesOldBody && !isKnown) response.addHeader(name, value);
+    this.noteEarlier();
+    for (const [name, value] of headers) {
+      const describesOldAnswer = /^(?:Content-(?:Type|Length|Encoding|Range)|Location)$/.test(name);
+      if (!describesOldAnswer && !answer.headers.getAll(name).includes(value)) response.addHeader(name, value);
     }
     for (const [identity, cookie] of cookies) {
-      if (baseline.cookies?.get(identity) === cookie || response.cookies?.has(identity)) continue;
-      (response.cookies ??= new Map()).set(identity, cookie);
+      if (!response.cookies?.has(identity)) (response.cookies ??= new Map()).set(identity, cookie);
     }
+  }
+
+  private noteEarlier(): void {
+    for (const list of this.response.headers.lists.values()) this.earlierValues.set(list, list.length);
+    this.earlierCookies = new Set(this.response.cookies?.values());
   }
 }

@@ -3,7 +3,7 @@ import { STATUS_CODES } from 'node:http';
 import { inspect } from 'node:util';
 import type { Context } from '../http/context.js';
 import type { HeadersInput } from '../http/header-dict.js';
-import { BaseRequest } from '../http/request.js';
+import type { BaseRequest } from '../http/request.js';
 import { BaseResponse, HTTPError } from '../http/response.js';
 import { BottleError } from '../util/errors.js';
 import { catchesAll } from './catchall.js';
@@ -35,7 +35,6 @@ export function acceptFunctions<Fn>(user: string, given: readonly unknown[]): Fn
           );
     throw new BottleError('ROUTE_HANDLER', `${user}() takes one or more functions, but got ${found}.`);
   }
-  BaseRequest.mayBeGivenBack = true;
   return list as Fn[];
 }
 

@@ -11,6 +11,8 @@ import type { Bottle } from './bottle.js';
 export interface Interceptor {
   /** Whether middleware should take a request that matches no route as it stands. */
   claims?(request: BaseRequest, app: Bottle): Awaitable<boolean>;
+  /** Whether middleware should pass on a request although it matches a route as it stands. */
+  declines?(request: BaseRequest, app: Bottle): Awaitable<boolean>;
   /** Runs ahead of the `before_request` hooks, like one of them. */
   readonly before?: (context: Context) => unknown;
   /** May answer a request that the hooks have left without a route. */

@@ -1,5 +1,5 @@
 import type { Context } from '../http/context.js';
-import { BaseResponse, HTTPError } from '../http/response.js';
+import { BaseResponse, HTTPError, HTTPResponse } from '../http/response.js';
 import { closest } from '../http/scope.js';
 import { andThen, type Awaitable, isThenable } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
@@ -10,9 +10,13 @@ import { ChunkStream } from './chunk-stream.js';
 import { errorPage } from './error-page.js';
 import { HookHeaders } from './hook-headers.js';
 import { logError } from './logger.js';
+import { isError } from './output.js';
 import type { ErrorHandler } from './types.js';
 
-/** Settles whatever user code returns or throws into the response, through the error handlers if need be. */
+/**
+ * Settles whatever user code returns or throws into the response. `settle` casts a result, and `fail` turns an error
+ * into one. A body ends the matter. A whole response is adopted, and its body, or its error handler's, settled in turn.
+ */
 export class Outcome {
   /** The response's body as of the last settling. */
   body: Body = '';
@@ -25,13 +29,13 @@ export class Outcome {
   constructor(private readonly context: Context) {}
 
   /** Runs `produce`, and makes its result the response. */
-  settle(produce: () => unknown, acceptsData = false): Awaitable<void> {
+  settle(produce: () => unknown, source: 'route' | 'response' = 'route'): Awaitable<void> {
     let result: Awaitable<Body | BaseResponse>;
     try {
       const output = produce();
       result = isThenable(output)
-        ? Promise.resolve(output).then((late) => cast(late, this.context, acceptsData))
-        : cast(output, this.context, acceptsData);
+        ? Promise.resolve(output).then((late) => cast(late, this.context, source === 'response'))
+        : cast(output, this.context, source === 'response');
     } catch (error) {
       return this.fail(error);
     }
@@ -46,6 +50,10 @@ export class Outcome {
   fail(error: unknown): Awaitable<void> {
     if (error instanceof BaseResponse) return this.accept(error);
     const { request, response } = this.context;
+    // Work that was given `request.signal` has done as it was told.
+    if (isError(error) && error.name === 'AbortError' && request.cache?.lifetime?.signal.aborted) {
+      return this.accept(new HTTPResponse('', '499 Client Closed Request'));
+    }
     if (catchesAll(request) || this.escaped) logError(request, error);
     else this.escaped = { error };
     if (!this.escaped) return this.accept(new HTTPError(500, 'Internal Server Error', { exception: error }));
@@ -78,15 +86,15 @@ export class Outcome {
 
   private adopt(answer: BaseResponse): Awaitable<void> {
     const { response } = this.context;
-    if (this.isOwnResponse(answer)) return this.settle(() => this.ownBody(), true);
+    if (this.isOwnResponse(answer)) return this.settle(() => this.ownBody(), 'response');
     if (this.hookHeaders) this.hookHeaders.carryOverTo(answer);
     else response.takeHeadOf(answer);
     response.body = answer.body;
-    if (!(answer instanceof HTTPError)) return this.settle(() => answer.body, true);
+    if (!(answer instanceof HTTPError)) return this.settle(() => answer.body, 'response');
     const handler = this.nextHandlerFor(answer.status);
     return this.settle(
       () => andThen(handler(answer, this.context), (output) => (output === answer ? answer.body : output)),
-      true,
+      'response',
     );
   }
 

@@ -7,7 +7,11 @@ import type { Route } from './route.js';
 import type { Handler } from './types.js';
 
 /** Wraps a route's handler. It runs on the route's first request, and again after a reset. */
-export type PluginFunction = (callback: Handler, route: Route) => Handler;
+export interface PluginFunction {
+  (callback: Handler, route: Route): Handler;
+  /** Hides every function's own `apply`, which would keep TypeScript from typing an object plugin's. */
+  readonly apply?: object;
+}
 
 export interface PluginObject {
   /** For `skip` and `uninstall`. Of two plugins with one name, only the later applies. */
@@ -37,6 +41,12 @@ export function checkPlugin(plugin: Plugin): void {
       `A plugin is a function or an object with apply(), not ${inspect(plugin)}.`,
     );
   }
+}
+
+/** A selector that is `undefined`, say from a mistyped import, must not pick anything. */
+export function checkSelector(selector: PluginSelector): void {
+  if (selector || selector === false) return;
+  throw new BottleError('PLUGIN', `Pick plugins by instance, class, name or true, not ${inspect(selector)}.`);
 }
 
 /** Every function has a `name`, which does not count. */

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import type { Context } from '../http/context.js';
 import { headerToWire } from '../http/header-dict.js';
 import type { Reply } from '../http/host.js';
@@ -12,8 +13,8 @@ export function toReply(context: Context, settled: Body): Reply {
   let isAscii = true;
   response.forEachHeader((name, text) => {
     // How the body is framed is not the handler's to say.
-    if (name === 'Content-Length' || name === 'Transfer-Encoding') return;
-    const value = headerToWire(text);
+    if (name === 'Content-Length' || name === 'Transfer-Encoding' || name === 'Trailer') return;
+    const value = name === 'Content-Disposition' ? asciiDisposition(headerToWire(text)) : headerToWire(text);
     isAscii &&= value === text;
     setOwn(headers, name, Object.hasOwn(headers, name) ? [headers[name]!, value].flat() : value);
   });
@@ -36,4 +37,21 @@ function lengthOf(body: Body, { request, response }: Context): number | undefine
   if (body instanceof ChunkStream) return response.contentLength;
   if (body.length === 0 && request.native.req.method === 'HEAD') return response.contentLength ?? 0;
   return Buffer.byteLength(body);
+}
+
+/**
+ * Node encodes this one header a second time, which garbles other characters, even into CR and LF.
+ * So a file's name goes as RFC 6266 has it, which browsers read best anyway.
+ */
+function asciiDisposition(latin1: string): string {
+  const notAscii = /[\x80-\xff]/g;
+  if (!notAscii.test(latin1)) return latin1;
+  const escape = (byte: string) => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
+  const withExtendedName = (whole: string, quoted: string | undefined, bare: string) => {
+    const name = quoted?.replace(/\\(.)/g, '$1') ?? bare;
+    if (latin1.includes('filename*=') || !/[\x80-\xff]/.test(name)) return whole;
+    const charset = isUtf8(Buffer.from(name, 'latin1')) ? 'UTF-8' : 'ISO-8859-1';
+    return `filename*=${charset}''${name.replace(/[^\w.~-]/g, escape)}`;
+  };
+  return latin1.replace(/filename=(?:"((?:\\.|[^"\\])*)"|([^;]*))/i, withExtendedName).replace(notAscii, escape);
 }

@@ -2,7 +2,7 @@ import type { Scope } from '../http/scope.js';
 import { scriptPath } from '../http/url.js';
 import { buildUrl } from '../routing/build-url.js';
 import { RouteSyntaxError } from '../routing/errors.js';
-import { parsePath, type RoutePath, splitPath } from '../routing/path.js';
+import { parsePath, quotePath, type RoutePath, splitPath } from '../routing/path.js';
 import { Router } from '../routing/router.js';
 import type { Rule } from '../routing/rule.js';
 import type { Args } from '../routing/types.js';
@@ -35,6 +35,8 @@ const ROOT_PATH = parsePath('/');
 export class RouteTable {
   readonly router: Router<Route>;
   readonly entries: TableEntry[] = [];
+  /** The `{ prefix }` that the app was first served with. */
+  guestPrefix: string | undefined;
 
   readonly mounts: Mount[] = [];
   private readonly mountedAt: Mount[] = [];
@@ -96,7 +98,8 @@ export class RouteTable {
     const root = outermost?.app.table;
     const mount = this.mountedAt.find(({ parent }) => root?.contains(parent)) ?? this.mountedAt[0];
     if (mount) return mount.parent.urlOf(rule.under(mount.prefix), args, scope);
-    // An app that is mounted nowhere has lent its routes by a merge.
+    if (this.guestPrefix) return quotePath(this.guestPrefix) + buildUrl(rule, args);
+    // Failing that, the app has lent its routes by a merge.
     return (scope ? scriptPath(scope) : '') + buildUrl(rule, args);
   }
 

@@ -2,7 +2,7 @@ import type { ConfigDict } from '../config/config-dict.js';
 import { BottleError } from '../util/errors.js';
 import { toList } from '../util/objects.js';
 import type { Bottle } from './bottle.js';
-import { applyPlugin, checkPlugin, nameOf, type Plugin, type PluginSelector, selects } from './plugins.js';
+import { applyPlugin, checkPlugin, checkSelector, nameOf, type Plugin, type PluginSelector, selects } from './plugins.js';
 import { argumentsOf } from './signature.js';
 import type { Handler, RouteOptions } from './types.js';
 import { layersOf } from './wraps.js';
@@ -46,6 +46,7 @@ export class Route {
     this.plugins = toList(apply);
     this.plugins.forEach(checkPlugin);
     this.skiplist = toList(skip);
+    this.skiplist.forEach(checkSelector);
     this.config = app.config
       .makeOverlay()
       .loadDict(Object.entries(config).filter(([, value]) => value !== undefined));

@@ -27,7 +27,10 @@ export interface RouteOptions {
   [key: `${string}.${string}`]: unknown;
 }
 
-export type RuleHandler<Rule extends string, Injected> = Handler<RuleArgs<Rule> & Injected>;
+/** Where the compiler cannot read the rule, the handler's own annotation is believed. A method's type allows that. */
+export type RuleHandler<Rule extends string, Injected> = string extends Rule
+  ? { handle(args: Args & Injected, context: Context): unknown }['handle']
+  : Handler<RuleArgs<Rule> & Injected>;
 
 /** Adds a route. Without a rule, the rules come from the handler's name and arguments. */
 export interface RouteMethod<Injected, Result> {
@@ -37,8 +40,8 @@ export interface RouteMethod<Injected, Result> {
     options: RouteOptions,
     handler: RuleHandler<Rule, Injected>,
   ): Result;
-  (handler: Handler<never>): Result;
-  (options: RouteOptions, handler: Handler<never>): Result;
+  <Derived = Record<string, string> & Injected>(handler: Handler<Derived>): Result;
+  <Derived = Record<string, string> & Injected>(options: RouteOptions, handler: Handler<Derived>): Result;
 }
 
 /** Where unexpected errors and warnings go. `console` fits. */

@@ -2,7 +2,7 @@ import type { BaseRequest } from './request.js';
 
 export type Environ = Record<string, unknown>;
 
-/** A CGI-style view of a request. Assigning to a key that the request has a setter for changes the request. */
+/** A CGI-style view of a request. The request follows what is assigned to it. */
 export function createEnviron(request: BaseRequest): Environ {
   const { req } = request.native;
   const values: Environ = {
@@ -42,11 +42,19 @@ export function createEnviron(request: BaseRequest): Environ {
   }
   return new Proxy(values, {
     set(target, key, value: unknown) {
-      const header = typeof key === 'string' && /^(?:HTTP_(.+)|(CONTENT_(?:TYPE|LENGTH)))$/.exec(key);
-      if (header) request.setHeader((header[1] ?? header[2]!).replaceAll('_', '-'), String(value));
+      if (typeof key === 'string' && typeof value === 'string') follow(request, key, value);
       return Reflect.set(target, key, value);
     },
   });
+}
+
+function follow(request: BaseRequest, key: string, value: string): void {
+  const cache = request.cache!;
+  const [, header, content] = /^(?:HTTP_(.+)|(CONTENT_(?:TYPE|LENGTH)))$/.exec(key) ?? [];
+  if (header ?? content) request.setHeader((header ?? content)!.replaceAll('_', '-'), value);
+  if (key === 'HTTP_HOST') cache.origin = { ...cache.origin, host: value };
+  if (key === 'wsgi.url_scheme') cache.origin = { ...cache.origin, scheme: value };
+  if (key === 'REMOTE_ADDR') cache.remoteAddr = value;
 }
 
 function cgiKey(header: string): string {

@@ -12,16 +12,17 @@ export class Lifetime {
     const { socket } = res.req;
     this.closed = res.destroyed || socket.destroyed;
     if (this.closed) return;
+    // A pipelined response that is still waiting for its turn hears nothing of a disconnect.
+    const isWaiting = res.socket === null;
     const close = () => {
       res.off('close', close);
-      socket.off('close', close);
+      if (isWaiting) socket.setMaxListeners(socket.getMaxListeners() - 1).off('close', close);
       this.closed = true;
       for (const listener of this.closeListeners.splice(0)) listener();
       this.endIfOver();
     };
     res.on('close', close);
-    // A pipelined response that is still waiting for its turn hears nothing of a disconnect.
-    if (res.socket === null) socket.setMaxListeners(socket.getMaxListeners() + 1).on('close', close);
+    if (isWaiting) socket.setMaxListeners(socket.getMaxListeners() + 1).on('close', close);
   }
 
   /** Aborts when the client leaves before its answer is complete. */

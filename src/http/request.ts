@@ -16,7 +16,7 @@ import { Lifetime } from './lifetime.js';
 import { FormsDict } from './multi-dict.js';
 import { type Scope, shiftScope } from './scope.js';
 import { cookieDecode, type Secret, secretOf } from './signed-cookies.js';
-import { originOf, scriptPath, type UrlParts } from './url.js';
+import { type Origin, originOf, scriptPath, type UrlParts } from './url.js';
 import { parseUrlEncoded } from './urlencoded.js';
 
 export interface GetCookieOptions<Fallback> {
@@ -34,13 +34,13 @@ interface Cache {
   environ?: Environ;
   lifetime?: Lifetime;
   body?: RequestBody;
+  /** What was assigned to `environ`, in place of what the host says. */
+  origin?: Partial<Origin>;
+  remoteAddr?: string;
 }
 
 /** One HTTP request. Hooks and plugins may add properties of their own to it. */
 export class BaseRequest {
-  /** @internal Set once a legacy handler exists, whose `next()` needs the body left readable. */
-  static mayBeGivenBack = false;
-
   /** The matched route. There is none yet in `before_request`. */
   route: Route | undefined;
   /** The matched route's wildcard values. */
@@ -50,8 +50,6 @@ export class BaseRequest {
   readonly host: Host;
   /** @internal */
   scope: Scope;
-  /** @internal Whether the request may yet be passed on, so that its body must stay readable. */
-  tentative = false;
   /** @internal Whether the route has left the request to the host. */
   declare givenBack?: boolean;
   /** @internal */
@@ -148,7 +146,7 @@ export class BaseRequest {
 
   get urlparts(): UrlParts {
     const path = scriptPath(this.scope) + canonicalPath(this.scope.path);
-    return { ...originOf(this.host), path, query: this.search, fragment: '' };
+    return { ...originOf(this.host, this.cache?.origin), path, query: this.search, fragment: '' };
   }
 
   /** A copy of the request's headers: changing it does not change the host's. */
@@ -159,6 +157,9 @@ export class BaseRequest {
   getHeader(name: string): string | undefined;
   getHeader(name: string, fallback: string): string;
   getHeader(name: string, fallback?: string): string | undefined {
+    // Bottle takes `X_API_KEY` for `X-Api-Key`.
+    const dashed = name.includes('_') ? this.getHeader(name.replaceAll('_', '-')) : undefined;
+    if (dashed !== undefined) return dashed;
     const value = this.cache?.headers ? undefined : this.native.req.headers[name.toLowerCase()];
     if (typeof value === 'string') return value;
     return (value || this.cache?.headers ? this.headers.get(name) : undefined) ?? fallback;
@@ -201,11 +202,11 @@ export class BaseRequest {
 
   /** The client's address, then those of the trusted proxies. */
   get remoteRoute(): string[] {
-    return [...this.host.remoteRoute];
+    return this.cache?.remoteAddr ? [this.cache.remoteAddr] : [...this.host.remoteRoute];
   }
 
   get remoteAddr(): string | undefined {
-    return this.host.remoteRoute[0];
+    return this.remoteRoute[0];
   }
 
   /** Signed cookies are not decoded here: see `getCookie`. */
@@ -279,7 +280,8 @@ export class BaseRequest {
 
   /** A request whose method, path, query and headers can be changed apart from this one's. */
   copy(): BaseRequest {
-    const shared = { lifetime: this.lifetime, body: this.content };
+    const { lifetime, content: body } = this;
+    const shared = { lifetime, body, origin: this.cache!.origin, remoteAddr: this.cache!.remoteAddr };
     const copy = new BaseRequest(this.host, this.scope, this.verb, this.search);
     Object.assign(copy, this, { scope: { ...this.scope }, cache: shared });
     for (const [name, values] of this.cache?.headers?.lists ?? []) copy.headers.lists.set(name, [...values]);
@@ -293,8 +295,7 @@ export class BaseRequest {
 
   /** @internal */
   get content(): RequestBody {
-    const tentative = this.tentative || BaseRequest.mayBeGivenBack;
-    return ((this.cache ??= {}).body ??= new RequestBody(this.host, this.lifetime, tentative));
+    return ((this.cache ??= {}).body ??= new RequestBody(this.host, this.lifetime, () => this.getHeader('content-type', '')));
   }
 
   /** @internal */

@@ -25,9 +25,13 @@ export class BaseResponse {
   /** @internal Set only when it is not the code's usual one. */
   reason: string | undefined;
   /** @internal Set-Cookie values, by the name, domain and path that identify each cookie. */
-  cookies: Map<string, string> | undefined;
+  cookies: Map<string, { readonly text: string }> | undefined;
   /** @internal Called once, when the route's answer is settled and before the `after_request` hooks. */
   declare onSettled: (() => void) | undefined;
+  /** @internal Set for an answer from legacy code, which must not gain the default content type. */
+  declare untyped: boolean | undefined;
+  /** @internal The serializer of the route's JSON plugin, if that has its own. */
+  declare serializeJson: ((value: unknown) => string | Uint8Array) | undefined;
   private headerDict: HeaderDict;
 
   constructor(body: unknown = '', status?: number | string, headers?: HeadersInput) {
@@ -90,8 +94,8 @@ export class BaseResponse {
     for (const [name, values] of lists) {
       if (!notAllowed?.includes(name)) for (const value of values) visit(name, value);
     }
-    if (!notAllowed && !lists.has('Content-Type')) visit('Content-Type', DEFAULT_CONTENT_TYPE);
-    if (this.cookies) for (const cookie of this.cookies.values()) visit('Set-Cookie', cookie);
+    if (!notAllowed && !this.untyped && !lists.has('Content-Type')) visit('Content-Type', DEFAULT_CONTENT_TYPE);
+    if (this.cookies) for (const cookie of this.cookies.values()) visit('Set-Cookie', cookie.text);
   }
 
   get contentType(): string | undefined {
@@ -137,7 +141,7 @@ export class BaseResponse {
     if (typeof text !== 'string')
       throw cookieError(name, `without a secret it holds only text, not ${inspect(value)}`);
     const identity = [name, attributes.domain, attributes.path].join(';');
-    (this.cookies ??= new Map()).set(identity, serializeCookie(name, text, attributes));
+    (this.cookies ??= new Map()).set(identity, { text: serializeCookie(name, text, attributes) });
   }
 
   /** Tells the client to drop a cookie. Give the `domain` and `path` that it was set with. */
@@ -157,6 +161,7 @@ export class BaseResponse {
   takeHeadOf(other: BaseResponse): void {
     this.code = other.code;
     this.reason = other.reason;
+    if (this.untyped !== other.untyped) this.untyped = other.untyped;
     this.cookies = other.cookies && new Map(other.cookies);
     const { lists } = other.headers;
     this.headerDict = new HeaderDict();

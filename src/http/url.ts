@@ -17,9 +17,11 @@ export interface UrlParts {
 const AUTHORITY = /^(?:[\w.~-]+|\[[\da-f:.]+\])(?::\d{0,5})?$/i;
 const SCHEME = /^[a-z][a-z\d+.-]*/i;
 
-export function originOf(host: Host): Pick<UrlParts, 'scheme' | 'host'> {
-  const scheme = host.scheme.toLowerCase();
-  const authority = host.authority || localAuthority(host);
+export type Origin = Pick<UrlParts, 'scheme' | 'host'>;
+
+export function originOf(host: Host, assigned?: Partial<Origin>): Origin {
+  const scheme = (assigned?.scheme ?? host.scheme).toLowerCase();
+  const authority = assigned?.host || host.authority || localAuthority(host);
   if (!AUTHORITY.test(authority) || !URL.canParse(`http://${authority}`)) {
     throw new HTTPError(400, 'The Host header is malformed.');
   }
@@ -45,5 +47,8 @@ export function resolveLocation(location: string, base: () => string): string {
     throw new BottleError('HEADER', 'A redirect target must not hold CR, LF or NUL.');
   // Browsers read a backslash as a slash and drop tabs, which would turn `/\evil.example` into another site.
   const escaped = location.replace(/[^!-[\]-~]+/g, percentEncode);
-  return /^[a-z][a-z\d+.-]*:/i.test(escaped) ? escaped : new URL(escaped, base()).href;
+  if (/^[a-z][a-z\d+.-]*:/i.test(escaped)) return escaped;
+  const resolved = URL.parse(escaped, base());
+  if (!resolved) throw new BottleError('HEADER', `Cannot redirect to ${escaped}: it is not a valid URL.`);
+  return resolved.href;
 }

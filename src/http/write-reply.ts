@@ -20,11 +20,16 @@ export function mergeVary(list: string): string {
   return names.has('*') ? '*' : [...names.values()].join(', ');
 }
 
+/** HTTP/2 has none, and Node warns of setting one. */
+export function hasStatusText(res: ServerResponse): boolean {
+  return res.req.httpVersionMajor < 2;
+}
+
 /** Answers through `res`, so that whatever has wrapped it (compression, sessions, logging) takes part. */
 export function writeReply(res: ServerResponse, reply: Reply): void {
   if (res.headersSent) return discardReply(reply);
   res.statusCode = reply.status;
-  res.statusMessage = reply.statusText;
+  if (hasStatusText(res)) res.statusMessage = reply.statusText;
   setReplyHeaders(res, reply);
   if (reply.length !== undefined) res.setHeader('Content-Length', reply.length);
   else res.removeHeader('Content-Length');

@@ -22,9 +22,11 @@ export class JSONPlugin implements PluginObject {
   apply(callback: Handler, { config }: Route): Handler {
     const convert = (output: unknown, { response }: Context) =>
       isData(output) && config.get('json.enable', true) && config.get('autojson', true)
-        ? writeJson(output, response, config, this.serialize)
+        ? writeJson(output, response, config)
         : output;
     return (args, context) => {
+      // Noted on the response, so that it serves for an HTTPResponse's body too.
+      if (this.serialize) context.response.serializeJson = this.serialize;
       const output = callback(args, context);
       return isThenable(output) ? output.then((late) => convert(late, context)) : convert(output, context);
     };
@@ -35,10 +37,8 @@ export class JSONPlugin implements PluginObject {
 export function writeJson(
   data: unknown,
   response: BaseResponse,
-  config: ConfigDict,
-  serialize?: JsonSerializer,
-) {
-  const body = (serialize ?? config.get<JsonSerializer>('json.dump_func', stringifyJson))(data);
+  config: ConfigDict) {
+  const body = (response.serializeJson ?? config.get<JsonSerializer>('json.dump_func', stringifyJson))(data);
   if (typeof body !== 'string' && !ArrayBuffer.isView(body)) {
     throw new BottleError('OUTPUT', 'The JSON serializer must return text or bytes.');
   }

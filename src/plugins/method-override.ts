@@ -37,6 +37,8 @@ export class MethodOverride implements PluginObject {
   readonly interceptor: Interceptor = {
     claims: (request) =>
       andThen(this.methodFor(request), (method) => method !== undefined && this.hasRoute(request, method)),
+    declines: (request) =>
+      andThen(this.methodFor(request), (method) => method !== undefined && !this.hasRoute(request, method)),
     before: ({ request }) =>
       andThen(this.methodFor(request), (method) => {
         if (method) request.method = method;

@@ -1,14 +1,14 @@
 // Three ways to cut a path into a rule's wildcard values. All give what Python's backtracking would.
 import { escapeCodePoint } from '../python/regex-sets.js';
 import type { RoutePath } from './path.js';
-import type { Run, Shape } from './shape.js';
+import { Fenced, type Run, type Shape } from './shape.js';
 
 export type Matcher = (path: RoutePath) => string[] | undefined;
 
-type Step = string | Run;
+type Step = string | Run | Fenced;
 
 export function createMatcher(parts: readonly (string | Shape)[]): Matcher {
-  const steps = parts.map((part) => (typeof part === 'string' ? part : part.run));
+  const steps = parts.map((part, index) => typeof part === 'string' ? part : (part.run ?? Fenced.before(parts[index + 1], part)));
   if (!steps.every((step) => step !== undefined)) return regExpMatcher(parts);
   if (!steps.every((step, index) => hasOneWayToMatch(step, steps[index + 1]))) {
     return (path) => matchByTable(steps, path);
@@ -17,7 +17,7 @@ export function createMatcher(parts: readonly (string | Shape)[]): Matcher {
 }
 
 function hasOneWayToMatch(step: Step, next: Step | undefined): boolean {
-  if (typeof step === 'string') return true;
+  if (typeof step === 'string' || step instanceof Fenced) return true;
   if (step.signed && (step.mayBeEmpty || step.accepts('-', 0))) return false;
   return next === undefined || (typeof next === 'string' && !step.accepts(next, 0));
 }
@@ -32,13 +32,18 @@ function matchByScan(steps: readonly Step[], text: string): string[] | undefined
       position += step.length;
       continue;
     }
-    const start = step.signed && text[position] === '-' ? position + 1 : position;
-    const end = step.end(text, start);
-    if (end === start && !step.mayBeEmpty) return undefined;
+    const end = step instanceof Fenced ? step.end(text, position) : endOfRun(step, text, position);
+    if (end < 0) return undefined;
     values.push(text.slice(position, end));
     position = end;
   }
   return position === text.length ? values : undefined;
+}
+
+function endOfRun(run: Run, text: string, position: number): number {
+  const start = run.signed && text[position] === '-' ? position + 1 : position;
+  const end = run.end(text, start);
+  return end > start || run.mayBeEmpty ? end : -1;
 }
 
 /**
@@ -51,45 +56,48 @@ function matchByTable(steps: readonly Step[], path: RoutePath): string[] | undef
   const canFinish = new Array<boolean>((steps.length + 1) * width).fill(false);
   canFinish[steps.length * width + text.length] = true;
 
+  const finisherAfter = (index: number) => (end: number) => end >= 0 && end < width && canFinish[(index + 1) * width + end]!;
+
   for (let index = steps.length - 1; index >= 0; index--) {
-    const step = steps[index]!;
-    const row = index * width;
-    const nextRow = row + width;
-    let filled = false;
-    let bodyFromNext = false;
+    const startsWell = starterFor(steps[index]!, steps[index - 1], path, finisherAfter(index));
     for (let position = text.length; position >= 0; position--) {
-      if (typeof step === 'string') {
-        const end = position + step.length;
-        canFinish[row + position] = end < width && canFinish[nextRow + end]! && hasText(path, step, position);
-        continue;
-      }
-      filled =
-        position < text.length &&
-        step.accepts(text, position) &&
-        (filled || canFinish[nextRow + position + 1]!);
-      const body = filled || (step.mayBeEmpty && canFinish[nextRow + position]!);
-      const signed = step.signed && text[position] === '-' && bodyFromNext;
-      canFinish[row + position] = (body || signed) && !splitsCharacter(text, position);
-      bodyFromNext = body;
+      canFinish[index * width + position] = startsWell(position) && !splitsCharacter(text, position);
     }
   }
   if (!canFinish[0]) return undefined;
 
   const values: string[] = [];
   let position = 0;
-  steps.forEach((step, index) => {
+  for (const [index, step] of steps.entries()) {
     const start = position;
-    const finishes = (end: number) => canFinish[(index + 1) * width + end]!;
-    if (typeof step === 'string') {
-      position += step.length;
-      return;
+    if (typeof step === 'string') position += step.length;
+    else if (step instanceof Fenced) position = step.end(text, start);
+    else {
+      const finishes = finisherAfter(index);
+      const afterSign = step.signed && text[start] === '-' ? chooseEnd(step, text, start + 1, finishes) : undefined;
+      position = afterSign ?? chooseEnd(step, text, start, finishes)!;
     }
-    const afterSign =
-      step.signed && text[start] === '-' ? chooseEnd(step, text, start + 1, finishes) : undefined;
-    position = afterSign ?? chooseEnd(step, text, start, finishes)!;
-    values.push(text.slice(start, position));
-  });
+    if (typeof step !== 'string') values.push(text.slice(start, position));
+  }
   return values;
+}
+
+/** Tells whether the step can start at a position and end where `finishes` holds. Ask it from right to left. */
+function starterFor(step: Step, previous: Step | undefined, path: RoutePath, finishes: (end: number) => boolean) {
+  const { text } = path;
+  if (typeof step === 'string') return (at: number) => finishes(at + step.length) && hasText(path, step, at);
+  if (step instanceof Fenced) {
+    const lead = typeof previous === 'string' ? previous : '';
+    return (at: number) => text.endsWith(lead, at) && finishes(step.end(text, at));
+  }
+  let filled = false;
+  let bodyFromNext = false;
+  return (at: number) => {
+    filled = at < text.length && step.accepts(text, at) && (filled || finishes(at + 1));
+    const signed = step.signed && text[at] === '-' && bodyFromNext;
+    bodyFromNext = filled || (step.mayBeEmpty && finishes(at));
+    return bodyFromNext || signed;
+  };
 }
 
 function chooseEnd(run: Run, text: string, start: number, finishes: (end: number) => boolean) {
@@ -114,7 +122,7 @@ function splitsCharacter(text: string, position: number): boolean {
   return position > 0 && text.codePointAt(position - 1)! > 0xffff;
 }
 
-/** For rules with a free-form pattern. Its time is that pattern's own. */
+/** For rules with a free-form pattern that could end in several places. It backtracks, as Python does. */
 function regExpMatcher(parts: readonly (string | Shape)[]): Matcher {
   const sources = parts.map((part, index) =>
     typeof part === 'string'

@@ -1,4 +1,5 @@
 import { translatePattern } from '../python/regex.js';
+import { escapeCodePoint } from '../python/regex-sets.js';
 import { getOrCreate } from '../util/objects.js';
 
 /** What the router knows about the text that a wildcard's pattern matches. */
@@ -6,6 +7,8 @@ export interface Shape {
   /** The pattern in JavaScript's syntax. */
   readonly source: string;
   readonly spansSlashes: boolean;
+  /** Whether a match can hold the character. */
+  mayHold(character: string): boolean;
   /** Set when the pattern repeats one character class, which can be matched without backtracking. */
   readonly run: Run | undefined;
 }
@@ -18,9 +21,11 @@ export function shapeOf(pattern: string): Shape {
   return getOrCreate(shapes, pattern, () => {
     const { source, atoms } = translatePattern(pattern);
     const [isRun, sign, repeat, lazy] = RUN.exec(pattern) ?? [];
+    const anyAtom = new RegExp([...new Set(atoms)].join('|') || '[]', 'u');
     return {
       source,
-      spansSlashes: [...new Set(atoms)].some((atom) => new RegExp(atom, 'u').test('/')),
+      spansSlashes: anyAtom.test('/'),
+      mayHold: (character) => anyAtom.test(character),
       run: isRun ? new Run(atoms.at(-1)!, Boolean(sign), repeat === '*', Boolean(lazy)) : undefined,
     };
   });
@@ -57,5 +62,27 @@ export class Run {
   private test(text: string, position: number): boolean {
     this.characterClass.lastIndex = position;
     return this.characterClass.test(text);
+  }
+}
+
+/** A free-form pattern that can end in only one place: at the path's end, or at a character that it cannot hold. */
+export class Fenced {
+  private readonly pattern: RegExp;
+
+  private constructor(source: string, fence: string) {
+    this.pattern = new RegExp(`(?:${source})(?=${fence})`, 'uy');
+  }
+
+  static before(next: string | Shape | undefined, shape: Shape): Fenced | undefined {
+    if (next === undefined) return new Fenced(shape.source, '$');
+    const [first] = typeof next === 'string' ? next : [];
+    if (first === undefined || shape.mayHold(first)) return undefined;
+    return new Fenced(shape.source, escapeCodePoint(first.codePointAt(0)!));
+  }
+
+  /** Where the match from `start` ends, or -1. */
+  end(text: string, start: number): number {
+    this.pattern.lastIndex = start;
+    return this.pattern.test(text) ? this.pattern.lastIndex : -1;
   }
 }

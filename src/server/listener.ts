@@ -4,7 +4,7 @@ import type { Bottle } from '../app/bottle.js';
 import { defaultApp } from '../app/default-app.js';
 import { createGuest, type SubAppOptions } from '../app/guest.js';
 import type { Host, NativeObjects, ParsedBody, Reply } from '../http/host.js';
-import { writeBody, writeReply } from '../http/write-reply.js';
+import { hasStatusText, writeBody, writeReply } from '../http/write-reply.js';
 import { attempt } from '../util/awaitable.js';
 
 /**
@@ -31,7 +31,7 @@ export function requestListener(
 }
 
 function send(res: ServerResponse, reply: Reply): void {
-  if (res.headersSent || res.getHeaderNames().length > 0) return writeReply(res, reply);
+  if (res.headersSent || !hasStatusText(res) || res.getHeaderNames().length > 0) return writeReply(res, reply);
   // With nothing to merge, one `writeHead` is cheaper than a `setHeader` each.
   if (reply.length !== undefined) reply.headers['Content-Length'] = String(reply.length);
   res.writeHead(reply.status, reply.statusText, reply.headers);

@@ -1,4 +1,4 @@
-import { Bottle, debug, JSONPlugin, wraps } from 'bottle-middleware';
+import { Bottle, debug, HTTPResponse, JSONPlugin, wraps } from 'bottle-middleware';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { quietApp } from '../support/apps.js';
 import { send } from '../support/client.js';
@@ -161,4 +161,15 @@ test('the JSON serializer is replaceable, by config or by plugin', async () => {
   app.config.set('json.dump_func', (value) => JSON.stringify(value, null, 1));
   const base = await serve(app);
   expect([(await send(base, '/')).text, (await send(base, '/own')).text]).toEqual(['{\n "a": 1\n}', '"own"']);
+});
+
+test("a JSON plugin's serializer also writes the body of an HTTPResponse", async () => {
+  const app = new Bottle().get('/', () => new HTTPResponse({}, 201));
+  app.install(new JSONPlugin(() => '"own"'));
+  expect((await send(await serve(app), '/')).text).toBe('"own"');
+});
+
+test('an undefined selector is refused, and skips nothing', () => {
+  expect(() => new Bottle().get('/', { skip: [undefined] }, () => {})).toThrow('Pick plugins');
+  expect(() => new Bottle().uninstall(undefined)).toThrow('Pick plugins');
 });

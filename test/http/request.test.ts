@@ -109,6 +109,14 @@ describe.each(everyServer)('$name: the request', (server) => {
     expect(changed).toEqual(['2', '3', ['ada', undefined]]);
   });
 
+  test('follows a corrected content type, origin and address in environ', async () => {
+    const read = async () => {
+      Object.assign(request.environ, { CONTENT_TYPE: 'application/json', 'wsgi.url_scheme': 'https', HTTP_HOST: 'a.example', REMOTE_ADDR: '203.0.113.9' });
+      return [await request.json(), request.url, request.remoteAddr, request.getHeader('CONTENT_TYPE')];
+    };
+    expect(await inRequest(read, '/x', { method: 'POST', body: '[1]' })).toEqual([[1], 'https://a.example/app/x', '203.0.113.9', 'application/json']);
+  });
+
   test('shifts segments between path and scriptName', async () => {
     const shift = (by) => (request.pathShift(by), [request.scriptName, request.path]);
     expect(await inRequest(() => [shift(1), shift(1), shift(-3)], '/a/b/')).toEqual([

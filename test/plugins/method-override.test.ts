@@ -53,8 +53,8 @@ describe.each(hosts)('inside $name', (host) => {
     });
   });
 
-  test("with hooks: all, the host gets an override for its method at the path of the app's POST", async () => {
-    const base = await serveInHost(host, stocks({ form: true }, 'POST'), { hooks: 'all' });
+  test.each(['matched', 'all'])("with hooks: %s, the host gets an override for its method at the path of the app's POST", async (hooks) => {
+    const base = await serveInHost(host, stocks({ form: true }, 'POST'), { hooks });
     const body = '_method=DELETE';
     expect((await post(base, '/stocks', FORM, body)).json).toEqual({ host: 'POST /stocks', body });
   });

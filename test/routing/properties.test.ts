@@ -12,6 +12,7 @@ const PATTERNS = {
   ':re:-?\\d+': '-?\\d+',
   ':re:a|a/b': 'a|a/b',
   ':re:.*': '.*',
+  ':re:a|ab|1?': 'a|ab|1?',
 };
 const piece = fc.constantFrom('/', '/', '/', 'a', 'b', 'ab', '-', '1');
 const part = fc.oneof(piece, piece, fc.record({ filter: fc.constantFrom(...Object.keys(PATTERNS)) }));

@@ -1,4 +1,4 @@
-import { abort, Bottle, RouteBuildError, Router, RouteSyntaxError } from 'bottle-middleware';
+import { abort, Bottle, requestListener, RouteBuildError, Router, RouteSyntaxError } from 'bottle-middleware';
 import { describe, expect, test } from 'vitest';
 
 function routerOf(...rules) {
@@ -65,6 +65,8 @@ describe('wildcards', () => {
   test.each([
     ['/<a>-<b>-<c>-<d>/x', `/${'-'.repeat(16_384)}/y`],
     ['/<a:path>/<b:path>/<c:path>/<d:path>/x', '/'.repeat(16_384)],
+    ['/<a>-<b>-<c>.<format:re:json|xml>', `/${'-'.repeat(16_384)}.js`],
+    ['/<year:re:\\d{4}>/<a>-<b>-<c>/x', `/2024/${'-'.repeat(16_384)}/y`],
     ['/<a:int><b:int><c:float><d>x', `/${'1'.repeat(16_384)}`],
   ])('%s gives up on a 16 KB near miss', (rule, path) => {
     expect(outcome(routerOf(rule), path)).toBe(404);
@@ -118,6 +120,12 @@ describe('building URLs', () => {
     ['/<n:int>', { n: 'x' }, 'rejects'],
   ])('%s with %o is refused', (rule, args, cause) => {
     expect(() => routerOf(rule).build(rule, args)).toThrow(cause);
+  });
+
+  test('an app that is served under a prefix builds its URLs there', () => {
+    const app = new Bottle().get('/u', { name: 'u' }, () => {});
+    requestListener(app, { prefix: '/b' });
+    expect(app.getUrl('u')).toBe('/b/u');
   });
 
   test('an unknown name is refused', () => {

@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
-import { Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
 import type { ConfigDict } from '../../config/config-dict.js';
 import { type LimitKey, limitOf } from '../../config/settings.js';
-import { charsetFromBom, decodeText, isKnownCharset } from '../../util/charset.js';
+import { charsetFromBom, decodeText, encodeText, isKnownCharset } from '../../util/charset.js';
 import { getOrCreate, lazy } from '../../util/objects.js';
 import type { FileUpload } from '../file-upload.js';
 import type { Host, ParsedBody } from '../host.js';
@@ -16,6 +16,7 @@ import { consumedError, flattenForm, hostUploads, keptBody } from './host-parsed
 import { collect, declaredLength, IncomingBody, isConsumed } from './incoming.js';
 import { parseJsonBody, walkJson } from './json.js';
 import { Limit } from './limits.js';
+import { toBodyStream } from './stream.js';
 
 const multipart = lazy(() => require('./multipart.js') as typeof import('./multipart.js'));
 
@@ -44,24 +45,23 @@ export class RequestBody {
 
   private readonly req: IncomingMessage;
   private readonly incoming: IncomingBody | undefined;
-  private readonly contentType: string;
   /** By the limits that it was read under. */
   private forms: Map<string, Promise<Form>> | undefined;
 
   constructor(
     host: Host,
     private readonly lifetime: Lifetime,
-    tentative: boolean,
+    /** Asked anew each time, since a hook may correct it. */
+    private readonly declaredType: () => string,
   ) {
     this.req = host.native.req;
-    this.contentType = this.req.headers['content-type'] ?? '';
     if (isConsumed(this.req)) this.parsed = host.parsedBody;
-    else this.incoming = new IncomingBody(this.req, lifetime, tentative);
+    else this.incoming = new IncomingBody(this.req, lifetime);
   }
 
   async bytes(config: ConfigDict): Promise<Buffer> {
     const content = await this.content(config);
-    return typeof content === 'string' ? Buffer.from(content) : content;
+    return this.encode(content);
   }
 
   async text(config: ConfigDict): Promise<string> {
@@ -88,7 +88,7 @@ export class RequestBody {
   }
 
   stream(config: ConfigDict): Readable {
-    return Readable.from(this.chunks(config, new Limit(config, 'limits.upload')), { objectMode: false });
+    return toBodyStream(this.chunks(config, new Limit(config, 'limits.upload')));
   }
 
   /** Receives the whole body, without decompressing it. Throws if the host has read and not kept it. */
@@ -109,6 +109,21 @@ export class RequestBody {
     await this.incoming?.restore();
   }
 
+  stop(): void {
+    this.incoming?.stop();
+  }
+
+  /** Shares the bytes, but not what is parsed from them, which a handler may change. */
+  fork(copyOf: <T>(value: T) => T): RequestBody {
+    const fork = Object.assign(Object.create(this) as RequestBody, copyOf({ parsed: this.parsed, jsonIfRead: this.jsonIfRead }));
+    fork.forms = undefined;
+    return fork;
+  }
+
+  private get contentType(): string {
+    return this.declaredType();
+  }
+
   private content(config: ConfigDict): Buffer | string | Promise<Buffer> {
     const limit = new Limit(config, 'limits.body');
     if (this.codings().length > 0) return collect(this.chunks(config, limit));
@@ -117,7 +132,7 @@ export class RequestBody {
 
   private chunks(config: ConfigDict, limit: Limit): AsyncGenerator<Buffer> {
     const encoded =
-      this.incoming?.chunks(limit, limitOf(config, 'limits.memory')) ?? once(this.kept(limit).content);
+      this.incoming?.chunks(limit, limitOf(config, 'limits.memory')) ?? once(this.encode(this.kept(limit).content));
     return decompress(encoded, this.codings(), limit);
   }
 
@@ -136,6 +151,12 @@ export class RequestBody {
 
   private isOnlyParsed(): boolean {
     return this.parsed !== undefined && !keptBody(this.parsed, this.req);
+  }
+
+  /** Gives text that the host has decoded its bytes back. */
+  private encode(content: Buffer | string): Buffer {
+    if (typeof content !== 'string') return content;
+    return encodeText(content, charsetOf(this.contentType) ?? 'UTF-8', { addBOM: false });
   }
 
   private decode(content: Buffer | string): string {
@@ -184,6 +205,6 @@ export class RequestBody {
 }
 
 // eslint-disable-next-line @typescript-eslint/require-await
-async function* once(content: Buffer | string): AsyncGenerator<Buffer> {
-  if (content.length > 0) yield typeof content === 'string' ? Buffer.from(content) : content;
+async function* once(bytes: Buffer): AsyncGenerator<Buffer> {
+  if (bytes.length > 0) yield bytes;
 }

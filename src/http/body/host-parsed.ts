@@ -1,33 +1,42 @@
 // What can be recovered of a body that the host's own parser has read.
+import { isUtf8 } from 'node:buffer';
 import { createReadStream } from 'node:fs';
 import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
+import { isUtf8Label } from '../../util/charset.js';
 import { BottleError } from '../../util/errors.js';
 import { isPlainObject } from '../../util/objects.js';
 import { FileUpload } from '../file-upload.js';
 import { headerFromWire } from '../header-dict.js';
 import type { ParsedBody } from '../host.js';
-import { isJsonType } from '../media-type.js';
+import { charsetOf, isJsonType } from '../media-type.js';
 import { FormsDict } from '../multi-dict.js';
+import { codingsOf } from './decompress.js';
 import { declaredLength } from './incoming.js';
 import type { Limit } from './limits.js';
 
 export interface KeptBody {
   readonly content: Buffer | string;
-  /** Whether these are the very bytes that the client sent. Parsers keep them decompressed, or as text. */
+  /** Whether these seem to be the very bytes that were sent. Parsers keep them decompressed, or as text. */
   readonly asSent: boolean;
 }
 
 export function keptBody({ body, rawBody }: ParsedBody, req: IncomingMessage): KeptBody | undefined {
   const content = rawBody ?? body;
-  if (typeof content !== 'string' && !Buffer.isBuffer(content)) return undefined;
-  const asSent = Buffer.byteLength(content) === declaredLength(req);
-  const isParsedJsonString =
-    content !== rawBody &&
-    typeof content === 'string' &&
-    !asSent &&
-    isJsonType(req.headers['content-type'] ?? '');
-  return isParsedJsonString ? undefined : { content, asSent };
+  const type = req.headers['content-type'] ?? '';
+  const isEncoded = codingsOf(req.headers['content-encoding']).length > 0;
+  const length = declaredLength(req);
+  // Compressed bytes are not text, which settles the rare body that is as long either way.
+  if (Buffer.isBuffer(content)) return { content, asSent: content.length === length && !(isEncoded && isUtf8(content)) };
+  if (typeof content !== 'string') return undefined;
+
+  const wasMisread = content.includes('\ufffd') && !isUtf8Label(charsetOf(type) ?? 'UTF-8');
+  if (wasMisread) throw consumedError('the text in its own charset');
+  const asSent = !isEncoded && Buffer.byteLength(content) === length;
+  // A lenient JSON parser leaves a string too. Only by its look can that be told from unparsed text of unknown length.
+  const mayBeUnparsed = (isEncoded || length === undefined) && /^\s*[[{]/.test(content);
+  const isParsedJson = content !== rawBody && isJsonType(type) && !asSent && !mayBeUnparsed;
+  return isParsedJson ? undefined : { content, asSent };
 }
 
 export function consumedError(missing = 'its raw bytes'): BottleError {

@@ -19,7 +19,10 @@ export function isConsumed(req: IncomingMessage): boolean {
   return req.readableDidRead && (req.readableEnded || req.readableFlowing === true || !restored.has(req));
 }
 
-/** The body as it comes off the socket: read on demand, and kept, so that it can be read again. */
+/**
+ * The body as it comes off the socket: read on demand, and kept, so that it can be read again.
+ * The stream is left short of its `end` event, since bytes can be put back for the host only until then.
+ */
 export class IncomingBody {
   private readonly spool = new Spool();
   private readonly length: number | undefined;
@@ -27,16 +30,18 @@ export class IncomingBody {
   private pulling: Promise<void> | undefined;
   private wake: (() => void) | undefined;
   private stopped = false;
+  private listening = false;
+  private readonly onEvent = () => this.wake?.();
 
-  /** A `tentative` read leaves the stream short of its end, so that the bytes can be put back. */
   constructor(
     private readonly req: IncomingMessage,
     lifetime: Lifetime,
-    private readonly tentative: boolean,
   ) {
     this.length = declaredLength(req);
     this.complete = this.length === 0;
     restored.delete(req);
+    // A host that listens for `data` has set the stream flowing, and bytes would pass us by.
+    if (req.readableFlowing && !this.complete) this.listen();
     lifetime.onEnd(() => {
       this.stop();
       this.spool.dispose();
@@ -75,15 +80,22 @@ export class IncomingBody {
 
   /** Puts back what was read, for the host to read in turn. */
   async restore(): Promise<void> {
-    this.stop();
+    this.stopped = true;
+    this.wake?.();
     await this.pulling?.catch(() => {});
     if (this.spool.size > 0) this.req.unshift(await collect(this.spool.range()));
+    this.stop();
+    // The stream notices a tick later that we no longer listen.
+    await setImmediate();
     restored.add(this.req);
   }
 
-  private stop(): void {
+  /** Lets go of the stream. What has been received stays readable. */
+  stop(): void {
     this.stopped = true;
     this.wake?.();
+    if (this.listening) this.req.off('readable', this.onEvent).off('close', this.onEvent);
+    this.listening = false;
   }
 
   /** Readers share one read at a time. A failed one stays, since bytes may be missing after it. */
@@ -94,7 +106,7 @@ export class IncomingBody {
   private async receive(memoryLimit: number): Promise<void> {
     const { req, spool } = this;
     // Listening in the tick in which an empty body arrives would end the stream.
-    if (this.tentative && spool.size === 0) await setImmediate();
+    if (this.length === undefined && spool.size === 0) await setImmediate();
     for (;;) {
       if (this.stopped) throw cutShort();
       const chunk = this.takeBuffered();
@@ -104,33 +116,31 @@ export class IncomingBody {
         this.complete = spool.size === this.length;
         return;
       }
-      this.complete = req.readableEnded || (req.complete && this.length === undefined);
+      this.complete = this.length === undefined && hasArrived(req) && !req.aborted;
       if (this.complete) return;
-      if (req.destroyed) throw cutShort();
-      await this.nextEvent();
+      if (req.destroyed || hasArrived(req)) throw cutShort();
+      this.listen();
+      await new Promise<void>((resolve) => (this.wake = resolve));
     }
   }
 
   private takeBuffered(): Buffer | undefined {
     const { req } = this;
     if (req.readableLength === 0) return undefined;
-    // Asking for an exact size never ends the stream; asking for more than the high-water mark would raise it.
-    const size = this.tentative ? Math.min(req.readableLength, req.readableHighWaterMark) : undefined;
-    const chunk = req.read(size) as Buffer | string | null;
+    // Asking for the last bytes by their exact size does not end the stream.
+    const chunk = req.read(hasArrived(req) ? req.readableLength : undefined) as Buffer | string | null;
     return typeof chunk === 'string' ? Buffer.from(chunk, req.readableEncoding!) : (chunk ?? undefined);
   }
 
-  private nextEvent(): Promise<void> {
-    return new Promise((resolve) => {
-      const wake = () => {
-        this.req.off('readable', wake).off('close', wake);
-        this.wake = undefined;
-        resolve();
-      };
-      this.wake = wake;
-      this.req.on('readable', wake).on('close', wake);
-    });
+  private listen(): void {
+    if (!this.listening) this.req.on('readable', this.onEvent).on('close', this.onEvent);
+    this.listening = true;
   }
+}
+
+/** Whether the last byte is in the stream's buffer. `req.complete` tells that only for HTTP/1. */
+function hasArrived(req: IncomingMessage): boolean {
+  return (req as IncomingMessage & { _readableState: { ended: boolean } })._readableState.ended;
 }
 
 export async function collect(chunks: AsyncIterable<Buffer>): Promise<Buffer> {

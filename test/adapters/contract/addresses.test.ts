@@ -53,6 +53,12 @@ describe.each(hosts)('$name: prefixes and addresses', (host) => {
     expect((await send(base, '/a/b')).json).toMatchObject({ scriptName: '/a/b/', path: '/' });
   });
 
+  test('nested prefixes survive a host that strips trailing slashes', async () => {
+    const strip = host.step((req) => (req.url = req.url.replace(/\/$/, '')));
+    const base = await host.start(strip, ['/a', host.stack(['/b', host.bottleSubApp(addressApp())])]);
+    expect((await send(base, '/a/b/where/')).json.scriptName).toBe('/a/b/');
+  });
+
   test('the prefix of a mount that passed the request on does not linger', async () => {
     const base = await host.start(['/where', host.step(() => {})], host.bottleSubApp(addressApp()));
     expect((await send(base, '/where')).json).toMatchObject({ scriptName: '/', path: '/where' });

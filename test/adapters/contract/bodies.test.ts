@@ -117,6 +117,41 @@ describe.each(hosts)('$name: bodies', (host) => {
     expect(app.errors).toMatchObject([{ code: 'BODY_CONSUMED' }]);
   });
 
+  test.each([10, 500_000])('a body of %d bytes is whole when the host listens for data too', async (size) => {
+    let counted = 0;
+    const count = host.step((req) => req.on('data', (chunk) => (counted += chunk.length)));
+    const base = await host.start(count, host.bottleMiddleware(readerApp()));
+    for (const body of ['x'.repeat(size), ['x'.repeat(size)]]) expect((await post(base, '/body', 'text/plain', body)).bytes.length).toBe(size);
+    expect(counted).toBe(size * 2);
+  });
+
+  test('a gzipped body that is as long either way is not decompressed twice', async () => {
+    const texts = Array.from({ length: 60 }, (_, length) => JSON.stringify({ a: 'x'.repeat(length) }));
+    const text = texts.find((each) => gzipSync(each).length === each.length);
+    const base = await start('before the app, keeping rawBody', readerApp());
+    expect((await post(base, '/json', JSON_TYPE, gzipSync(text), gzip)).json.value).toEqual(JSON.parse(text));
+  });
+
+  test('text that the host has decoded gives its bytes back, or fails if it was misread', async () => {
+    const app = readerApp();
+    const answer = await post(await start('before the app', app), '/body', 'text/plain; charset=latin1', Buffer.from([0xe9]));
+    if (host.family === 'express') expect(answer.bytes).toEqual(Buffer.from([0xe9]));
+    else expect(app.errors).toMatchObject([{ code: 'BODY_CONSUMED' }]);
+  });
+
+  test.runIf(host.family === 'express')('chunked JSON that the host kept as text is parsed', async () => {
+    const base = await host.start(host.framework.text({ type: '*/*' }), host.bottleMiddleware(readerApp()));
+    expect((await post(base, '/json', JSON_TYPE, ['{"a":1}'])).json.value).toEqual({ a: 1 });
+  });
+
+  test("with catchall off, the host's own error page follows a half-read body", async () => {
+    const app = quietApp({ catchall: false }).post('/', async (_, { request }) => (await request.stream().iterator().next(), JSON.parse('{')));
+    const server = Object.assign(host.stack(host.bottleMiddleware(app)));
+    server.set?.('env', 'test');
+    const headers = { connection: 'keep-alive' };
+    expect((await post(await host.listen(server), '/', 'text/plain', 'x'.repeat(900_000), headers)).status).toBe(500);
+  });
+
   test('a request that the host has paused can be read', async () => {
     const base = await host.start(
       host.step((req) => req.pause()),

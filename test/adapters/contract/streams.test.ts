@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { Agent, get } from 'node:http';
-import { Readable } from 'node:stream';
+import { PassThrough, Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createGunzip } from 'node:zlib';
 import { abort, HTTPResponse } from 'bottle-middleware';
@@ -132,6 +132,20 @@ describe.each(everyServer)('$name: streams', (server) => {
       expect((await send(base, '/next', { agent })).text).toBe('next');
     },
   );
+
+  test('a piped body that fails takes its destination along, and not the process', async () => {
+    const app = quietApp().post('/', { 'limits.upload': 10 }, (_, { request }) => request.stream().pipe(new PassThrough()));
+    expect((await send(await server.serve(app), '/', { method: 'POST', body: 'x'.repeat(11) })).status).toBe(413);
+  });
+
+  test('work that stops on request.signal is not logged as an error', async () => {
+    const statuses = [];
+    let client;
+    const app = quietApp().get('/', (_, { request }) => (client.socket.destroy(), sleep(60_000, '', { signal: request.signal })));
+    client = await openSocket(await server.serve(app.hook('after_request', ({ response }) => statuses.push(response.status))));
+    client.socket.write('GET / HTTP/1.1\r\nHost: x\r\n\r\n');
+    await vi.waitFor(() => expect([statuses, app.errors]).toEqual([[499], []]));
+  });
 
   test('a client that leaves mid-upload fails the read, and the next request succeeds', async () => {
     let reading;
