@@ -77,7 +77,9 @@ export class Dispatch {
     }
     this.passing = this.passesMisses;
     if (this.passing) return undefined;
-    return path.valid ? table.router.missError(path) : new HTTPError(400, 'The path is malformed, or not UTF-8.');
+    return path.valid
+      ? table.router.missError(path)
+      : new HTTPError(400, 'The path is malformed, or not UTF-8.');
   }
 
   private enter(mount: Mount, scope: Scope): Awaitable<BaseResponse> {

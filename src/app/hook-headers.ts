@@ -24,7 +24,8 @@ export class HookHeaders {
     this.noteEarlier();
     for (const [name, value] of headers) {
       const describesOldAnswer = /^(?:Content-(?:Type|Length|Encoding|Range)|Location)$/.test(name);
-      if (!describesOldAnswer && !answer.headers.getAll(name).includes(value)) response.addHeader(name, value);
+      if (!describesOldAnswer && !answer.headers.getAll(name).includes(value))
+        response.addHeader(name, value);
     }
     for (const [identity, cookie] of cookies) {
       if (!response.cookies?.has(identity)) (response.cookies ??= new Map()).set(identity, cookie);

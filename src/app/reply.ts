@@ -53,5 +53,7 @@ function asciiDisposition(latin1: string): string {
     const charset = isUtf8(Buffer.from(name, 'latin1')) ? 'UTF-8' : 'ISO-8859-1';
     return `filename*=${charset}''${name.replace(/[^\w.~-]/g, escape)}`;
   };
-  return latin1.replace(/filename=(?:"((?:\\.|[^"\\])*)"|([^;]*))/i, withExtendedName).replace(notAscii, escape);
+  return latin1
+    .replace(/filename=(?:"((?:\\.|[^"\\])*)"|([^;]*))/i, withExtendedName)
+    .replace(notAscii, escape);
 }

@@ -2,7 +2,15 @@ import type { ConfigDict } from '../config/config-dict.js';
 import { BottleError } from '../util/errors.js';
 import { toList } from '../util/objects.js';
 import type { Bottle } from './bottle.js';
-import { applyPlugin, checkPlugin, checkSelector, nameOf, type Plugin, type PluginSelector, selects } from './plugins.js';
+import {
+  applyPlugin,
+  checkPlugin,
+  checkSelector,
+  nameOf,
+  type Plugin,
+  type PluginSelector,
+  selects,
+} from './plugins.js';
 import { argumentsOf } from './signature.js';
 import type { Handler, RouteOptions } from './types.js';
 import { layersOf } from './wraps.js';

@@ -295,7 +295,9 @@ export class BaseRequest {
 
   /** @internal */
   get content(): RequestBody {
-    return ((this.cache ??= {}).body ??= new RequestBody(this.host, this.lifetime, () => this.getHeader('content-type', '')));
+    return ((this.cache ??= {}).body ??= new RequestBody(this.host, this.lifetime, () =>
+      this.getHeader('content-type', ''),
+    ));
   }
 
   /** @internal */

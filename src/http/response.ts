@@ -94,7 +94,8 @@ export class BaseResponse {
     for (const [name, values] of lists) {
       if (!notAllowed?.includes(name)) for (const value of values) visit(name, value);
     }
-    if (!notAllowed && !this.untyped && !lists.has('Content-Type')) visit('Content-Type', DEFAULT_CONTENT_TYPE);
+    if (!notAllowed && !this.untyped && !lists.has('Content-Type'))
+      visit('Content-Type', DEFAULT_CONTENT_TYPE);
     if (this.cookies) for (const cookie of this.cookies.values()) visit('Set-Cookie', cookie.text);
   }
 

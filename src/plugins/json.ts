@@ -34,10 +34,7 @@ export class JSONPlugin implements PluginObject {
 }
 
 /** Serializes the data and declares it. A JSON type that is set already, such as `problem+json`, stays. */
-export function writeJson(
-  data: unknown,
-  response: BaseResponse,
-  config: ConfigDict) {
+export function writeJson(data: unknown, response: BaseResponse, config: ConfigDict) {
   const body = (response.serializeJson ?? config.get<JsonSerializer>('json.dump_func', stringifyJson))(data);
   if (typeof body !== 'string' && !ArrayBuffer.isView(body)) {
     throw new BottleError('OUTPUT', 'The JSON serializer must return text or bytes.');

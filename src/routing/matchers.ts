@@ -8,7 +8,9 @@ export type Matcher = (path: RoutePath) => string[] | undefined;
 type Step = string | Run | Fenced;
 
 export function createMatcher(parts: readonly (string | Shape)[]): Matcher {
-  const steps = parts.map((part, index) => typeof part === 'string' ? part : (part.run ?? Fenced.before(parts[index + 1], part)));
+  const steps = parts.map((part, index) =>
+    typeof part === 'string' ? part : (part.run ?? Fenced.before(parts[index + 1], part)),
+  );
   if (!steps.every((step) => step !== undefined)) return regExpMatcher(parts);
   if (!steps.every((step, index) => hasOneWayToMatch(step, steps[index + 1]))) {
     return (path) => matchByTable(steps, path);
@@ -56,7 +58,8 @@ function matchByTable(steps: readonly Step[], path: RoutePath): string[] | undef
   const canFinish = new Array<boolean>((steps.length + 1) * width).fill(false);
   canFinish[steps.length * width + text.length] = true;
 
-  const finisherAfter = (index: number) => (end: number) => end >= 0 && end < width && canFinish[(index + 1) * width + end]!;
+  const finisherAfter = (index: number) => (end: number) =>
+    end >= 0 && end < width && canFinish[(index + 1) * width + end]!;
 
   for (let index = steps.length - 1; index >= 0; index--) {
     const startsWell = starterFor(steps[index]!, steps[index - 1], path, finisherAfter(index));
@@ -74,7 +77,8 @@ function matchByTable(steps: readonly Step[], path: RoutePath): string[] | undef
     else if (step instanceof Fenced) position = step.end(text, start);
     else {
       const finishes = finisherAfter(index);
-      const afterSign = step.signed && text[start] === '-' ? chooseEnd(step, text, start + 1, finishes) : undefined;
+      const afterSign =
+        step.signed && text[start] === '-' ? chooseEnd(step, text, start + 1, finishes) : undefined;
       position = afterSign ?? chooseEnd(step, text, start, finishes)!;
     }
     if (typeof step !== 'string') values.push(text.slice(start, position));
@@ -83,7 +87,12 @@ function matchByTable(steps: readonly Step[], path: RoutePath): string[] | undef
 }
 
 /** Tells whether the step can start at a position and end where `finishes` holds. Ask it from right to left. */
-function starterFor(step: Step, previous: Step | undefined, path: RoutePath, finishes: (end: number) => boolean) {
+function starterFor(
+  step: Step,
+  previous: Step | undefined,
+  path: RoutePath,
+  finishes: (end: number) => boolean,
+) {
   const { text } = path;
   if (typeof step === 'string') return (at: number) => finishes(at + step.length) && hasText(path, step, at);
   if (step instanceof Fenced) {

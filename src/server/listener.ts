@@ -31,7 +31,8 @@ export function requestListener(
 }
 
 function send(res: ServerResponse, reply: Reply): void {
-  if (res.headersSent || !hasStatusText(res) || res.getHeaderNames().length > 0) return writeReply(res, reply);
+  if (res.headersSent || !hasStatusText(res) || res.getHeaderNames().length > 0)
+    return writeReply(res, reply);
   // With nothing to merge, one `writeHead` is cheaper than a `setHeader` each.
   if (reply.length !== undefined) reply.headers['Content-Length'] = String(reply.length);
   res.writeHead(reply.status, reply.statusText, reply.headers);

@@ -6,7 +6,10 @@ import { koaHosts } from '../support/hosts.js';
 
 const listeners = [
   { name: 'node:http2', listenerFor: requestListener },
-  ...koaHosts.map((host) => ({ name: host.name, listenerFor: (app) => host.create().use(host.bottleSubApp(app)).callback() })),
+  ...koaHosts.map((host) => ({
+    name: host.name,
+    listenerFor: (app) => host.create().use(host.bottleSubApp(app)).callback(),
+  })),
 ];
 
 test.each(listeners)('$name reads bodies without a length over HTTP/2', async ({ listenerFor }) => {

@@ -113,5 +113,8 @@ test('what a hook sets survives a later failure even if the handler had set the 
   const setBoth = (response) => (response.setHeader('X-Same', '1'), response.setCookie('same', '1'));
   const app = quietApp().get('/', (_, { response }) => setBoth(response));
   app.hook('after_request', () => JSON.parse('{')).hook('after_request', ({ response }) => setBoth(response));
-  expect(await fetchFrom(app)).toMatchObject({ status: 500, headers: { 'x-same': '1', 'set-cookie': ['same=1'] } });
+  expect(await fetchFrom(app)).toMatchObject({
+    status: 500,
+    headers: { 'x-same': '1', 'set-cookie': ['same=1'] },
+  });
 });

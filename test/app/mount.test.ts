@@ -96,7 +96,7 @@ test("getUrl gives each app's own prefix, from whichever app it is called", asyn
   const base = await serve(parent, '/host');
   expect((await send(base, '/host/two/p')).json).toEqual(['/host/', '/host/two/p', '/host/s/o', '/host/s/o']);
   expect((await send(base, '/host/')).json).toEqual(['/host/', '/host/one/p', '/host/s/o', '/host/s/o']);
-  expect(links()).toEqual(['/', '/one/p', '/s/o', '/s/o']);
+  expect(links()).toEqual(['/host/', '/host/one/p', '/host/s/o', '/host/s/o']);
 });
 
 test('a mount that cannot work is refused', () => {

@@ -111,10 +111,20 @@ describe.each(everyServer)('$name: the request', (server) => {
 
   test('follows a corrected content type, origin and address in environ', async () => {
     const read = async () => {
-      Object.assign(request.environ, { CONTENT_TYPE: 'application/json', 'wsgi.url_scheme': 'https', HTTP_HOST: 'a.example', REMOTE_ADDR: '203.0.113.9' });
+      Object.assign(request.environ, {
+        CONTENT_TYPE: 'application/json',
+        'wsgi.url_scheme': 'https',
+        HTTP_HOST: 'a.example',
+        REMOTE_ADDR: '203.0.113.9',
+      });
       return [await request.json(), request.url, request.remoteAddr, request.getHeader('CONTENT_TYPE')];
     };
-    expect(await inRequest(read, '/x', { method: 'POST', body: '[1]' })).toEqual([[1], 'https://a.example/app/x', '203.0.113.9', 'application/json']);
+    expect(await inRequest(read, '/x', { method: 'POST', body: '[1]' })).toEqual([
+      [1],
+      'https://a.example/app/x',
+      '203.0.113.9',
+      'application/json',
+    ]);
   });
 
   test('shifts segments between path and scriptName', async () => {

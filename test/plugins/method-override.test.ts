@@ -53,11 +53,14 @@ describe.each(hosts)('inside $name', (host) => {
     });
   });
 
-  test.each(['matched', 'all'])("with hooks: %s, the host gets an override for its method at the path of the app's POST", async (hooks) => {
-    const base = await serveInHost(host, stocks({ form: true }, 'POST'), { hooks });
-    const body = '_method=DELETE';
-    expect((await post(base, '/stocks', FORM, body)).json).toEqual({ host: 'POST /stocks', body });
-  });
+  test.each(['matched', 'all'])(
+    "with hooks: %s, the host gets an override for its method at the path of the app's POST",
+    async (hooks) => {
+      const base = await serveInHost(host, stocks({ form: true }, 'POST'), { hooks });
+      const body = '_method=DELETE';
+      expect((await post(base, '/stocks', FORM, body)).json).toEqual({ host: 'POST /stocks', body });
+    },
+  );
 
   test("takes overrides for one route's plugin, and for a mounted app's", async () => {
     const app = stocks().put('/open', { apply: methodOverride() }, echo).mount('/child', stocks({}));

@@ -56,10 +56,17 @@ express()
   .use(forExpress.bottleMiddleware(app, { hooks: 'all' }));
 new Koa().use(forKoa.bottleMiddleware).use(forKoa.bottleSubApp(app, { prefix: '/api' }));
 
-app.install({ name: 'db', apply: (callback, route) => (args, context) => callback({ ...args, rule: route.rule }, context) });
+app.install({
+  name: 'db',
+  apply: (callback, route) => (args, context) => callback({ ...args, rule: route.rule }, context),
+});
 app.install((callback, route) => (args, context) => callback({ ...args, rule: route.rule }, context));
-app.get('/', { apply: [{ apply: (callback, route) => (route.name ? callback : () => '') }, (callback) => callback] }, () => '');
-app.get(String('/<id:int>'), ({ id }: { id: number }) => id.toFixed());
+app.get(
+  '/',
+  { apply: [{ apply: (callback, route) => (route.name ? callback : () => '') }, (callback) => callback] },
+  () => '',
+);
+new Bottle().get(String('/<id:int>'), ({ id }: { id: number }) => id.toFixed());
 app.get(function wiki({ name, db }) {
   return db.get(name.toUpperCase());
 });

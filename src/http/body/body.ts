@@ -115,7 +115,10 @@ export class RequestBody {
 
   /** Shares the bytes, but not what is parsed from them, which a handler may change. */
   fork(copyOf: <T>(value: T) => T): RequestBody {
-    const fork = Object.assign(Object.create(this) as RequestBody, copyOf({ parsed: this.parsed, jsonIfRead: this.jsonIfRead }));
+    const fork = Object.assign(
+      Object.create(this) as RequestBody,
+      copyOf({ parsed: this.parsed, jsonIfRead: this.jsonIfRead }),
+    );
     fork.forms = undefined;
     return fork;
   }
@@ -132,7 +135,8 @@ export class RequestBody {
 
   private chunks(config: ConfigDict, limit: Limit): AsyncGenerator<Buffer> {
     const encoded =
-      this.incoming?.chunks(limit, limitOf(config, 'limits.memory')) ?? once(this.encode(this.kept(limit).content));
+      this.incoming?.chunks(limit, limitOf(config, 'limits.memory')) ??
+      once(this.encode(this.kept(limit).content));
     return decompress(encoded, this.codings(), limit);
   }
 

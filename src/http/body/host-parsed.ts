@@ -27,7 +27,8 @@ export function keptBody({ body, rawBody }: ParsedBody, req: IncomingMessage): K
   const isEncoded = codingsOf(req.headers['content-encoding']).length > 0;
   const length = declaredLength(req);
   // Compressed bytes are not text, which settles the rare body that is as long either way.
-  if (Buffer.isBuffer(content)) return { content, asSent: content.length === length && !(isEncoded && isUtf8(content)) };
+  if (Buffer.isBuffer(content))
+    return { content, asSent: content.length === length && !(isEncoded && isUtf8(content)) };
   if (typeof content !== 'string') return undefined;
 
   const wasMisread = content.includes('\ufffd') && !isUtf8Label(charsetOf(type) ?? 'UTF-8');

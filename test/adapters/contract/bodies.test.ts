@@ -121,7 +121,8 @@ describe.each(hosts)('$name: bodies', (host) => {
     let counted = 0;
     const count = host.step((req) => req.on('data', (chunk) => (counted += chunk.length)));
     const base = await host.start(count, host.bottleMiddleware(readerApp()));
-    for (const body of ['x'.repeat(size), ['x'.repeat(size)]]) expect((await post(base, '/body', 'text/plain', body)).bytes.length).toBe(size);
+    for (const body of ['x'.repeat(size), ['x'.repeat(size)]])
+      expect((await post(base, '/body', 'text/plain', body)).bytes.length).toBe(size);
     expect(counted).toBe(size * 2);
   });
 
@@ -134,7 +135,12 @@ describe.each(hosts)('$name: bodies', (host) => {
 
   test('text that the host has decoded gives its bytes back, or fails if it was misread', async () => {
     const app = readerApp();
-    const answer = await post(await start('before the app', app), '/body', 'text/plain; charset=latin1', Buffer.from([0xe9]));
+    const answer = await post(
+      await start('before the app', app),
+      '/body',
+      'text/plain; charset=latin1',
+      Buffer.from([0xe9]),
+    );
     if (host.family === 'express') expect(answer.bytes).toEqual(Buffer.from([0xe9]));
     else expect(app.errors).toMatchObject([{ code: 'BODY_CONSUMED' }]);
   });
@@ -145,11 +151,16 @@ describe.each(hosts)('$name: bodies', (host) => {
   });
 
   test("with catchall off, the host's own error page follows a half-read body", async () => {
-    const app = quietApp({ catchall: false }).post('/', async (_, { request }) => (await request.stream().iterator().next(), JSON.parse('{')));
+    const app = quietApp({ catchall: false }).post(
+      '/',
+      async (_, { request }) => (await request.stream().iterator().next(), JSON.parse('{')),
+    );
     const server = Object.assign(host.stack(host.bottleMiddleware(app)));
     server.set?.('env', 'test');
     const headers = { connection: 'keep-alive' };
-    expect((await post(await host.listen(server), '/', 'text/plain', 'x'.repeat(900_000), headers)).status).toBe(500);
+    expect(
+      (await post(await host.listen(server), '/', 'text/plain', 'x'.repeat(900_000), headers)).status,
+    ).toBe(500);
   });
 
   test('a request that the host has paused can be read', async () => {

@@ -43,10 +43,23 @@ describe.each(hosts)("$name: the host's guards and context", (host) => {
 
   test('no odd target or prefix gets round a guard', async () => {
     const app = new Bottle().get(['/admin/x', '/open'], () => 'reached');
-    const guards = [['/admin', host.guard()], ['/api/admin', host.guard()]];
+    const guards = [
+      ['/admin', host.guard()],
+      ['/api/admin', host.guard()],
+    ];
     const base = await host.start(...guards, ['/api/', host.bottleSubApp(app)], host.bottleSubApp(app));
-    const origins = ['http://localhost', 'http://localhost;a', 'http://localhost%41', "http://localhost'", 'http://localhost:a', 'javascript://localhost', '/api/http://localhost', '/api/'];
-    for (const origin of origins) expect((await send(base, `${origin}/admin/x`)).text, origin).not.toBe('reached');
+    const origins = [
+      'http://localhost',
+      'http://localhost;a',
+      'http://localhost%41',
+      "http://localhost'",
+      'http://localhost:a',
+      'javascript://localhost',
+      '/api/http://localhost',
+      '/api/',
+    ];
+    for (const origin of origins)
+      expect((await send(base, `${origin}/admin/x`)).text, origin).not.toBe('reached');
     expect((await send(base, '/api/open')).text).toBe('reached');
   });
 

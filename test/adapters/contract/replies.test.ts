@@ -41,7 +41,10 @@ describe.each(everyServer)('$name: status, type, length and bytes', (server) => 
     ['attachment; filename="ačĊX: 1"; size=1', "attachment; filename*=UTF-8''a%C4%8D%C4%8AX%3A%201; size=1"],
     ['inline; name=é', 'inline; name=%C3%A9'],
   ])('Content-Disposition: %s goes as ASCII', async (given, sent) => {
-    const app = new Bottle().get('/', () => new HTTPResponse('x', 200, { 'Content-Disposition': given, Trailer: 'X' }));
+    const app = new Bottle().get(
+      '/',
+      () => new HTTPResponse('x', 200, { 'Content-Disposition': given, Trailer: 'X' }),
+    );
     expect((await send(await server.serve(app), '/')).headers['content-disposition']).toBe(sent);
   });
 

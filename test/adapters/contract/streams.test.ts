@@ -134,15 +134,24 @@ describe.each(everyServer)('$name: streams', (server) => {
   );
 
   test('a piped body that fails takes its destination along, and not the process', async () => {
-    const app = quietApp().post('/', { 'limits.upload': 10 }, (_, { request }) => request.stream().pipe(new PassThrough()));
-    expect((await send(await server.serve(app), '/', { method: 'POST', body: 'x'.repeat(11) })).status).toBe(413);
+    const app = quietApp().post('/', { 'limits.upload': 10 }, (_, { request }) =>
+      request.stream().pipe(new PassThrough()),
+    );
+    expect((await send(await server.serve(app), '/', { method: 'POST', body: 'x'.repeat(11) })).status).toBe(
+      413,
+    );
   });
 
   test('work that stops on request.signal is not logged as an error', async () => {
     const statuses = [];
     let client;
-    const app = quietApp().get('/', (_, { request }) => (client.socket.destroy(), sleep(60_000, '', { signal: request.signal })));
-    client = await openSocket(await server.serve(app.hook('after_request', ({ response }) => statuses.push(response.status))));
+    const app = quietApp().get(
+      '/',
+      (_, { request }) => (client.socket.destroy(), sleep(60_000, '', { signal: request.signal })),
+    );
+    client = await openSocket(
+      await server.serve(app.hook('after_request', ({ response }) => statuses.push(response.status))),
+    );
     client.socket.write('GET / HTTP/1.1\r\nHost: x\r\n\r\n');
     await vi.waitFor(() => expect([statuses, app.errors]).toEqual([[499], []]));
   });
