@@ -54,9 +54,10 @@ export class Compiler {
     if (!known && kept.size >= MAX_KEPT) kept.delete(kept.keys().next().value!);
 
     const result = getOrCreate(kept, key, () => {
+      const library = new Library(resources, this.settings.ajv.schemas);
       let validator: Validator;
       try {
-        validator = new (engine().Validator)(source, this.libraryOf(resources), this.settings, exact);
+        validator = new (engine().Validator)(source, library, this.settings, exact);
       } catch (cause) {
         return { cause };
       }
@@ -67,10 +68,6 @@ export class Compiler {
     });
     if ('cause' in result) throw brokenSchema(source, user, result.cause);
     return result;
-  }
-
-  libraryOf(resources: ResourceManager): Library {
-    return new Library(resources, this.settings.ajv.schemas);
   }
 
   warnOnce(logger: Logger, subject: string, message = subject): void {

@@ -1,4 +1,4 @@
-import { inspect } from 'node:util';
+import { inspect, types } from 'node:util';
 import { BottleError } from '../util/errors.js';
 import { isPlainObject } from '../util/objects.js';
 
@@ -12,7 +12,8 @@ const optional = (expected: string, accepts: Rule[1]): Rule => [
 // Not optional: `{ body: undefined }` is an import gone wrong, and would leave the route unguarded.
 export const A_SCHEMA: Rule = [
   'a schema: an object, true or false',
-  (value) => typeof value === 'boolean' || isPlainObject(value),
+  // A whole module, as `import()` gives for a JSON file, would be a schema that accepts anything.
+  (value) => typeof value === 'boolean' || (isPlainObject(value) && !types.isModuleNamespaceObject(value)),
 ];
 export const A_FUNCTION = optional('a function', (value) => typeof value === 'function');
 export const METHODS = optional('a method or a list of them', (value) =>

@@ -1,5 +1,8 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { loggerOf } from '../app/logger.js';
 import type { PluginObject } from '../app/plugins.js';
+import type { ResourceManager } from '../app/resources.js';
 import type { Route } from '../app/route.js';
 import type { Handler, Logger } from '../app/types.js';
 import type { Context } from '../http/context.js';
@@ -13,13 +16,13 @@ import { SchemaValidationError } from './errors.js';
 import type { Source } from './load/library.js';
 import { A_FUNCTION, checkOptions, METHODS } from './options.js';
 import { requirePayload, sendsJson } from './payload.js';
-import { schemaNamesOf, takesAnyMethod } from './schema-names.js';
+import { schemaNamesOf, spellingsOf, takesAnyMethod } from './schema-names.js';
 import type { JSONSchema } from './types.js';
 
 export interface JSONSchemaPluginOptions extends SchemaOptions {
   /** The methods whose requests are checked. The default is POST, PATCH and PUT. */
   methods?: OneOrMany<string>;
-  /** Gives the names to try in `app.resources`, such as `schemas/login.json`, in order. */
+  /** Gives the names to try in `app.resources`, in order: `schemas/login.json`, or `login` for short. */
   schemaName?: (context: Context) => Awaitable<OneOrMany<string> | null | undefined>;
   /** Gives the request's schema, or nothing to let it pass. No file is looked up then. */
   schemaLookup?: (context: Context) => Awaitable<JSONSchema | null | undefined>;
@@ -42,6 +45,8 @@ export class JSONSchemaPlugin implements PluginObject {
   readonly compiler: Compiler;
   /** @internal */
   readonly options: JSONSchemaPluginOptions;
+
+  private readonly inspected = new WeakSet<ResourceManager>();
 
   constructor(options: JSONSchemaPluginOptions = {}) {
     checkOptions('JSONSchemaPlugin', options, {
@@ -88,19 +93,33 @@ export class JSONSchemaPlugin implements PluginObject {
         schema === undefined || schema === null ? undefined : { schema, label: 'the result of schemaLookup' },
       );
     }
-    return andThen(schemaName ? schemaName(context) : usualNames, (names) =>
-      this.firstFile(route, toList(names ?? []), loggerOf(context.request)),
+    const logger = loggerOf(context.request);
+    if (!schemaName) return this.firstFile(route, usualNames, logger);
+    return andThen(schemaName(context), (names) =>
+      this.firstFile(route, toList(names ?? []).flatMap(spellingsOf), logger),
     );
   }
 
-  private firstFile({ app }: Route, names: string[], logger: Logger): Source | undefined {
-    if (app.resources.path.length === 0) {
-      const warning =
-        'JSONSchemaPlugin checks nothing, as its app has no folder to look in. Call app.resources.addPath().';
-      this.compiler.warnOnce(logger, warning);
-    }
-    const file = firstResult(names, (name) => app.resources.lookup(name)) as string | undefined;
-    return file === undefined ? undefined : { file };
+  private firstFile({ app: { resources } }: Route, names: string[], logger: Logger): Source | undefined {
+    const file = firstResult(names, (name) => resources.lookup(name)) as string | undefined;
+    if (file !== undefined) return { file };
+    if (!this.inspected.has(resources)) this.warnOfNoFolder(resources, logger);
+    return undefined;
+  }
+
+  /** A relative path and another working directory are enough to turn every check off. */
+  private warnOfNoFolder(resources: ResourceManager, logger: Logger): void {
+    this.inspected.add(resources);
+    const folders = resources.path.map((folder) =>
+      this.options.schemaName ? folder : join(folder, 'schemas'),
+    );
+    if (folders.some((folder) => existsSync(folder))) return;
+    const reason =
+      folders.length > 0 ? `there is no folder ${folders.join(' or ')}` : 'its app has no folder to look in';
+    this.compiler.warnOnce(
+      logger,
+      `JSONSchemaPlugin checks nothing, as ${reason}. Give app.resources.addPath() the folder that holds "schemas".`,
+    );
   }
 }
 

@@ -21,14 +21,22 @@ export function checkResponse(validator: Validator, output: unknown, { request, 
   const text = typeof sent === 'string' ? sent : Buffer.from(sent).toString();
   const parse = config.get('json.bigint', false) ? parseExactJson : (JSON.parse as (text: string) => unknown);
   const isJson = text !== '' && (typeof body !== 'string' || isJsonType(contentType));
-  const report = validator.check(isJson ? parse(text) : text, 'response');
+  const misfit = (reason: string) =>
+    new BottleError(
+      'SCHEMA_RESPONSE',
+      `The response of ${String(request.route)} does not fit its schema: ${reason}.`,
+    );
+  let data: unknown;
+  try {
+    data = isJson ? parse(text) : text;
+  } catch {
+    throw misfit('it is declared as JSON, and cannot be parsed');
+  }
+  const report = validator.check(data, 'response');
   if (!report) return;
   const faults = report.details.map(
     ({ path, key, message }) =>
       `${JSON.stringify(path)} ${message}${key === undefined ? '' : ` (${JSON.stringify(key)})`}`,
   );
-  throw new BottleError(
-    'SCHEMA_RESPONSE',
-    `The response of ${String(request.route)} does not fit its schema: ${faults.join('; ')}.`,
-  );
+  throw misfit(faults.join('; '));
 }

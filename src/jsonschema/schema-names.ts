@@ -12,6 +12,11 @@ export function schemaNamesOf(route: Route, method: string): string[] {
   return [...[...methods].map((each) => `schemas/${stem}.${each}.json`), `schemas/${stem}.json`];
 }
 
+/** The files that a name from `schemaName` may mean. One that is missed would let the request pass unchecked. */
+export function spellingsOf(name: string): string[] {
+  return [name, `schemas/${name.endsWith('.json') ? name : `${name}.json`}`];
+}
+
 /** Whether a route answers to every method. */
 export function takesAnyMethod({ method }: Route): boolean {
   return method === 'ANY' || method === 'PROXY';

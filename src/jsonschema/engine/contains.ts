@@ -10,7 +10,7 @@ export const containsKeyword: CodeKeywordDefinition = {
   trackErrors: true,
   error: { message: ({ params }) => str`must contain ${params.wanted} matching item(s)` },
   code(cxt) {
-    const { gen, data, it } = cxt;
+    const { gen, data } = cxt;
     const { minContains = 1, maxContains } = cxt.parentSchema as {
       minContains?: number;
       maxContains?: number;
@@ -18,7 +18,6 @@ export const containsKeyword: CodeKeywordDefinition = {
     cxt.setParams({
       wanted: maxContains === undefined ? `at least ${minContains}` : `${minContains} to ${maxContains}`,
     });
-    it.items = true;
     const count = gen.let('count', 0);
     const matches = gen.name('matches');
     gen.if(_`Array.isArray(${data})`, () =>

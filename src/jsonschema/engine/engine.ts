@@ -1,9 +1,11 @@
 // Hands a bundle's schemas to Ajv.
 import { Ajv2020, type Options, type ValidateFunction } from 'ajv/dist/2020.js';
-import { lazy, toList } from '../../util/objects.js';
+import { getOrCreate, toList } from '../../util/objects.js';
+import type { Bundle } from '../load/bundle.js';
 import { CONSTRAINTS } from '../load/drafts.js';
 import {
-  type Definitions,
+  defaultOf,
+  limitsUnevaluated,
   pick,
   rounded,
   type Schema,
@@ -11,8 +13,11 @@ import {
   transform,
 } from '../load/schema.js';
 import { containsKeyword } from './contains.js';
+import { standardFormats } from './formats.js';
 import { comparingKeywords, EXACT_TYPE } from './keywords.js';
 import { compilePattern, type PatternDialect } from './patterns.js';
+import { Recursion, RECURSIVE_REF } from './recursion.js';
+import { FIND_UNEVALUATED, UnevaluatedFinder, unevaluatedKeywords } from './unevaluated.js';
 
 export interface Settings {
   readonly ajv: Options;
@@ -24,13 +29,7 @@ export interface Mode {
   /** Whether integers in the data may be BigInts. */
   readonly exact: boolean;
   readonly allErrors: boolean;
-  /** Whether a schema asks which members were evaluated. Keeping track makes Ajv try every branch of an `anyOf`. */
-  readonly tracksEvaluated: boolean;
 }
-
-const standardFormats = lazy(
-  () => (require('ajv-formats/dist/formats.js') as typeof import('ajv-formats/dist/formats.js')).fullFormats,
-);
 
 export function formatsOf({ formats, ajv }: Settings): NonNullable<Options['formats']> {
   return { ...(formats ? standardFormats() : {}), ...ajv.formats };
@@ -43,11 +42,15 @@ export function ownKeywordsOf({ ajv }: Settings): string[] {
 
 /** An Ajv of its own for one schema, so that no two schemas share a name or outlive each other. */
 export class Engine {
+  readonly unevaluated: UnevaluatedFinder;
+
   private readonly ajv: Ajv2020;
+  private readonly recursion = new Recursion((name) => this.definition(name));
+  private readonly tests = new Map<Schema, ValidateFunction>();
   private readonly ownKeywords: string[];
 
   constructor(
-    definitions: Definitions,
+    private readonly bundle: Pick<Bundle, 'definitions' | 'recursive'>,
     settings: Settings,
     private readonly mode: Mode,
   ) {
@@ -72,12 +75,18 @@ export class Engine {
       validateSchema: false,
       strictSchema: false,
     });
-    this.ajv.opts.unevaluated = mode.tracksEvaluated;
-    for (const definition of [...comparingKeywords(options.multipleOfPrecision), containsKeyword]) {
+    this.ajv.opts.unevaluated = false;
+    this.unevaluated = new UnevaluatedFinder(bundle.definitions, settings.patterns, this.fits.bind(this));
+    for (const definition of [
+      ...comparingKeywords(options.multipleOfPrecision),
+      containsKeyword,
+      ...unevaluatedKeywords,
+      this.recursion.keyword,
+    ]) {
       this.ajv.removeKeyword(definition.keyword as string).addKeyword(definition);
     }
     this.ajv.addVocabulary(keywords);
-    for (const [name, schema] of definitions) this.ajv.addSchema(this.adapt(schema), keyOf(name));
+    for (const [name, schema] of bundle.definitions) this.ajv.addSchema(this.adapt(schema), keyOf(name));
   }
 
   definition(name: string): ValidateFunction {
@@ -88,21 +97,38 @@ export class Engine {
     return this.ajv.compile(this.adapt(schema));
   }
 
+  fits(schema: Schema, data: unknown): boolean {
+    // As a branch, the schema fills in no defaults.
+    return getOrCreate(this.tests, schema, () => this.compile({ anyOf: [schema] }))(data);
+  }
+
+  /** Ends a check, and lets go of its data. */
+  forget(): void {
+    this.recursion.forget();
+  }
+
   private adapt(root: Schema): Schema {
-    return transform(root, (given) => {
+    return transform(root, (given, original) => {
       const schema = pick(
         given,
         (keyword) =>
           CONSTRAINTS['2020-12'].has(keyword) || keyword === 'default' || this.ownKeywords.includes(keyword),
       );
+      if (schema.$ref !== undefined && this.bundle.recursive.has(schema.$ref)) {
+        schema[RECURSIVE_REF] = schema.$ref;
+        delete schema.$ref;
+      }
       if (schema.$ref !== undefined) schema.$ref = keyOf(schema.$ref);
-      if ('default' in schema) schema.default = rounded(schema.default);
+      // Ajv does not look for a default behind a reference.
+      const fallback = defaultOf(original, this.bundle.definitions);
+      if (fallback !== undefined) schema.default = rounded(fallback);
+      if (limitsUnevaluated(schema))
+        schema[FIND_UNEVALUATED] = (data: object) => this.unevaluated.find(original, data);
       if (this.mode.exact && toList(schema.type).some((type) => type === 'integer' || type === 'number')) {
         schema[EXACT_TYPE] = schema.type;
         delete schema.type;
       }
-      const safe = withProtoProperty(schema);
-      return this.mode.tracksEvaluated ? withPatternsApart(safe) : safe;
+      return withProtoProperty(schema);
     });
   }
 }
@@ -117,11 +143,4 @@ function withProtoProperty(schema: SchemaObject): SchemaObject {
   if (!schema.properties || !Object.hasOwn(schema.properties, '__proto__')) return schema;
   const patternProperties = { ...schema.patternProperties, '^__proto__$': schema.properties.__proto__! };
   return { ...schema, patternProperties };
-}
-
-/** Beside an `anyOf` or an `if`, Ajv notes the properties that match a pattern in a table that may not exist. */
-function withPatternsApart(schema: SchemaObject): SchemaObject {
-  const { patternProperties, ...rest } = schema;
-  if (!patternProperties || 'additionalProperties' in schema) return schema;
-  return { ...rest, allOf: [...(rest.allOf ?? []), { patternProperties }] };
 }

@@ -3,7 +3,7 @@
 // Ajv's `allErrors` cannot: it has no bound, forgets the way through a `$ref`, and lists the faults of every
 // branch of an `anyOf`. So this walks schema and data together, and asks Ajv about one level at a time.
 import type { ErrorObject, ValidateFunction } from 'ajv';
-import { getOrCreate, isPlainObject } from '../../util/objects.js';
+import { getOrCreate, isPlainObject, lazy } from '../../util/objects.js';
 import type { Bundle } from '../load/bundle.js';
 import { escapePointer, splitPointer } from '../load/document.js';
 import { limitsUnevaluated, mapValues, pick, type Schema, type SchemaObject } from '../load/schema.js';
@@ -17,7 +17,6 @@ import type { Report } from './report.js';
 interface Position {
   readonly path: string;
   readonly trail: string;
-  readonly depth: number;
   /** Set while a property's name is being checked. */
   readonly key?: string;
 }
@@ -25,6 +24,8 @@ interface Position {
 /** The compiled pieces of one schema. */
 interface Level {
   readonly own: ValidateFunction;
+  /** The same, but it stops at the first fault. */
+  readonly ownFirst: () => ValidateFunction;
   readonly wholes: ValidateFunction[];
   readonly patterns: [text: string, pattern: RegExp, schema: Schema][];
   readonly valueTexts: Map<string, string>;
@@ -46,12 +47,11 @@ const NOT_OWN = [
 ];
 
 const MAX_VISITS = 100_000;
-/** Looking for unevaluated members takes a pass over all that lies below. */
-const MAX_UNEVALUATED_DEPTH = 8;
+/** Longer text is left at its first fault, since `maxLength` is what keeps a slow pattern away from it. */
+const MAX_FULLY_CHECKED_TEXT = 1000;
 
 export class Explainer {
   private readonly levels = new Map<SchemaObject, Level>();
-  private readonly tests = new Map<Schema, ValidateFunction>();
   private report!: Report;
   private visits = 0;
 
@@ -65,7 +65,7 @@ export class Explainer {
   explain(schema: Schema, data: unknown, report: Report): void {
     this.report = report;
     this.visits = 0;
-    this.visit(schema, data, { path: '', trail: '', depth: 0 });
+    this.visit(schema, data, { path: '', trail: '' });
   }
 
   private get isDone(): boolean {
@@ -78,6 +78,7 @@ export class Explainer {
     if (schema === false) {
       return this.report.add(at.trail, 'None', { ...at, keyword: 'false', message: 'is not allowed' });
     }
+    if (isLongText(data)) return this.visitLongText(schema, data, at);
     const before = this.report.failures;
     const { own, wholes } = this.levelOf(schema);
     if (!own(data)) for (const error of own.errors!) this.note(schema, error, at);
@@ -86,17 +87,28 @@ export class Explainer {
     if (Array.isArray(data)) this.visitItems(schema, data, at);
     else if (isPlainObject(data)) this.visitProperties(schema, data, at);
 
-    const seemsFine = this.report.failures === before;
-    if (seemsFine && limitsUnevaluated(schema) && at.depth < MAX_UNEVALUATED_DEPTH && !this.isDone) {
-      this.noteUnevaluated(schema, data, at);
-    }
+    if (this.report.failures === before && limitsUnevaluated(schema)) this.noteUnevaluated(schema, data, at);
+  }
+
+  /** Like Ajv, looks at the facets first. */
+  private visitLongText(schema: SchemaObject, data: unknown, at: Position): void {
+    const before = this.report.failures;
+    this.visitFacets(schema, data, at);
+    if (this.report.failures > before) return;
+    const { ownFirst, wholes } = this.levelOf(schema);
+    const failed = [...wholes, ownFirst()].find((test) => !test(data));
+    if (failed) this.note(schema, failed.errors!.at(-1)!, at);
   }
 
   private visitFacets(schema: SchemaObject, data: unknown, at: Position): void {
+    const before = this.report.failures;
+    const isSettled = () => isLongText(data) && this.report.failures > before;
     if (schema.$ref !== undefined) this.visit(this.bundle.definitions.get(schema.$ref)!, data, at);
-    schema.allOf?.forEach((facet, index) => this.visit(facet, data, step(at, `allOf.${index}`)));
-    if (schema.if === undefined) return;
-    const branch = this.testOf(schema.if)(data) ? 'then' : 'else';
+    for (const [index, facet] of (schema.allOf ?? []).entries()) {
+      if (!isSettled()) this.visit(facet, data, step(at, `allOf.${index}`));
+    }
+    if (schema.if === undefined || isSettled()) return;
+    const branch = this.engines.first.fits(schema.if, data) ? 'then' : 'else';
     this.visit(schema[branch] ?? true, data, step(at, branch));
   }
 
@@ -139,29 +151,36 @@ export class Explainer {
     }
   }
 
-  /** All else about the value is in order, so any fault that is left is that of an unevaluated member. */
   private noteUnevaluated(schema: SchemaObject, data: unknown, at: Position): void {
-    const test = this.testOf(schema);
     const keyword = Array.isArray(data) ? 'unevaluatedItems' : 'unevaluatedProperties';
-    if (schema[keyword] === undefined || test(data)) return;
-    const error = test.errors!.at(-1)!;
-    this.note(schema, { ...error, keyword }, { ...at, path: at.path + error.instancePath });
+    const rule = schema[keyword];
+    if (rule === undefined || typeof data !== 'object' || data === null) return;
+    const { first } = this.engines;
+    const message = `must NOT have unevaluated ${Array.isArray(data) ? 'items' : 'properties'}`;
+    for (const member of first.unevaluated.find(schema, data)) {
+      if (this.isDone) return;
+      if (first.fits(rule, Reflect.get(data, member))) continue;
+      const violation = { path: at.path, key: String(member), keyword, message };
+      this.report.add(`${at.trail}.${keyword}`, this.valueText(schema, keyword), violation);
+    }
   }
 
   private note(schema: SchemaObject, error: ErrorObject, at: Position): void {
     if (this.report.isFull) return;
     const keyword = this.spell(schema, keywordOf(error));
-    const source = this.bundle.origins.get(schema)?.place.value ?? schema;
     const shown = keyword === 'contains' ? this.unmetCount(schema, error.data as unknown[]) : keyword;
-    const valueText = getOrCreate(this.levelOf(schema).valueTexts, shown, () => memberText(source, shown));
     const violation = { path: at.path, key: keyOf(error) ?? at.key, keyword, message: messageOf(error) };
-    this.report.add(`${at.trail}.${keyword}`, valueText, violation);
+    this.report.add(`${at.trail}.${keyword}`, this.valueText(schema, shown), violation);
+  }
+
+  private valueText(schema: SchemaObject, keyword: string): string {
+    const source = this.bundle.origins.get(schema)?.place.value ?? schema;
+    return getOrCreate(this.levelOf(schema).valueTexts, keyword, () => memberText(source, keyword));
   }
 
   /** Under the name `contains`, Python shows the limit that was missed, unless no item matched at all. */
   private unmetCount({ contains, maxContains = Infinity }: SchemaObject, items: unknown[]): string {
-    const test = this.testOf(contains!);
-    const count = items.filter((item) => test(item)).length;
+    const count = items.filter((item) => this.engines.first.fits(contains!, item)).length;
     return count === 0 ? 'contains' : count > Number(maxContains) ? 'maxContains' : 'minContains';
   }
 
@@ -170,13 +189,10 @@ export class Explainer {
     return this.bundle.origins.get(schema)?.spelling.get(keyword) ?? keyword;
   }
 
-  private testOf(schema: Schema): ValidateFunction {
-    return getOrCreate(this.tests, schema, () => this.engines.first.compile(schema));
-  }
-
   private levelOf(schema: SchemaObject): Level {
     return getOrCreate(this.levels, schema, () => ({
       own: this.engines.all.compile(ownLevelOf(schema)),
+      ownFirst: lazy(() => this.engines.first.compile(ownLevelOf(schema))),
       wholes: WHOLES.filter(([keyword]) => keyword! in schema).map((keywords) =>
         this.engines.first.compile(pick(schema, (keyword) => keywords.includes(keyword))),
       ),
@@ -198,10 +214,14 @@ export function noteFirstFault(error: ErrorObject, report: Report): void {
   report.add(['', ...steps, keyword].join('.'), memberText(error, 'schema'), violation);
 }
 
-function step({ path, trail, depth, key }: Position, schemaStep: string, member?: string | number): Position {
-  if (member === undefined) return { path, trail: `${trail}.${schemaStep}`, depth, key };
+function isLongText(data: unknown): boolean {
+  return typeof data === 'string' && data.length > MAX_FULLY_CHECKED_TEXT;
+}
+
+function step({ path, trail, key }: Position, schemaStep: string, member?: string | number): Position {
+  if (member === undefined) return { path, trail: `${trail}.${schemaStep}`, key };
   const dataStep = typeof member === 'number' ? member : escapePointer(member);
-  return { path: `${path}/${dataStep}`, trail: `${trail}.${schemaStep}`, depth: depth + 1 };
+  return { path: `${path}/${dataStep}`, trail: `${trail}.${schemaStep}` };
 }
 
 /** What a schema says of a value itself. Its members' schemas are emptied, so that they still count as listed. */
@@ -222,8 +242,7 @@ function keywordOf({ keyword }: ErrorObject): string {
 }
 
 function keyOf({ params }: ErrorObject): string | undefined {
-  return (params.missingProperty ?? params.additionalProperty ?? params.unevaluatedProperty) as
-    string | undefined;
+  return (params.missingProperty ?? params.additionalProperty) as string | undefined;
 }
 
 function messageOf({ message, keyword }: ErrorObject): string {

@@ -3,7 +3,7 @@ import type { ValidateFunction } from 'ajv';
 import type { SchemaViolation } from '../errors.js';
 import { Bundle } from '../load/bundle.js';
 import type { Library, Source } from '../load/library.js';
-import { limitsUnevaluated, type Schema } from '../load/schema.js';
+import type { Schema } from '../load/schema.js';
 import { checkBundle } from './check-bundle.js';
 import { Engine, type Settings } from './engine.js';
 import { Explainer, noteFirstFault } from './explain.js';
@@ -29,21 +29,17 @@ export class Validator {
     const name = this.bundle.add(source, library);
     this.root = this.bundle.definitions.get(name)!;
     this.warnings = checkBundle(this.bundle, settings);
-    const tracksEvaluated = [...this.bundle.origins.keys()].some(limitsUnevaluated);
-    this.engine = new Engine(this.bundle.definitions, settings, { exact, allErrors: false, tracksEvaluated });
+    this.engine = new Engine(this.bundle, settings, { exact, allErrors: false });
     this.test = this.engine.definition(name);
   }
 
   /** What is wrong with the data, if anything is. */
   check(data: unknown, part: SchemaViolation['part']): Report | undefined {
-    if (this.test(data)) return undefined;
-    const firstFault = this.test.errors!.at(-1)!;
-    const report = new Report(part);
-    // A `$data` reference reaches outside the one level that the explainer looks at.
-    if (!this.settings.ajv.$data)
-      (this.explainer ??= this.createExplainer()).explain(this.root, data, report);
-    if (report.failures === 0) noteFirstFault(firstFault, report);
-    return report;
+    try {
+      return this.test(data) ? undefined : this.explain(data, part);
+    } finally {
+      this.engine.forget();
+    }
   }
 
   /** Whether a file has changed since it was read. */
@@ -55,12 +51,18 @@ export class Validator {
     }
   }
 
+  private explain(data: unknown, part: SchemaViolation['part']): Report {
+    const firstFault = this.test.errors!.at(-1)!;
+    const report = new Report(part);
+    // A `$data` reference reaches outside the one level that the explainer looks at.
+    if (!this.settings.ajv.$data)
+      (this.explainer ??= this.createExplainer()).explain(this.root, data, report);
+    if (report.failures === 0) noteFirstFault(firstFault, report);
+    return report;
+  }
+
   private createExplainer(): Explainer {
-    const all = new Engine(new Map(), this.settings, {
-      exact: this.exact,
-      allErrors: true,
-      tracksEvaluated: false,
-    });
+    const all = new Engine(new Bundle(), this.settings, { exact: this.exact, allErrors: true });
     return new Explainer(this.bundle, { first: this.engine, all }, this.settings.patterns);
   }
 }

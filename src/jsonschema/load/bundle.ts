@@ -23,9 +23,12 @@ export class Bundle {
   readonly definitions = new Map<string, Schema>();
   /** The definitions that a reference points at. */
   readonly referenced = new Set<string>();
+  /** Definitions that are reached from within themselves: at least one in each circle. */
+  readonly recursive = new Set<string>();
   readonly origins = new Map<SchemaObject, Origin>();
   readonly warnings = new Set<string>();
 
+  private readonly unfinished = new Set<string>();
   private readonly names = new Map<string, string>();
   private readonly documentNumbers = new Map<unknown, number>();
 
@@ -43,8 +46,12 @@ export class Bundle {
       name = this.freeName(place);
       this.names.set(key, name);
       this.definitions.set(name, false);
+      this.unfinished.add(name);
       this.definitions.set(name, this.convert(place, approach));
+      this.unfinished.delete(name);
       this.refuseLoop(name, place);
+    } else if (this.unfinished.has(name)) {
+      this.recursive.add(name);
     }
     return name;
   }
@@ -74,7 +81,7 @@ export class Bundle {
 
   /** References that lead back to where they began, without stepping into the data, would never end. */
   private refuseLoop(name: string, place: Place): void {
-    const facets = facetsOf(this.definitions.get(name)!, this.definitions, 'may');
+    const facets = facetsOf(this.definitions.get(name)!, this.definitions, 'tried');
     if (facets.some(({ $ref }) => $ref === name))
       throw new Error(place.describe('the references go round in a circle'));
   }

@@ -19,6 +19,8 @@ export class Library {
   /** Each file that was read, with its content. */
   readonly files = new Map<string, Buffer>();
   private readonly documents = new Map<string, Document>();
+  /** Where references have led, so that a second reading, for OpenAPI, needs no disk. */
+  private readonly located = new Map<string, Place | undefined>();
 
   /** `given` is Ajv's option `schemas`. */
   constructor(
@@ -51,13 +53,12 @@ export class Library {
     const { document, resource } = from;
     const uri = resolveUri(path, resource.uri) ?? resolveUri(path, document.uri);
     if (uri === undefined) return undefined;
-    return (
-      document.byId.get(uri) ??
+    const search = () =>
       this.inMemory(uri, path, resource.draft) ??
       this.onDisk(mirrorOnDisk(uri, document), resource.draft) ??
       this.onDisk(resolveUri(path, document.uri), resource.draft) ??
-      this.withId(uri, document, resource.draft)
-    );
+      this.withId(uri, document, resource.draft);
+    return document.byId.get(uri) ?? getOrCreate(this.located, `${document.uri} ${uri} ${path}`, search);
   }
 
   private inMemory(uri: string, path: string, draft: Draft): Place | undefined {

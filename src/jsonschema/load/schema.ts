@@ -15,6 +15,8 @@ export interface SchemaObject {
   patternProperties?: Record<string, Schema>;
   additionalProperties?: Schema;
   unevaluatedProperties?: Schema;
+  unevaluatedItems?: Schema;
+  not?: Schema;
   dependentSchemas?: Record<string, Schema>;
   propertyNames?: Schema;
   prefixItems?: Schema[];
@@ -68,17 +70,27 @@ export function rounded<T>(value: T): T {
   return isPlainObject(value) ? (mapValues(value, rounded) as T) : value;
 }
 
-/** The schemas that apply to the same value as `schema`: all that must hold, or also all that may. */
-export function facetsOf(schema: Schema, definitions: Definitions, which: 'must' | 'may'): SchemaObject[] {
+/** The schemas that apply to the same value as `schema`: all that must hold, also all that may, or all that are tried. */
+export function facetsOf(
+  schema: Schema,
+  definitions: Definitions,
+  which: 'must' | 'may' | 'tried',
+): SchemaObject[] {
   const found = new Set([schema]);
   for (const each of found) {
     if (typeof each === 'boolean') continue;
     const { $ref, allOf = [], anyOf = [], oneOf = [], then = true, else: otherwise = true } = each;
     const optional = [...anyOf, ...oneOf, then, otherwise, ...Object.values(each.dependentSchemas ?? {})];
     if ($ref !== undefined) found.add(definitions.get($ref)!);
-    for (const facet of which === 'may' ? [...allOf, ...optional] : allOf) found.add(facet);
+    for (const facet of which === 'must' ? allOf : [...allOf, ...optional]) found.add(facet);
+    if (which === 'tried') found.add(each.if ?? true).add(each.not ?? true);
   }
   return [...found].filter((each) => typeof each !== 'boolean');
+}
+
+/** The schema's own default, or else that of one which it refers to. */
+export function defaultOf(schema: Schema, definitions: Definitions): unknown {
+  return facetsOf(schema, definitions, 'must').find((facet) => 'default' in facet)?.default;
 }
 
 export function limitsUnevaluated(schema: SchemaObject): boolean {

@@ -40,8 +40,8 @@ export class Components {
 
   /** Throws if the schema is broken. */
   add({ source, compiler }: PartSchema, route: Route, logger: Logger): Schema {
-    compiler.validatorOf(source, route, logger);
-    const name = this.bundle.add(source, compiler.libraryOf(route.app.resources));
+    const { library } = compiler.validatorOf(source, route, logger);
+    const name = this.bundle.add(source, library);
     return 'file' in source || this.bundle.referenced.has(name)
       ? { $ref: name }
       : this.definitions.get(name)!;

@@ -2,7 +2,7 @@ import type { Route } from '../../app/route.js';
 import type { Logger } from '../../app/types.js';
 import { toBoolean } from '../../config/settings.js';
 import { getOrCreate, toList } from '../../util/objects.js';
-import { facetsOf, type Schema } from '../load/schema.js';
+import { defaultOf, facetsOf, type Schema } from '../load/schema.js';
 import { fileSchemaOf } from '../route-schemas.js';
 import { inlineSchemasOf, type PartSchema } from '../validate.js';
 import type { Components } from './components.js';
@@ -77,11 +77,12 @@ function queryParametersOf(query: Schema, components: Components): Parameter[] {
   required.forEach(listsFor);
   return [...byName].map(([name, { must, may }]) => {
     const schema = components.publish(combine('allOf', must) ?? combine('anyOf', may) ?? { type: 'string' });
-    const { description, default: fallback } = schema as { description?: string; default?: unknown };
+    const { description } = schema as { description?: string };
+    const hasDefault = must.some((each) => defaultOf(each, components.definitions) !== undefined);
     return {
       name,
       in: 'query',
-      required: required.has(name) && fallback === undefined,
+      required: required.has(name) && !hasDefault,
       ...(description && { description }),
       schema,
     };
