@@ -37,13 +37,13 @@ export function checkSchemas(app: Bottle): void {
     const files = owner.resources.path.flatMap((folder) => jsonFilesIn(join(folder, 'schemas')));
     for (const file of options.schemaLookup ? [] : files) {
       if (usedFiles.has(file)) continue;
+      compile({ source: { file }, compiler }, user);
       if (!options.schemaName && faults.size === 0) {
         compiler.warnOnce(
           loggerFor(user, app),
           `No route uses the schema ${file}. Is it named after its rule?`,
         );
       }
-      compile({ source: { file }, compiler }, user);
     }
   }
   if (faults.size > 0) throw new BottleError('SCHEMA', [...faults].join('\n'));

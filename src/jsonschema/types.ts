@@ -4,21 +4,37 @@ import type { FromSchema, JSONSchema as TypedSchema } from 'json-schema-to-ts';
 export type JSONSchema = boolean | object;
 
 /**
- * The type of the values that a schema accepts, or `unknown` where the compiler cannot tell. With
- * `DefaultsFilled`, a property that has a default is never missing.
+ * The type of the values that a schema accepts, or `unknown` where the compiler cannot tell.
  *
  * @example type Login = SchemaType<typeof loginSchema>; // For a schema that was declared `as const`.
  */
-export type SchemaType<Schema, DefaultsFilled extends boolean = false> =
-  Simplified<Schema, Schema> extends infer Simple extends TypedSchema
-    ? FromSchema<Simple, { keepDefaultedPropertiesOptional: DefaultsFilled extends true ? false : true }>
-    : unknown;
+export type SchemaType<Schema> = TypeOf<Simplified<Schema, Schema>, true, unknown>;
+
+/** A query is an object, whether or not its schema says so, and its defaults are filled in. */
+export type QueryType<Schema> = TypeOf<AsObject<Simplified<Schema, Schema>>, false, Record<string, unknown>>;
+
+type TypeOf<Simple, DefaultsOptional extends boolean, Otherwise> = [Simple] extends [
+  infer Typed extends TypedSchema,
+]
+  ? FromSchema<Typed, { keepDefaultedPropertiesOptional: DefaultsOptional }>
+  : Otherwise;
+
+type AsObject<Simple> = Simple extends true
+  ? { type: 'object' }
+  : Simple extends { type: unknown }
+    ? Simple
+    : Simple & { type: 'object' };
 
 /** Takes out what json-schema-to-ts would misread or never finish: references, tuples and draft 04's flags. */
 type Simplified<Part, Root, Seen = never> = Part extends { $ref: infer Reference extends string }
   ? Reference extends Seen
     ? true
-    : Simplified<Target<Reference, Root>, Root, Seen | Reference>
+    : CountsBesideRef<Part, Root> extends true
+      ? Extending<
+          Simplified<Target<Reference, Root>, Root, Seen | Reference>,
+          Simplified<Omit<Part, '$ref' | '$defs' | 'definitions'>, Root, Seen>
+        >
+      : Simplified<Target<Reference, Root>, Root, Seen | Reference>
   : Part extends { prefixItems: readonly unknown[] }
     ? Simplified<Omit<Part, 'prefixItems' | 'items'>, Root, Seen>
     : Part extends { exclusiveMinimum: boolean } | { exclusiveMaximum: boolean }
@@ -26,6 +42,16 @@ type Simplified<Part, Root, Seen = never> = Part extends { $ref: infer Reference
       : Part extends object
         ? { readonly [Key in keyof Part]: Simplified<Part[Key], Root, Seen> }
         : Part;
+
+/** json-schema-to-ts reads `properties` only beside a `type`. */
+type Extending<Base, Own> = { allOf: [Base, Base extends { type: 'object' } ? AsObject<Own> : Own] };
+
+/** Whether the keywords beside a `$ref` add to its type. Up to draft 07 they are ignored. */
+type CountsBesideRef<Part, Root> = Root extends { $schema: `${string}/draft-0${string}` }
+  ? false
+  : Part extends { properties: object } | { required: readonly string[] }
+    ? true
+    : false;
 
 type Target<Reference, Root> = Reference extends `#/${infer Holder extends keyof Root & string}/${infer Name}`
   ? Name extends keyof Root[Holder]

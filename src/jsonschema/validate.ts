@@ -16,7 +16,7 @@ import { A_SCHEMA, checkOptions } from './options.js';
 import { requirePayload, sendsJson } from './payload.js';
 import { QueryReader } from './query.js';
 import { checkResponse } from './response-check.js';
-import type { JSONSchema, SchemaType } from './types.js';
+import type { JSONSchema, QueryType, SchemaType } from './types.js';
 
 export interface ValidateOptions<Body = JSONSchema, Query = JSONSchema> extends SchemaOptions {
   /** The JSON body. It is never coerced. */
@@ -30,10 +30,7 @@ export interface ValidateOptions<Body = JSONSchema, Query = JSONSchema> extends 
 /** A handler's context, with `body` and `query` where they have schemas. */
 export type ValidatedContext<Body = undefined, Query = undefined> = Context &
   ([Body] extends [undefined] ? unknown : { readonly body: SchemaType<Body> }) &
-  ([Query] extends [undefined] ? unknown : { readonly query: SchemaType<AsObject<Query>, true> });
-
-/** A query is an object, whether or not its schema says so. */
-type AsObject<Query> = Query extends { properties: object } ? Query & { type: 'object' } : Query;
+  ([Query] extends [undefined] ? unknown : { readonly query: QueryType<Query> });
 
 /** A schema of one part of a route, with the compiler that has its options. */
 export interface PartSchema {

@@ -1,6 +1,9 @@
 // The expected lines are in the form of Python's jsonschema 4.10: the path in the schema, and str() of the value.
+import { validate } from 'bottle-middleware/jsonschema';
 import { describe, expect, test } from 'vitest';
-import { DRAFTS, guarded } from './support.js';
+import { quietApp } from '../support/apps.js';
+import { serve } from '../support/hosts.js';
+import { DRAFTS, guarded, sendJson } from './support.js';
 
 describe('a failed constraint reads as in Python', () => {
   test.each([
@@ -174,4 +177,46 @@ describe('a large body full of mistakes gets a small answer', () => {
     expect([status, json.validationErrors.length > 0]).toEqual([400, true]);
     expect(bytes.length).toBeLessThan(40_000);
   });
+});
+
+describe('a body cannot stall the server', () => {
+  const kinds = ['a', 'b'].map((kind) => ({
+    allOf: [{ $ref: '#/$defs/node' }, { properties: { kind: { const: kind } } }],
+  }));
+  const union = { oneOf: kinds, $defs: { node: { properties: { child: { $ref: '#' } } } } };
+  const chain = (last) => `${'{"kind":"b","child":'.repeat(200)}{"kind":"${last}"}${'}'.repeat(200)}`;
+
+  test.each([union, { ...union, unevaluatedProperties: false }])(
+    'with a deep chain under a recursive union (%#)',
+    async (schema) => {
+      const { faults } = await guarded(schema);
+      expect([await faults(chain('a')), await faults(chain('c'))]).toEqual([
+        [],
+        [expect.stringMatching(/^oneOf/)],
+      ]);
+    },
+  );
+
+  const slow = { pattern: '^(a+)+$' };
+  test.each([
+    [{ maxLength: 10, ...slow }, 'maxLength: 10'],
+    [{ allOf: [{ maxLength: 10 }, slow] }, 'allOf.0.maxLength: 10'],
+    [{ $ref: '#/$defs/short', ...slow, $defs: { short: { maxLength: 10 } } }, 'maxLength: 10'],
+  ])('with long text for the pattern in %j', async (schema, fault) => {
+    expect(await (await guarded(schema)).faults(`"${'a'.repeat(5000)}!"`)).toEqual([fault]);
+  });
+});
+
+test('a verdict on a recursive schema does not outlive its check', async () => {
+  const schema = { required: ['n'], properties: { child: { $ref: '#' } } };
+  const child = { n: 1 };
+  const app = quietApp().post(
+    '/x',
+    validate({ body: schema }, () => 'ok'),
+  );
+  app.addHook('before_request', async ({ request }) => void Object.assign(await request.json(), { child }));
+  const base = await serve(app);
+  expect((await sendJson(base, '/x', { n: 1 })).status).toBe(200);
+  delete child.n;
+  expect((await sendJson(base, '/x', { n: 1 })).status).toBe(422);
 });

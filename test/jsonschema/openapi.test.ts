@@ -1,3 +1,4 @@
+import { rmSync } from 'node:fs';
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { Ajv2020 } from 'ajv/dist/2020.js';
 import { Bottle, wraps } from 'bottle-middleware';
@@ -175,6 +176,24 @@ test('route options describe or hide an operation, and a skipped plugin gives no
 test.each(hosts)('served under a prefix in $name, the document names it as its server', async (host) => {
   const app = quietApp().get('/doc', () => openapi(app));
   expect((await send(await host.serve(app, '/api'), '/api/doc')).json.servers).toEqual([{ url: '/api' }]);
+});
+
+test('the files are needed only once', () => {
+  const files = {
+    'x.json': { items: { $ref: 'y.json' }, not: { $ref: 'urn:z' } },
+    'y.json': {},
+    'z.json': { $id: 'urn:z' },
+  };
+  const app = appWithSchemas(files).post('/x', ok);
+  const first = openapi(app);
+  rmSync(app.folder, { recursive: true });
+  expect(openapi(app)).toEqual(first);
+});
+
+test('a parameter with a default behind a reference is optional', async () => {
+  const query = { properties: { n: { $ref: '#/$defs/n' } }, required: ['n'], $defs: { n: { default: 1 } } };
+  const { paths } = await documentOf(new Bottle().get('/x', validate({ query }, ok)));
+  expect(paths['/x'].get.parameters).toMatchObject([{ name: 'n', required: false }]);
 });
 
 test('a broken schema is an error', () => {

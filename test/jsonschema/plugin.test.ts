@@ -1,7 +1,8 @@
 import { rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { bodyParser } from '@koa/bodyparser';
 import { Bottle, htmlEscape, methodOverride, request } from 'bottle-middleware';
-import { JSONSchemaPlugin, SchemaValidationError } from 'bottle-middleware/jsonschema';
+import { checkSchemas, JSONSchemaPlugin, SchemaValidationError } from 'bottle-middleware/jsonschema';
 import { describe, expect, test } from 'vitest';
 import { quietApp } from '../support/apps.js';
 import { post, send } from '../support/client.js';
@@ -71,6 +72,14 @@ describe('finding the schema', () => {
     expect((await sendJson(base, '/x?v=other', {})).json.validation_errors).toEqual(missing('old'));
   });
 
+  test.each(['v2', 'v2.json'])('schemaName may call schemas/v2.json %s', async (name) => {
+    const { faults } = await guarded(
+      {},
+      { files: { 'v2.json': needs('a') }, options: { schemaName: () => name } },
+    );
+    expect(await faults({})).toEqual(["required: ['a']"]);
+  });
+
   test('schemaLookup gives the schema, of which false and {} are two, or nothing', async () => {
     const schemas = { no: false, any: {}, none: null };
     const app = quietApp().post('/<name>', ok);
@@ -96,6 +105,14 @@ describe('finding the schema', () => {
     await sendJson(base, '/x', {});
     await sendJson(base, '/x', {});
     expect(app.warnings).toEqual([expect.stringContaining('app.resources.addPath')]);
+  });
+
+  test.each(['missing', 'schemas'])('a path to the wrong folder, %s, is warned of', (name) => {
+    const app = appWithSchemas({ 'x.json': false }).post('/x', ok);
+    app.resources.path.length = 0;
+    app.resources.addPath(join(app.folder, name));
+    checkSchemas(app);
+    expect(app.warnings).toEqual([expect.stringContaining(`no folder ${join(app.folder, name, 'schemas')}`)]);
   });
 
   test.each([{ schema_name: ok }, { methods: 'PUT, POST' }, { schemaLookup: {} }])(

@@ -1,3 +1,4 @@
+import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { Bottle } from 'bottle-middleware';
 import { checkSchemas, validate } from 'bottle-middleware/jsonschema';
@@ -132,6 +133,44 @@ describe('options', () => {
     expect(app.warnings).toEqual([]);
   });
 
+  test('a keyword sees where its value sits, also in a body that is refused', async () => {
+    const same = {
+      keyword: 'same',
+      validate: (key, value, _schema, { parentData }) => parentData[key] === value,
+    };
+    const b = { same: 'a' };
+    const schema = {
+      properties: {
+        b,
+        c: { if: b, else: false },
+        d: { not: b },
+        e: { anyOf: [{}, b], unevaluatedProperties: false },
+      },
+    };
+    const { faults } = await guarded(schema, { options: { ajv: { keywords: [same] } } });
+    expect(await faults({ a: 1, b: 1, c: 1, d: 2, e: {} })).toEqual([]);
+    expect(await faults({ a: 1, b: 2, c: 2, d: 1, e: { x: 1 } })).toEqual([
+      'properties.b.same: a',
+      'properties.c.else: None',
+      "properties.d.not: {'same': 'a'}",
+      'properties.e.unevaluatedProperties: False',
+    ]);
+  });
+
+  test('a discriminator may lead to a recursive schema', async () => {
+    const a = { properties: { kind: { const: 'a' }, next: { $ref: '#/$defs/a' } } };
+    const schema = {
+      type: 'object',
+      required: ['kind'],
+      discriminator: { propertyName: 'kind' },
+      oneOf: [{ $ref: '#/$defs/a' }],
+      $defs: { a },
+    };
+    const { post } = await guarded(schema, { options: { ajv: { discriminator: true } } });
+    expect((await post({ kind: 'a', next: { kind: 'a' } })).status).toBe(200);
+    expect((await post({ kind: 'a', next: { kind: 'b' } })).status).toBe(400);
+  });
+
   test('$data references work', async () => {
     const schema = { properties: { again: { const: { $data: '1/password' } } } };
     const { faults } = await guarded(schema, { options: { ajv: { $data: true } } });
@@ -196,6 +235,8 @@ describe('a broken schema', () => {
     [{ $ref: 'gone.json' }, '"gone.json"'],
     [{ $ref: '#/constructor' }, 'points at nothing'],
     [{ anyOf: [{ $ref: '#' }] }, 'circle'],
+    [{ not: { $ref: '#' } }, 'circle'],
+    [{ if: { $ref: '#' }, then: false }, 'circle'],
     [{ $schema: 'http://json-schema.org/draft-03/schema#' }, 'must name draft 04'],
   ])('%j stops every request, and names its file and route', async (schema, reason) => {
     const { app, post } = await guarded(schema);
@@ -252,6 +293,25 @@ describe('checkSchemas', () => {
     checkSchemas(app.post(['/login', '/logout'], ok));
     expect(app.warnings).toEqual([expect.stringMatching(/No route uses .*logout\.PUT\.json/)]);
     expect((await sendJson(await serve(app), '/login', {})).text).toBe('ok');
+  });
+
+  test('finds a link that leads nowhere', () => {
+    const app = appWithSchemas({ 'a.json': {} }).post(['/a', '/b'], ok);
+    symlinkSync('gone.json', join(app.folder, 'schemas', 'b.json'));
+    expect(() => checkSchemas(app)).toThrow('b.json');
+  });
+
+  test('passes over the side files of macOS and Emacs', () => {
+    const app = appWithSchemas({ 'a.json': {}, '._a.json': '\0', '.#a.json': '' }).post('/a', ok);
+    checkSchemas(app);
+    expect(app.warnings).toEqual([]);
+  });
+
+  test('warns of a default that would get its request refused', () => {
+    const query = { properties: { q: { type: 'string', default: null } } };
+    const app = appWithSchemas({}).get('/a', validate({ query }, ok));
+    checkSchemas(app);
+    expect(app.warnings).toEqual([expect.stringMatching(/"default" does not have.*#\/properties\/q/)]);
   });
 
   test('checks each file that schemaName might pick', () => {

@@ -1,8 +1,11 @@
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
 import { HTTPResponse } from 'bottle-middleware';
 import { SchemaValidationError, validate } from 'bottle-middleware/jsonschema';
 import { describe, expect, test } from 'vitest';
 import { quietApp } from '../support/apps.js';
 import { post, send } from '../support/client.js';
+import { tempFolder } from '../support/files.js';
 import { everyServer, serve } from '../support/hosts.js';
 import { appWithSchemas, debugUntilTestEnds, sendJson } from './support.js';
 
@@ -71,6 +74,17 @@ describe('body', () => {
     const body = { format: 'email' };
     expect((await sendJson(await served({ body }), '/x', '"x"')).status).toBe(422);
     expect((await sendJson(await served({ body, formats: false }), '/x', '"x"')).status).toBe(200);
+  });
+
+  test.each(
+    [
+      ['byte', 'YWJj\r\nYQ==', '<script>\n'],
+      ['url', 'https://me:secret@example.com/a', `http://${':'.repeat(500_000)}`],
+      ['url', 'https://example.com/@me', `http://${'a@a.bc/'.repeat(100_000)} `],
+    ].map(([format, good, bad]) => ({ format, good, bad })),
+  )('the format $format takes $good, and is not fooled or stalled', async ({ format, good, bad }) => {
+    const base = await served({ body: { items: { format } } });
+    expect((await sendJson(base, '/x', [good, bad])).json.details).toMatchObject([{ path: '/1' }]);
   });
 
   test("a pattern is JavaScript's unless Python's is asked for", async () => {
@@ -158,6 +172,12 @@ describe('query', () => {
     const base = await serve(quietApp().get('/x', validate({ query: withDefault }, handler)));
     expect((await send(base, '/x?n=4')).json).toEqual([{ n: 4, page: 1 }, { n: '4' }]);
   });
+
+  test('a default behind a reference is filled in too', async () => {
+    const properties = { page: { $ref: '#/$defs/page' }, size: { $ref: '#/$defs/page', default: 9 } };
+    const base = await served({ query: { properties, $defs: { page: { type: 'integer', default: 1 } } } });
+    expect((await send(base, '/x')).json.query).toEqual({ page: 1, size: 9 });
+  });
 });
 
 describe('response', () => {
@@ -194,6 +214,14 @@ describe('response', () => {
       message: expect.stringMatching(/GET \/<name>.*'at'/),
     });
   });
+
+  test('text that is declared as JSON must be JSON', async () => {
+    debugUntilTestEnds();
+    const answer = () => new HTTPResponse('{', 200, { 'Content-Type': 'application/json' });
+    const app = quietApp().get('/x', validate({ response }, answer));
+    await send(await serve(app), '/x');
+    expect(app.errors).toMatchObject([{ code: 'SCHEMA_RESPONSE' }]);
+  });
 });
 
 describe('mistakes in use', () => {
@@ -203,6 +231,12 @@ describe('mistakes in use', () => {
       expect(() => validate(options, echo)).toThrow(expect.objectContaining({ code: 'SCHEMA_OPTION' }));
     },
   );
+
+  test('a whole module is no schema', () => {
+    const file = join(tempFolder({ 'schema.mjs': 'export default {};' }), 'schema.mjs');
+    const body = createRequire(file)(file);
+    expect(() => validate({ body }, echo)).toThrow(expect.objectContaining({ code: 'SCHEMA_OPTION' }));
+  });
 
   test('a broken schema stops the request, and names the route', async () => {
     const app = quietApp();

@@ -77,3 +77,22 @@ same<SchemaType<{ type: string }>, unknown>(true);
 same<SchemaType<Record<string, unknown>>, unknown>(true);
 same<SchemaType<{ type: 'number'; minimum: 0; exclusiveMinimum: true }>, number>(true);
 same<SchemaType<{ type: 'array'; prefixItems: [{ type: 'string' }]; items: false }>, unknown[]>(true);
+
+const paging = { properties: { page: { type: 'integer', default: 1 } } } as const;
+validate({ query: { allOf: [paging] } }, (_args, { query }) => query.page + 1);
+validate({ query: { $ref: '#/$defs/paging', $defs: { paging } } }, (_args, { query }) => query.page + 1);
+validate({ query: { $ref: 'schemas/query.json' } }, (_args, { query }) => query.page);
+validate({ query: paging as object }, (_args, { query }) => query.page);
+
+type Extended = {
+  $ref: '#/$defs/named';
+  properties: { age: { type: 'number' } };
+  required: ['age'];
+  $defs: { named: { type: 'object'; properties: { name: { type: 'string' } }; required: ['name'] } };
+};
+same<SchemaType<Extended>['name'], string>(true);
+same<SchemaType<Extended>['age'], number>(true);
+same<SchemaType<Extended & { $schema: 'http://json-schema.org/draft-07/schema#' }>['age'], unknown>(true);
+
+const settings = { servers: [{ url: '/' }], tags: [{ name: 'a' }], security: [{ key: [] }] } as const;
+openapi(app, settings);

@@ -7,6 +7,7 @@ import { type Place, splitPointer } from '../load/document.js';
 import { CONSTRAINTS, isAnnotation, nearestKeyword } from '../load/drafts.js';
 import { type Origin, pick, rounded, type SchemaObject } from '../load/schema.js';
 import { formatsOf, ownKeywordsOf, type Settings } from './engine.js';
+import { hasType } from './keywords.js';
 import { compilePattern } from './patterns.js';
 
 /** The meta-schema's rules for values, but for the repeats that it forbids and Python never minded. */
@@ -39,6 +40,14 @@ export function checkBundle(bundle: Bundle, settings: Settings): string[] {
       warn(
         `${JSON.stringify(keyword)} is ignored: it is not a keyword${nearest ? `. Did you mean "${nearest}"?` : ''}`,
       );
+    }
+    if (
+      settings.ajv.useDefaults &&
+      'default' in schema &&
+      schema.type &&
+      !hasType(schema.default, schema.type)
+    ) {
+      warn('"default" does not have the "type" beside it, so a request that leaves the value out is refused');
     }
     if (settings.formats && typeof schema.format === 'string' && !Object.hasOwn(formats, schema.format)) {
       warn(`the format ${JSON.stringify(schema.format)} is ignored: define it in the option ajv.formats`);

@@ -1,5 +1,5 @@
 // Hands a bundle's schemas to Ajv.
-import { Ajv2020, type Options, type ValidateFunction } from 'ajv/dist/2020.js';
+import { Ajv2020, type CodeKeywordDefinition, type Options, type ValidateFunction } from 'ajv/dist/2020.js';
 import { getOrCreate, toList } from '../../util/objects.js';
 import type { Bundle } from '../load/bundle.js';
 import { CONSTRAINTS } from '../load/drafts.js';
@@ -16,7 +16,8 @@ import { containsKeyword } from './contains.js';
 import { standardFormats } from './formats.js';
 import { comparingKeywords, EXACT_TYPE } from './keywords.js';
 import { compilePattern, type PatternDialect } from './patterns.js';
-import { Recursion, RECURSIVE_REF } from './recursion.js';
+import { Recursion } from './recursion.js';
+import type { Slot } from './slot.js';
 import { FIND_UNEVALUATED, UnevaluatedFinder, unevaluatedKeywords } from './unevaluated.js';
 
 export interface Settings {
@@ -45,7 +46,7 @@ export class Engine {
   readonly unevaluated: UnevaluatedFinder;
 
   private readonly ajv: Ajv2020;
-  private readonly recursion = new Recursion((name) => this.definition(name));
+  private readonly recursion: Recursion;
   private readonly tests = new Map<Schema, ValidateFunction>();
   private readonly ownKeywords: string[];
 
@@ -75,13 +76,17 @@ export class Engine {
       validateSchema: false,
       strictSchema: false,
     });
+    // The stand-ins do their own tracking, and Ajv's would make it try every branch of an `anyOf`.
     this.ajv.opts.unevaluated = false;
+    this.recursion = new Recursion(new Set([...bundle.recursive].map(keyOf)), (key) =>
+      this.ajv.getSchema(key)!,
+    );
     this.unevaluated = new UnevaluatedFinder(bundle.definitions, settings.patterns, this.fits.bind(this));
     for (const definition of [
       ...comparingKeywords(options.multipleOfPrecision),
       containsKeyword,
       ...unevaluatedKeywords,
-      this.recursion.keyword,
+      this.recursion.keyword(this.ajv.getKeyword('$ref') as CodeKeywordDefinition),
     ]) {
       this.ajv.removeKeyword(definition.keyword as string).addKeyword(definition);
     }
@@ -97,9 +102,9 @@ export class Engine {
     return this.ajv.compile(this.adapt(schema));
   }
 
-  fits(schema: Schema, data: unknown): boolean {
+  fits(schema: Schema, data: unknown, slot: Slot): boolean {
     // As a branch, the schema fills in no defaults.
-    return getOrCreate(this.tests, schema, () => this.compile({ anyOf: [schema] }))(data);
+    return getOrCreate(this.tests, schema, () => this.compile({ anyOf: [schema] }))(data, slot);
   }
 
   /** Ends a check, and lets go of its data. */
@@ -114,16 +119,12 @@ export class Engine {
         (keyword) =>
           CONSTRAINTS['2020-12'].has(keyword) || keyword === 'default' || this.ownKeywords.includes(keyword),
       );
-      if (schema.$ref !== undefined && this.bundle.recursive.has(schema.$ref)) {
-        schema[RECURSIVE_REF] = schema.$ref;
-        delete schema.$ref;
-      }
       if (schema.$ref !== undefined) schema.$ref = keyOf(schema.$ref);
       // Ajv does not look for a default behind a reference.
       const fallback = defaultOf(original, this.bundle.definitions);
       if (fallback !== undefined) schema.default = rounded(fallback);
       if (limitsUnevaluated(schema))
-        schema[FIND_UNEVALUATED] = (data: object) => this.unevaluated.find(original, data);
+        schema[FIND_UNEVALUATED] = (data: object, slot: Slot) => this.unevaluated.find(original, data, slot);
       if (this.mode.exact && toList(schema.type).some((type) => type === 'integer' || type === 'number')) {
         schema[EXACT_TYPE] = schema.type;
         delete schema.type;

@@ -12,11 +12,13 @@ import { EXACT_TYPE } from './keywords.js';
 import { compilePattern, type PatternDialect } from './patterns.js';
 import { memberText } from './python-text.js';
 import type { Report } from './report.js';
+import { type Slot, slotOf } from './slot.js';
 
 /** Where the walk stands: in the data as a JSON Pointer, and in the schema as dotted steps. */
 interface Position {
   readonly path: string;
   readonly trail: string;
+  readonly slot: Slot;
   /** Set while a property's name is being checked. */
   readonly key?: string;
 }
@@ -32,11 +34,12 @@ interface Level {
 }
 
 /** These fail as a whole. Each comes with the keywords that it depends on. */
-const WHOLES = [['anyOf'], ['oneOf', 'discriminator'], ['not'], ['contains', 'minContains', 'maxContains']];
-const UNEVALUATED = ['unevaluatedProperties', 'unevaluatedItems'];
+const WHOLES = [['anyOf'], ['oneOf'], ['not'], ['contains', 'minContains', 'maxContains']];
 const NOT_OWN = [
   ...WHOLES.flat(),
-  ...UNEVALUATED,
+  'unevaluatedProperties',
+  'unevaluatedItems',
+  'discriminator',
   '$ref',
   'allOf',
   'if',
@@ -65,7 +68,7 @@ export class Explainer {
   explain(schema: Schema, data: unknown, report: Report): void {
     this.report = report;
     this.visits = 0;
-    this.visit(schema, data, { path: '', trail: '' });
+    this.visit(schema, data, { path: '', trail: '', slot: slotOf(data) });
   }
 
   private get isDone(): boolean {
@@ -81,8 +84,8 @@ export class Explainer {
     if (isLongText(data)) return this.visitLongText(schema, data, at);
     const before = this.report.failures;
     const { own, wholes } = this.levelOf(schema);
-    if (!own(data)) for (const error of own.errors!) this.note(schema, error, at);
-    for (const whole of wholes) if (!whole(data)) this.note(schema, whole.errors!.at(-1)!, at);
+    if (!own(data, at.slot)) for (const error of own.errors!) this.note(schema, error, at);
+    for (const whole of wholes) if (!whole(data, at.slot)) this.note(schema, whole.errors!.at(-1)!, at);
     this.visitFacets(schema, data, at);
     if (Array.isArray(data)) this.visitItems(schema, data, at);
     else if (isPlainObject(data)) this.visitProperties(schema, data, at);
@@ -96,7 +99,7 @@ export class Explainer {
     this.visitFacets(schema, data, at);
     if (this.report.failures > before) return;
     const { ownFirst, wholes } = this.levelOf(schema);
-    const failed = [...wholes, ownFirst()].find((test) => !test(data));
+    const failed = [...wholes, ownFirst()].find((test) => !test(data, at.slot));
     if (failed) this.note(schema, failed.errors!.at(-1)!, at);
   }
 
@@ -108,8 +111,14 @@ export class Explainer {
       if (!isSettled()) this.visit(facet, data, step(at, `allOf.${index}`));
     }
     if (schema.if === undefined || isSettled()) return;
-    const branch = this.engines.first.fits(schema.if, data) ? 'then' : 'else';
+    const branch = this.engines.first.fits(schema.if, data, at.slot) ? 'then' : 'else';
     this.visit(schema[branch] ?? true, data, step(at, branch));
+  }
+
+  private visitMember(schema: Schema, holder: object, member: string | number, at: Position): void {
+    const path = `${at.path}/${typeof member === 'number' ? member : escapePointer(member)}`;
+    const slot = slotOf(at.slot.rootData, holder, member);
+    this.visit(schema, Reflect.get(holder, member), { path, trail: at.trail, slot });
   }
 
   private visitItems(schema: SchemaObject, data: unknown[], at: Position): void {
@@ -117,8 +126,8 @@ export class Explainer {
     const [prefixName, restName] = [this.spell(schema, 'prefixItems'), this.spell(schema, 'items')];
     for (let index = 0; index < data.length && !this.isDone; index++) {
       const fixed = prefixItems[index];
-      if (fixed !== undefined) this.visit(fixed, data[index], step(at, `${prefixName}.${index}`, index));
-      else if (typeof items === 'object') this.visit(items, data[index], step(at, restName, index));
+      if (fixed !== undefined) this.visitMember(fixed, data, index, step(at, `${prefixName}.${index}`));
+      else if (typeof items === 'object') this.visitMember(items, data, index, step(at, restName));
       else break;
     }
   }
@@ -126,7 +135,7 @@ export class Explainer {
   private visitProperties(schema: SchemaObject, data: Record<string, unknown>, at: Position): void {
     const { properties = {}, additionalProperties, propertyNames, dependentSchemas = {} } = schema;
     for (const [key, subschema] of Object.entries(properties)) {
-      if (Object.hasOwn(data, key)) this.visit(subschema, data[key], step(at, `properties.${key}`, key));
+      if (Object.hasOwn(data, key)) this.visitMember(subschema, data, key, step(at, `properties.${key}`));
     }
     for (const [key, subschema] of Object.entries(dependentSchemas)) {
       const name = this.spell(schema, 'dependentSchemas');
@@ -139,13 +148,13 @@ export class Explainer {
       if (this.isDone) return;
       const matching = patterns.filter(([, pattern]) => pattern.test(key));
       for (const [text, , subschema] of matching)
-        this.visit(subschema, data[key], step(at, `patternProperties.${text}`, key));
+        this.visitMember(subschema, data, key, step(at, `patternProperties.${text}`));
       if (
         typeof additionalProperties === 'object' &&
         matching.length === 0 &&
         !Object.hasOwn(properties, key)
       ) {
-        this.visit(additionalProperties, data[key], step(at, 'additionalProperties', key));
+        this.visitMember(additionalProperties, data, key, step(at, 'additionalProperties'));
       }
       if (propertyNames !== undefined) this.visit(propertyNames, key, { ...step(at, 'propertyNames'), key });
     }
@@ -157,9 +166,9 @@ export class Explainer {
     if (rule === undefined || typeof data !== 'object' || data === null) return;
     const { first } = this.engines;
     const message = `must NOT have unevaluated ${Array.isArray(data) ? 'items' : 'properties'}`;
-    for (const member of first.unevaluated.find(schema, data)) {
+    for (const member of first.unevaluated.find(schema, data, at.slot)) {
       if (this.isDone) return;
-      if (first.fits(rule, Reflect.get(data, member))) continue;
+      if (first.fits(rule, Reflect.get(data, member), slotOf(at.slot.rootData, data, member))) continue;
       const violation = { path: at.path, key: String(member), keyword, message };
       this.report.add(`${at.trail}.${keyword}`, this.valueText(schema, keyword), violation);
     }
@@ -168,7 +177,7 @@ export class Explainer {
   private note(schema: SchemaObject, error: ErrorObject, at: Position): void {
     if (this.report.isFull) return;
     const keyword = this.spell(schema, keywordOf(error));
-    const shown = keyword === 'contains' ? this.unmetCount(schema, error.data as unknown[]) : keyword;
+    const shown = keyword === 'contains' ? this.unmetCount(schema, error.data as unknown[], at) : keyword;
     const violation = { path: at.path, key: keyOf(error) ?? at.key, keyword, message: messageOf(error) };
     this.report.add(`${at.trail}.${keyword}`, this.valueText(schema, shown), violation);
   }
@@ -179,8 +188,14 @@ export class Explainer {
   }
 
   /** Under the name `contains`, Python shows the limit that was missed, unless no item matched at all. */
-  private unmetCount({ contains, maxContains = Infinity }: SchemaObject, items: unknown[]): string {
-    const count = items.filter((item) => this.engines.first.fits(contains!, item)).length;
+  private unmetCount(
+    { contains, maxContains = Infinity }: SchemaObject,
+    items: unknown[],
+    { slot }: Position,
+  ): string {
+    const count = items.filter((item, index) =>
+      this.engines.first.fits(contains!, item, slotOf(slot.rootData, items, index)),
+    ).length;
     return count === 0 ? 'contains' : count > Number(maxContains) ? 'maxContains' : 'minContains';
   }
 
@@ -218,10 +233,8 @@ function isLongText(data: unknown): boolean {
   return typeof data === 'string' && data.length > MAX_FULLY_CHECKED_TEXT;
 }
 
-function step({ path, trail, key }: Position, schemaStep: string, member?: string | number): Position {
-  if (member === undefined) return { path, trail: `${trail}.${schemaStep}`, key };
-  const dataStep = typeof member === 'number' ? member : escapePointer(member);
-  return { path: `${path}/${dataStep}`, trail: `${trail}.${schemaStep}` };
+function step(at: Position, schemaStep: string): Position {
+  return { ...at, trail: `${at.trail}.${schemaStep}` };
 }
 
 /** What a schema says of a value itself. Its members' schemas are emptied, so that they still count as listed. */

@@ -56,7 +56,7 @@ function isInteger(value: unknown): boolean {
   return typeof value === 'bigint' || Number.isInteger(value);
 }
 
-function hasType(data: unknown, types: string | string[]): boolean {
+export function hasType(data: unknown, types: string | string[]): boolean {
   if (data === Infinity || data === -Infinity) return false;
   const own = typeOf(data);
   return toList(types).some((type) => type === own || (type === 'number' && own === 'integer'));

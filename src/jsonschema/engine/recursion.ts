@@ -3,39 +3,45 @@
 import type { CodeKeywordDefinition, ErrorObject, ValidateFunction } from 'ajv/dist/2020.js';
 import { callRef } from 'ajv/dist/vocabularies/core/ref.js';
 import { getOrCreate } from '../../util/objects.js';
-
-/** Takes the place of a `$ref` that closes a circle. */
-export const RECURSIVE_REF = 'bottle:ref';
-
-type DataContext = NonNullable<Parameters<ValidateFunction>[1]>;
+import type { Slot } from './slot.js';
 
 export class Recursion {
-  /** By definition and value, the fault that was found, with a path from that value. `null` is none. */
+  /** By reference and value, the fault that was found, with a path from that value. `null` is none. */
   private readonly verdicts = new Map<string, Map<unknown, ErrorObject | null>>();
 
-  readonly keyword: CodeKeywordDefinition = {
-    keyword: RECURSIVE_REF,
-    before: '$ref',
-    code: (cxt) =>
-      callRef(cxt, cxt.gen.scopeValue('validate', { ref: this.remembering(cxt.schema as string) })),
-  };
+  /** `recursive` has the references that close a circle. */
+  constructor(
+    private readonly recursive: ReadonlySet<string>,
+    private readonly resolve: (reference: string) => ValidateFunction,
+  ) {}
 
-  constructor(private readonly definition: (name: string) => ValidateFunction) {}
+  /** Stands in for Ajv's `$ref`, to which it leaves all other references. */
+  keyword(usual: CodeKeywordDefinition): CodeKeywordDefinition {
+    return {
+      keyword: '$ref',
+      before: 'not',
+      code: (cxt) => {
+        const reference = cxt.schema as string;
+        if (!this.recursive.has(reference)) return usual.code(cxt);
+        callRef(cxt, cxt.gen.scopeValue('validate', { ref: this.remembering(reference) }));
+      },
+    };
+  }
 
   forget(): void {
     this.verdicts.clear();
   }
 
-  private remembering(name: string) {
+  private remembering(reference: string) {
     let test: ValidateFunction | undefined;
-    const judge = (data: unknown, context: DataContext) => {
-      test ??= this.definition(name);
+    const judge = (data: unknown, context: Slot) => {
+      test ??= this.resolve(reference);
       if (test(data, context)) return null;
       const fault = test.errors!.at(-1)!;
       return { ...fault, instancePath: fault.instancePath.slice(context.instancePath.length) };
     };
-    const validate = (data: unknown, context: DataContext): boolean => {
-      const known = getOrCreate(this.verdicts, name, () => new Map<unknown, ErrorObject | null>());
+    const validate = (data: unknown, context: Slot): boolean => {
+      const known = getOrCreate(this.verdicts, reference, () => new Map<unknown, ErrorObject | null>());
       const fault =
         typeof data === 'object'
           ? getOrCreate(known, data, () => judge(data, context))

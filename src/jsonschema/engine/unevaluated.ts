@@ -5,6 +5,7 @@ import { Type } from 'ajv/dist/compile/util.js';
 import { getOrCreate } from '../../util/objects.js';
 import type { Definitions, Schema, SchemaObject } from '../load/schema.js';
 import { compilePattern, type PatternDialect } from './patterns.js';
+import { type Slot, slotOf } from './slot.js';
 
 /** Beside the two keywords, holds the function that lists a value's unevaluated members. */
 export const FIND_UNEVALUATED = 'bottle:unevaluated';
@@ -19,11 +20,12 @@ function keywordFor(keyword: string, type: 'object' | 'array', dataPropType: Typ
     keyword,
     type,
     code(cxt) {
-      const { gen, data } = cxt;
+      const { gen, data, it } = cxt;
       const find = gen.scopeValue('func', { ref: cxt.parentSchema[FIND_UNEVALUATED] as unknown });
+      const slot = _`${gen.scopeValue('func', { ref: slotOf })}(rootData, ${it.parentData}, ${it.parentDataProperty})`;
       const allValid = gen.let('valid', true);
       const valid = gen.name('valid');
-      gen.forOf('member', _`${find}(${data})`, (dataProp) => {
+      gen.forOf('member', _`${find}(${data}, ${slot})`, (dataProp) => {
         cxt.subschema({ keyword, dataProp, dataPropType }, valid);
         gen.if(_`!${valid}`, () => gen.assign(allValid, false).break());
       });
@@ -38,42 +40,50 @@ export class UnevaluatedFinder {
   constructor(
     private readonly definitions: Definitions,
     private readonly dialect: PatternDialect,
-    private readonly fits: (schema: Schema, data: unknown) => boolean,
+    private readonly fits: (schema: Schema, data: unknown, slot: Slot) => boolean,
   ) {}
 
   /** The keys or indexes that nothing in `schema` speaks of, given that the value fits it otherwise. */
-  find(schema: SchemaObject, data: object): (string | number)[] {
-    const facets = this.facetsFor(schema, data);
+  find(schema: SchemaObject, data: object, slot: Slot): (string | number)[] {
+    const facets = this.facetsFor(schema, data, slot);
     const [rest, unevaluated] = Array.isArray(data)
       ? ['items', 'unevaluatedItems']
       : ['additionalProperties', 'unevaluatedProperties'];
     if (facets.some((facet) => rest in facet || (facet !== schema && unevaluated in facet))) return [];
     return Array.isArray(data)
-      ? [...data.keys()].filter((index) => !facets.some((facet) => this.hasItem(facet, index, data[index])))
+      ? [...data.keys()].filter((index) => !facets.some((facet) => this.hasItem(facet, data, index, slot)))
       : Object.keys(data).filter((key) => !facets.some((facet) => this.hasProperty(facet, key)));
   }
 
   /** The schemas that this very value is held to. A branch that it fails evaluates nothing. */
-  private facetsFor(schema: SchemaObject, data: object): SchemaObject[] {
+  private facetsFor(schema: SchemaObject, data: object, slot: Slot): SchemaObject[] {
     const found = new Set<Schema>([schema]);
     for (const each of found) {
       if (typeof each === 'boolean') continue;
       const { $ref, allOf = [], anyOf = [], oneOf = [], dependentSchemas = {} } = each;
       if ($ref !== undefined) found.add(this.definitions.get($ref)!);
       for (const facet of allOf) found.add(facet);
-      for (const branch of [...anyOf, ...oneOf]) if (this.fits(branch, data)) found.add(branch);
+      for (const branch of [...anyOf, ...oneOf]) if (this.fits(branch, data, slot)) found.add(branch);
       for (const [key, facet] of Object.entries(dependentSchemas)) {
         if (!Array.isArray(data) && Object.hasOwn(data, key)) found.add(facet);
       }
       if (each.if === undefined) continue;
-      if (this.fits(each.if, data)) found.add(each.if).add(each.then ?? true);
+      if (this.fits(each.if, data, slot)) found.add(each.if).add(each.then ?? true);
       else found.add(each.else ?? true);
     }
     return [...found].filter((each) => typeof each !== 'boolean');
   }
 
-  private hasItem({ prefixItems = [], contains }: SchemaObject, index: number, item: unknown): boolean {
-    return index < prefixItems.length || (contains !== undefined && this.fits(contains, item));
+  private hasItem(
+    { prefixItems = [], contains }: SchemaObject,
+    items: unknown[],
+    index: number,
+    { rootData }: Slot,
+  ): boolean {
+    return (
+      index < prefixItems.length ||
+      (contains !== undefined && this.fits(contains, items[index], slotOf(rootData, items, index)))
+    );
   }
 
   private hasProperty({ properties = {}, patternProperties = {} }: SchemaObject, key: string): boolean {

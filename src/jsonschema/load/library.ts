@@ -1,6 +1,6 @@
 // Finds what a `$ref` points at: in its own document, among the given schemas, or on disk. Nothing is fetched.
 import { readdirSync, readFileSync, statSync } from 'node:fs';
-import { dirname, join, posix } from 'node:path';
+import { basename, dirname, join, posix } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import type { Options } from 'ajv';
 import type { ResourceManager } from '../../app/resources.js';
@@ -116,12 +116,13 @@ function documentOf(file: string, bytes: Buffer, draft: Draft): Document {
   return new Document(parseSchemaFile(bytes, file), pathToFileURL(file).href, file, draft);
 }
 
+/** Links that lead nowhere are among them, and the side files of macOS and Emacs are not. */
 export function jsonFilesIn(folder: string): string[] {
   if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) return [];
   return readdirSync(folder, { recursive: true, encoding: 'utf8' })
-    .filter((name) => name.endsWith('.json'))
+    .filter((name) => name.endsWith('.json') && !/^\.[_#]/.test(basename(name)))
     .map((name) => join(folder, name))
-    .filter((file) => statSync(file, { throwIfNoEntry: false })?.isFile())
+    .filter((file) => statSync(file, { throwIfNoEntry: false })?.isFile() ?? true)
     .sort();
 }
 

@@ -2,10 +2,10 @@
 export interface OpenAPIOptions {
   info?: { title?: string; version?: string; description?: string; [field: string]: unknown };
   /** By default, inside a request, the prefix that the app is mounted at. */
-  servers?: { url: string; [field: string]: unknown }[];
+  servers?: readonly { url: string; [field: string]: unknown }[];
   components?: Record<string, Record<string, unknown>>;
-  security?: Record<string, string[]>[];
-  tags?: { name: string; [field: string]: unknown }[];
+  security?: readonly Record<string, readonly string[]>[];
+  tags?: readonly { name: string; [field: string]: unknown }[];
   externalDocs?: { url: string; description?: string };
   [extension: `x-${string}`]: unknown;
 }
