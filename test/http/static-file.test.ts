@@ -1,10 +1,18 @@
 import { execFileSync } from 'node:child_process';
-import { chmodSync, renameSync, rmSync, symlinkSync, truncateSync, utimesSync, writeFileSync } from 'node:fs';
+import fs, {
+  chmodSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  truncateSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { HTTPError, staticFile } from 'bottle-middleware';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { quietApp } from '../support/apps.js';
 import { openSocket, send } from '../support/client.js';
 import { tempFolder } from '../support/files.js';
@@ -243,10 +251,10 @@ describe('options', () => {
 });
 
 describe('the result', () => {
-  test('can be inspected, changed, awaited and thrown', async () => {
+  test('once awaited, can be inspected, changed and thrown', async () => {
     const { app, base, root } = await site();
     app.get('/page/<name>', async ({ name }) => {
-      let answer = staticFile(name, root);
+      let answer = await staticFile(name, root);
       if (answer instanceof HTTPError) answer = await staticFile('digits.txt', root);
       answer.setHeader('X-Status', answer.status);
       throw answer;
@@ -255,16 +263,30 @@ describe('the result', () => {
     expect(answer).toMatchObject({ text: '0123456789', headers: { 'x-status': '200' } });
   });
 
+  test('is made without a call that blocks the host', async () => {
+    const { get } = await site();
+    await get('digits.txt');
+    const blocking = ['statSync', 'openSync', 'fstatSync', 'closeSync'].map((name) => vi.spyOn(fs, name));
+    onTestFinished(() => void vi.restoreAllMocks());
+    const answers = [
+      await get('digits.txt'),
+      await get('digits.txt', { 'if-none-match': '*' }),
+      await get('missing'),
+    ];
+    expect(answers.map(({ status }) => status)).toEqual([200, 304, 404]);
+    expect(blocking.flatMap(({ mock }) => mock.calls)).toEqual([]);
+  });
+
   test('meets the error handlers', async () => {
     const { app, root, get } = await site();
-    app.error(404, () => Object.assign(staticFile('digits.txt', root), { status: 404 }));
+    app.error(404, async () => Object.assign(await staticFile('digits.txt', root), { status: 404 }));
     expect(await get('missing')).toMatchObject({ status: 404, text: '0123456789' });
   });
 
   test('keeps its content when the file is then replaced or deleted', async () => {
     const { app, base, root } = await site({ files: { newer: 'new' } });
-    app.get('/once', () => {
-      const answer = staticFile('digits.txt', root);
+    app.get('/once', async () => {
+      const answer = await staticFile('digits.txt', root);
       renameSync(join(root, 'newer'), join(root, 'digits.txt'));
       rmSync(join(root, 'digits.txt'));
       return answer;

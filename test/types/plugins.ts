@@ -29,7 +29,11 @@ app.get('/users/<id:int>', authBasic(isAdmin, ({ name }) => name));
 
 app.install(cors({ origin: ['https://example.org', /^https:/], credentials: true }));
 app.install(cors({ origin: async (origin, { request }) => origin === request.getHeader('x-origin') }));
-app.put('/', { apply: [cors(), methodOverride({ form: true })] }, () => staticFile('a', '.').status);
+app.put(
+  '/',
+  { apply: [cors(), methodOverride({ form: true })] },
+  async () => (await staticFile('a', '.')).status,
+);
 // prettier-ignore
 // @ts-expect-error The option is `origin`.
 cors({ origins: [] });

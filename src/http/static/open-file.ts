@@ -1,10 +1,11 @@
-import { closeSync, constants, fstatSync, openSync, type Stats, statSync } from 'node:fs';
+import { constants, type Stats } from 'node:fs';
+import { type FileHandle, open, stat } from 'node:fs/promises';
 import { join, resolve, sep } from 'node:path';
 import { HTTPError } from '../response.js';
 
 export interface OpenFile {
   readonly path: string;
-  readonly descriptor: number;
+  readonly handle: FileHandle;
   readonly stats: Stats;
 }
 
@@ -12,12 +13,12 @@ const NOT_FOUND = new Set(['ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG', 'ELOOP
 const NOT_PERMITTED = new Set(['EACCES', 'EPERM']);
 
 /** Opens a regular file below `root`, or gives the answer that refuses it. */
-export function openBelow(root: string, name: string): OpenFile | HTTPError {
+export async function openBelow(root: string, name: string): Promise<OpenFile | HTTPError> {
   const folder = join(resolve(root), sep);
   const path = resolve(folder, trimSlashes(name));
   if (!path.startsWith(folder)) return new HTTPError(403, 'Access denied.');
   try {
-    return openRegularFile(path) ?? notFound();
+    return (await openRegularFile(path)) ?? notFound();
   } catch (error) {
     const { code = '' } = error as NodeJS.ErrnoException;
     if (NOT_FOUND.has(code)) return notFound();
@@ -26,16 +27,16 @@ export function openBelow(root: string, name: string): OpenFile | HTTPError {
   }
 }
 
-function openRegularFile(path: string): OpenFile | undefined {
+async function openRegularFile(path: string): Promise<OpenFile | undefined> {
   // Merely opening a FIFO or a device has effects, so look first. One that is swapped in then cannot block.
-  if (path.includes('\0') || !statSync(path, { throwIfNoEntry: false })?.isFile()) return undefined;
-  const descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  if (path.includes('\0') || !(await stat(path)).isFile()) return undefined;
+  const handle = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
   let stats: Stats | undefined;
   try {
-    stats = fstatSync(descriptor);
-    return stats.isFile() ? { path, descriptor, stats } : undefined;
+    stats = await handle.stat();
+    return stats.isFile() ? { path, handle, stats } : undefined;
   } finally {
-    if (!stats?.isFile()) closeSync(descriptor);
+    if (!stats?.isFile()) await handle.close();
   }
 }
 

@@ -1,5 +1,4 @@
 import { createHash } from 'node:crypto';
-import { closeSync, createReadStream } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { inspect } from 'node:util';
 import { BottleError } from '../../util/errors.js';
@@ -28,11 +27,15 @@ export interface StaticFileOptions {
 
 /**
  * The answer that sends a file from below `root`, with conditional requests and ranges handled. It is an
- * HTTPError for a name outside the root (403) or a missing file (404).
+ * HTTPError for a name outside the root (403) or a missing file (404). Return it, or await it to change it first.
  *
  * @example app.get('/assets/<name:path>', ({ name }) => staticFile(name, './public'));
  */
-export function staticFile(name: string, root: string | URL, options: StaticFileOptions = {}): HTTPResponse {
+export function staticFile(
+  name: string,
+  root: string | URL,
+  options: StaticFileOptions = {},
+): Promise<HTTPResponse> {
   const { request } = currentContext('staticFile()');
   const folder = root instanceof URL ? fileURLToPath(root) : root;
   if (typeof name !== 'string' || typeof folder !== 'string') {
@@ -41,8 +44,17 @@ export function staticFile(name: string, root: string | URL, options: StaticFile
       `staticFile takes a name and a root folder, not ${inspect(name)} and ${inspect(root)}.`,
     );
   }
-  // Opening at once gives a true status to look at, and content that fits the headers even if the file is replaced.
-  const file = openBelow(folder, name);
+  return answerWithFile(request, name, folder, options);
+}
+
+async function answerWithFile(
+  request: BaseRequest,
+  name: string,
+  folder: string,
+  options: StaticFileOptions,
+): Promise<HTTPResponse> {
+  // Opening first gives a true status to look at, and content that fits the headers even if the file is replaced.
+  const file = await openBelow(folder, name);
   if (file instanceof HTTPError) return file;
   let range: ByteRange | undefined;
   try {
@@ -53,7 +65,7 @@ export function staticFile(name: string, root: string | URL, options: StaticFile
     if (answer.contentLength > 0) answer.body = read(file, (range = selected), request);
     return answer;
   } finally {
-    if (!range) closeSync(file.descriptor);
+    if (!range) await file.handle.close();
   }
 }
 
@@ -105,9 +117,9 @@ function select(
   return range;
 }
 
-/** The stream owns the descriptor, and closes with the request even if the answer is never sent. */
-function read({ path, descriptor }: OpenFile, [start, end]: ByteRange, request: BaseRequest) {
-  const stream = createReadStream(path, { fd: descriptor, start, end: end - 1 });
+/** The stream owns the file, and closes with the request even if the answer is never sent. */
+function read({ handle }: OpenFile, [start, end]: ByteRange, request: BaseRequest) {
+  const stream = handle.createReadStream({ start, end: end - 1 });
   request.lifetime.onEnd(() => stream.destroy());
   return stream;
 }
