@@ -13,9 +13,9 @@ export function httpDate(time: Date | number | string): string {
 }
 
 /** Reads any of HTTP's three date formats, and gives Unix time in seconds. */
-export function parseDate(text: string): number | undefined {
+export function parseDate(text: string | undefined): number | undefined {
   // `Date.parse` alone finds a date in nearly anything, and takes one without a zone for local time.
-  if (text.length > MAX_DATE_LENGTH || !/[a-z]{3}.+\d\d:\d\d/i.test(text)) return undefined;
+  if (!text || text.length > MAX_DATE_LENGTH || !/[a-z]{3}.+\d\d:\d\d/i.test(text)) return undefined;
   const time = Date.parse(/(?:GMT|UTC?|[ECMP][SD]T|Z| [+-]\d{4})\s*$/i.test(text) ? text : `${text} GMT`);
   return Number.isNaN(time) ? undefined : time / 1000;
 }

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { collect } from './body/incoming.js';
-import { copyInto, statIfPresent, writeWhole } from './body/save.js';
+import { copyInto, type OpenDestination, statIfPresent, writeWhole } from './body/save.js';
 import { HeaderDict, type HeadersInput } from './header-dict.js';
 
 /** Bytes that can be read any number of times. */
@@ -73,10 +73,10 @@ export class FileUpload {
   }
 
   /**
-   * Writes to a file, to `filename` in a folder, or to a stream, which stays open.
+   * Writes to a file, to `filename` in a folder, or to a stream or FileHandle, which stays open.
    * A file appears whole or not at all, and replaces another only with `overwrite`.
    */
-  async save(destination: string | URL | NodeJS.WritableStream, { overwrite = false } = {}): Promise<void> {
+  async save(destination: string | URL | OpenDestination, { overwrite = false } = {}): Promise<void> {
     if (destination instanceof URL) return this.save(fileURLToPath(destination), { overwrite });
     if (typeof destination !== 'string') return copyInto(destination, this.content.chunks());
     const isFolder = (await statIfPresent(destination))?.isDirectory();

@@ -28,10 +28,11 @@ export function cookieEncode(
 
 /** The data of a signed value, or `undefined` unless its signature holds for one of the digests. */
 export function cookieDecode(
-  text: string,
+  text: string | undefined,
   secret: Secret,
   digest: OneOrMany<string> = DEFAULT_DIGEST,
 ): unknown {
+  text ??= '';
   const separator = text.indexOf('?');
   const signature = Buffer.from(text.slice(1, separator));
   const message = text.slice(separator + 1);
@@ -49,8 +50,8 @@ export function cookieDecode(
 }
 
 /** Whether the text has the shape of a signed value. */
-export function cookieIsEncoded(text: string): boolean {
-  return text.startsWith('!') && text.includes('?');
+export function cookieIsEncoded(text: string | undefined): boolean {
+  return text !== undefined && text.startsWith('!') && text.includes('?');
 }
 
 /** `{ secret: process.env.UNSET }` must not quietly trust unsigned cookies. */

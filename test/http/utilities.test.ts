@@ -1,10 +1,22 @@
-import { httpDate, parseAuth, parseDate, parseRangeHeader } from 'bottle-middleware';
+import {
+  cookieDecode,
+  cookieIsEncoded,
+  httpDate,
+  parseAuth,
+  parseDate,
+  parseRangeHeader,
+} from 'bottle-middleware';
 import { expect, test } from 'vitest';
 
 test('httpDate writes a Date or Unix time, and leaves text', () => {
   const text = 'Sun, 06 Nov 1994 08:49:37 GMT';
   expect([784111777, new Date(784111777_500), text].map(httpDate)).toEqual([text, text, text]);
   expect(() => httpDate(NaN)).toThrow(RangeError);
+});
+
+test('the readers take a missing header or cookie', () => {
+  const read = [parseDate(undefined), parseAuth(undefined), cookieDecode(undefined, 'secret')];
+  expect([...read, cookieIsEncoded(undefined)]).toEqual([undefined, undefined, undefined, false]);
 });
 
 test.each([

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { constants, type Stats } from 'node:fs';
-import { copyFile, link, rename, rm, stat, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { copyFile, type FileHandle, link, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { dirname, join, sep } from 'node:path';
+import { inspect } from 'node:util';
 import { BottleError } from '../../util/errors.js';
 
 /** Writes beside the path and then moves into place, so that the file appears whole or not at all. */
@@ -14,17 +15,53 @@ export async function writeWhole(
   if (old && !overwrite) throw exists(path);
   // A FIFO or a device is there to be written to, not replaced.
   if (old && !old.isFile()) return writeFile(path, chunks);
-  const draft = join(dirname(path), `.upload-${randomUUID()}`);
+  const folder = path.endsWith('/') || path.endsWith(sep) ? path : dirname(path);
+  const draft = join(folder, `.upload-${randomUUID()}`);
   try {
     await writeFile(draft, chunks, { flag: 'wx', mode: old ? old.mode & 0o777 : 0o666 });
     await (overwrite ? rename(draft, path) : publishIfAbsent(draft, path));
+  } catch (cause) {
+    // Node's message would name the draft.
+    if ((cause as NodeJS.ErrnoException).code !== 'ENOENT' || (await statIfPresent(folder))) throw cause;
+    throw new BottleError(
+      'ENOENT',
+      `Cannot save the upload: there is no folder ${folder}. Create it first.`,
+      { cause },
+    );
   } finally {
     await rm(draft, { force: true });
   }
 }
 
-/** Leaves the stream open and without listeners of ours, so that it can take any number of files. */
-export async function copyInto(stream: NodeJS.WritableStream, chunks: AsyncIterable<Buffer>): Promise<void> {
+export type OpenDestination = NodeJS.WritableStream | WritableStream<Uint8Array> | FileHandle;
+
+/** Leaves the destination open, so that it can take any number of files. */
+export async function copyInto(destination: OpenDestination, chunks: AsyncIterable<Buffer>): Promise<void> {
+  const has = (method: string) => method in Object(destination);
+  if (has('appendFile')) return writeFile(destination as FileHandle, chunks);
+  if (has('getWriter')) return copyIntoWebStream(destination as WritableStream<Uint8Array>, chunks);
+  if (has('write') && has('on')) return copyIntoNodeStream(destination as NodeJS.WritableStream, chunks);
+  throw new TypeError(
+    `An upload is saved to a path, a stream or a FileHandle, not to ${inspect(destination, { depth: 0 })}.`,
+  );
+}
+
+async function copyIntoWebStream(
+  stream: WritableStream<Uint8Array>,
+  chunks: AsyncIterable<Buffer>,
+): Promise<void> {
+  const writer = stream.getWriter();
+  try {
+    for await (const chunk of chunks) await writer.write(chunk);
+  } finally {
+    writer.releaseLock();
+  }
+}
+
+async function copyIntoNodeStream(
+  stream: NodeJS.WritableStream,
+  chunks: AsyncIterable<Buffer>,
+): Promise<void> {
   let fail: (error: Error) => void = () => {};
   const onError = (error: Error) => fail(error);
   const onClose = () => fail(new Error('The stream closed before the upload was written to it.'));
@@ -35,7 +72,7 @@ export async function copyInto(stream: NodeJS.WritableStream, chunks: AsyncItera
       stream.write(chunk, (error) => (error ? reject(error) : resolve()));
     });
   }
-  // After a failure they stay, since the stream may yet emit its error.
+  // After a failure the listeners stay, since the stream may yet emit its error.
   stream.off('error', onError).off('close', onClose);
 }
 
