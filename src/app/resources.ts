@@ -16,6 +16,7 @@ export interface AddPathOptions {
 
 /** Names may come from requests, so the cache must not grow without end. */
 const MAX_CACHED = 10_000;
+const MAX_CACHED_LENGTH = 256;
 
 /**
  * Finds an application's files in a list of folders.
@@ -50,8 +51,11 @@ export class ResourceManager implements Iterable<string> {
   lookup(name: string): string | undefined {
     if (this.cache.has(name) && !isDebug()) return this.cache.get(name);
     const found = this.path
+      // `path` is public, so a folder may not have come through `addPath`.
+      .map((folder) => join(resolve(folder), sep))
       .flatMap((folder) => (join(folder, name).startsWith(folder) ? join(folder, name) : []))
       .find((file) => kindOf(file) === 'file');
+    if (name.length > MAX_CACHED_LENGTH) return found;
     if (this.cache.size >= MAX_CACHED) this.cache.clear();
     if (this.cacheMode === 'all' || (found && this.cacheMode === 'found')) this.cache.set(name, found);
     return found;
@@ -70,7 +74,7 @@ export class ResourceManager implements Iterable<string> {
   /** Every file in the folders. */
   *[Symbol.iterator](): Generator<string> {
     const visited = new Set<string>();
-    for (const folder of this.path) yield* filesUnder(folder, visited);
+    for (const folder of this.path) yield* filesUnder(resolve(folder), visited);
   }
 
   #require(name: string): string {

@@ -1,13 +1,13 @@
-import { isDeepStrictEqual } from 'node:util';
 import { isThenable } from '../util/awaitable.js';
 import { BottleError, messageOf } from '../util/errors.js';
 import { toPath } from '../util/import-module.js';
-import { entriesOf, getOrCreate, isPlainObject, type OneOrMany, type Pairs } from '../util/objects.js';
-import { type Entry, flatten, nest, qualify } from './entry.js';
+import { getOrCreate, isPlainObject, type OneOrMany } from '../util/objects.js';
+import { type Entry, flatten, nest, qualify, type Settings, settingsIn } from './entry.js';
 import { type SaveConfigOptions, writeIni } from './ini-write.js';
 import { type LoadConfigOptions, readConfigFiles } from './load-files.js';
 import { readEnvironment, readModule } from './load-variables.js';
 import { replaceFile } from './text-file.js';
+import { applyFilter, isSameSetting } from './values.js';
 
 export type ConfigListener = (key: string, value: unknown) => unknown;
 
@@ -27,14 +27,15 @@ export class ConfigDict extends Map<string, unknown> {
   #sweepAt = 64;
   #listeners: readonly ConfigListener[] = [];
 
-  constructor(values?: Pairs<unknown>) {
+  constructor(values?: Settings) {
     super();
     if (values) this.update(values);
   }
 
   /** The value, or the fallback if the key is not set. `T` is the caller's word, and is not checked. */
   override get<T = unknown>(key: string): T | undefined;
-  override get<T>(key: string, fallback: T): T;
+  // With `T` as the result, a fallback of 'dev' would give the type 'dev' instead of string.
+  override get<T, Value extends T = T>(key: string, fallback: T): Value;
   override get(key: string, fallback?: unknown): unknown {
     const value = super.get(key);
     return value === undefined ? fallback : value;
@@ -68,21 +69,21 @@ export class ConfigDict extends Map<string, unknown> {
   }
 
   /** Sets several keys, all or none. A namespace is put before each. */
-  update(values: Pairs<unknown>): this;
-  update(namespace: string, values: Pairs<unknown>): this;
-  update(first: string | Pairs<unknown>, second: Pairs<unknown> = {}): this {
+  update(values: Settings): this;
+  update(namespace: string, values: Settings): this;
+  update(first: string | Settings, second: Settings = {}): this {
     const [namespace, values] = typeof first === 'string' ? [first, second] : ['', first];
-    return this.#setAll(Array.from(entriesOf(values), ([key, value]) => [qualify(namespace, key), value]));
+    return this.#setAll(Array.from(settingsIn(values), ([key, value]) => [qualify(namespace, key), value]));
   }
 
   /** Sets the key unless it is there, and gives its value. */
-  setDefault<T>(key: string, value: T): T {
+  setDefault<T, Value extends T = T>(key: string, value: T): Value {
     if (!this.has(key)) this.set(key, value);
-    return this.get(key) as T;
+    return this.get(key) as Value;
   }
 
   /** Like `update`, with nested objects as namespaces. */
-  loadDict(source: Pairs<unknown>, namespace = ''): this {
+  loadDict(source: Settings, namespace = ''): this {
     return this.#setAll([...flatten(source, namespace)]);
   }
 
@@ -150,7 +151,7 @@ export class ConfigDict extends Map<string, unknown> {
   }
 
   metaGet<T = unknown>(key: string, field: string): T | undefined;
-  metaGet<T>(key: string, field: string, fallback: T): T;
+  metaGet<T, Value extends T = T>(key: string, field: string, fallback: T): Value;
   metaGet(key: string, field: string, fallback?: unknown): unknown {
     const fields = this.#meta.get(key);
     return fields?.has(field) ? fields.get(field) : fallback;
@@ -217,7 +218,7 @@ export class ConfigDict extends Map<string, unknown> {
     if (!filter) return value;
     let filtered: unknown;
     try {
-      filtered = filter(value);
+      filtered = applyFilter(filter, value);
     } catch (cause) {
       const problem = `The value of ${JSON.stringify(key)} is rejected: ${messageOf(cause)}`;
       throw new BottleError('CONFIG_VALUE', origin ? `${origin}: ${problem}` : problem, { cause });
@@ -270,9 +271,4 @@ export function refusePromise<T>(result: T, culprit: string): T {
   // The error below says it all; an unhandled rejection would end the process as well.
   result.then(undefined, () => {});
   throw new BottleError('CONFIG_ASYNC', `${culprit} returned a promise. It must be synchronous.`);
-}
-
-/** A filter that splits text gives a new array each time, which is no change. */
-function isSameSetting(old: unknown, value: unknown): boolean {
-  return Object.is(old, value) || isDeepStrictEqual(old, value);
 }

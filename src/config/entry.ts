@@ -1,8 +1,13 @@
+import { inspect } from 'node:util';
+import { isThenable } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
 import { entriesOf, isPlainObject, type Pairs, setOwn } from '../util/objects.js';
 
 /** A setting on its way in. `origin` tells where it was written, for errors. */
 export type Entry = readonly [key: string, value: unknown, origin?: string];
+
+/** An object, a Map or a list of pairs. A Record would refuse objects whose type is an interface. */
+export type Settings = object;
 
 /** The INI sections whose keys have no namespace. */
 export const ROOT_SECTIONS: readonly string[] = ['bottle', 'ROOT'];
@@ -11,15 +16,32 @@ export function qualify(namespace: string, key: string): string {
   return namespace && typeof key === 'string' ? `${namespace.replace(/\.$/, '')}.${key}` : key;
 }
 
+export function settingsIn(source: Settings): Iterable<readonly [string, unknown]> {
+  const isPairs = (list: unknown[]) => list.every((pair) => Array.isArray(pair));
+  if (
+    typeof source === 'object' &&
+    source !== null &&
+    !isThenable(source) &&
+    (!Array.isArray(source) || isPairs(source))
+  )
+    return entriesOf(source as Pairs<unknown>);
+  // The value itself may hold a password.
+  const kind = typeof source === 'string' ? 'text' : inspect(source, { depth: -1 });
+  throw new BottleError(
+    'CONFIG_VALUE',
+    `Settings come as an object, a Map or a list of pairs, not as ${kind}.`,
+  );
+}
+
 /** Turns nested objects into dotted keys. */
 export function* flatten(
-  source: Pairs<unknown>,
+  source: Settings,
   namespace = '',
   ancestors: readonly unknown[] = [],
 ): Generator<Entry> {
   if (ancestors.includes(source))
     throw new BottleError('CONFIG_VALUE', `The value of "${namespace}" contains itself.`);
-  for (const [key, value] of entriesOf(source)) {
+  for (const [key, value] of settingsIn(source)) {
     if (isPlainObject(value)) yield* flatten(value, qualify(namespace, key), [...ancestors, source]);
     else yield [qualify(namespace, key), value];
   }

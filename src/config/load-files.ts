@@ -4,7 +4,7 @@ import { type InterpolationStyle, resolveOptions } from '../python/configparser-
 import { ConfigParser, type SyntaxOptions } from '../python/configparser.js';
 import { BottleError } from '../util/errors.js';
 import { toPath } from '../util/import-module.js';
-import { type OneOrMany, toList } from '../util/objects.js';
+import { type OneOrMany } from '../util/objects.js';
 import { type Entry, ROOT_SECTIONS } from './entry.js';
 import { readIni } from './ini-read.js';
 import { readLines } from './text-file.js';
@@ -50,7 +50,7 @@ const CONFIGPARSER_OPTIONS: Record<string, Check> = {
 /** The settings in those of the files that exist. */
 export function readConfigFiles(paths: OneOrMany<string | URL>, options: LoadConfigOptions): Entry[] {
   checkOptions(options);
-  const names = toList(paths).map(toPath);
+  const names = [paths].flat().map(checkedPath);
   const files = names.flatMap((name) => {
     const lines = readLines(name, options.encoding);
     return lines ? { name, lines } : [];
@@ -78,6 +78,12 @@ export function readConfigFiles(paths: OneOrMany<string | URL>, options: LoadCon
       origin,
     ],
   );
+}
+
+/** An unset environment variable is the usual cause. */
+function checkedPath(path: unknown): string {
+  if (typeof path === 'string' || path instanceof URL) return toPath(path);
+  throw new BottleError('CONFIG_FILE', `loadConfig takes paths or file URLs, not ${inspect(path)}.`);
 }
 
 /** An option that was ignored, such as Python's `allow_no_value`, would silently change the values. */

@@ -1,4 +1,5 @@
 // Settings from upper-case variables: a module's or the environment's.
+import { inspect } from 'node:util';
 import { BottleError } from '../util/errors.js';
 import { importModule } from '../util/import-module.js';
 import { isPlainObject } from '../util/objects.js';
@@ -6,8 +7,12 @@ import { type Entry, flatten } from './entry.js';
 
 export async function readModule(source: string | URL | object, squash: boolean): Promise<Entry[]> {
   const isName = typeof source === 'string' || source instanceof URL;
+  if (!isName && Object(source) !== source)
+    throw new BottleError('CONFIG_FILE', `loadModule takes a module or its path, not ${inspect(source)}.`);
   const origin = isName ? String(source) : 'the module';
-  const exported = Object(isName ? (await importModule(source)).exports : source) as Record<string, unknown>;
+  const exported = Object(
+    isName ? (await importModule(source)).exports : await Promise.resolve(source),
+  ) as Record<string, unknown>;
   const { default: fallback, ...named } = exported;
   const all = Object.entries(isPlainObject(fallback) ? { ...fallback, ...named } : named);
   const settings = all.filter(([name]) => name === name.toUpperCase() && name !== name.toLowerCase());

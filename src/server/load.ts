@@ -32,10 +32,7 @@ export function splitTarget(target: string): [module: string, expression: string
  *
  * @example await load('./plugins.js:makeCache(size)', { size: 100 });
  */
-export async function load<T = unknown>(
-  target: string | URL,
-  variables: Readonly<Record<string, unknown>> = {},
-): Promise<T> {
+export async function load<T = unknown>(target: string | URL, variables: object = {}): Promise<T> {
   const [module, expression] = splitTarget(String(target));
   const { exports } = await importModule(module);
   return (expression ? evaluate(expression, exports, module, variables) : exports) as T;

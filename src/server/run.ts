@@ -1,11 +1,12 @@
-import type { Server } from 'node:http';
+import { createServer, type Server } from 'node:http';
 import { inspect } from 'node:util';
 import { Bottle } from '../app/bottle.js';
 import { defaultApp } from '../app/default-app.js';
 import type { Plugin } from '../app/plugins.js';
+import type { Settings } from '../config/entry.js';
 import { debug } from '../util/debug.js';
 import { BottleError } from '../util/errors.js';
-import { isPlainObject, type OneOrMany, type Pairs, toList } from '../util/objects.js';
+import { isPlainObject, type OneOrMany, toList } from '../util/objects.js';
 import { Connections } from './connections.js';
 import { listen, logRequest, parsePort, urlOf } from './listen.js';
 import { requestListener } from './listener.js';
@@ -25,7 +26,7 @@ export interface RunOptions {
   /** Plugins to install, or targets for `load`. */
   plugins?: OneOrMany<Plugin | string>;
   /** Loaded as by `config.loadDict`, after the plugins are installed. */
-  config?: Pairs<unknown>;
+  config?: Settings;
   /** Runs the program in a child process, and restarts that when one of its modules changes. */
   reloader?: boolean;
   /** Seconds between the reloader's checks. The default is 0.25. */
@@ -61,6 +62,8 @@ export function run(
   options?: Omit<RunOptions, 'app'>,
 ): Promise<RunningServer>;
 export async function run(first?: Bottle | string | RunOptions, second?: RunOptions): Promise<RunningServer> {
+  if (second !== undefined && !isPlainObject(second))
+    throw new BottleError('SERVER', `run() takes options such as { port: 8080 }, not ${inspect(second)}.`);
   const options = isPlainObject(first)
     ? (first as RunOptions)
     : { ...second, app: first as RunOptions['app'] };
@@ -103,7 +106,20 @@ export function loadPlugin(target: string): Promise<Plugin> {
   return load(`${module}:${expression || 'default'}`);
 }
 
-function checked({ host = '127.0.0.1', port = 8080, server, interval, shutdownTimeout = 10 }: RunOptions) {
+// prettier-ignore
+const OPTION_NAMES: readonly string[] = [
+  'app', 'host', 'port', 'quiet', 'debug', 'plugins', 'config', 'reloader', 'interval', 'server', 'shutdownTimeout', 'signals',
+] satisfies (keyof RunOptions)[];
+
+function checked(options: RunOptions) {
+  const { host = '127.0.0.1', port = 8080, server, interval, shutdownTimeout = 10 } = options;
+  // Bottle hands the rest to its adapter. To drop one such as `certfile` would serve without TLS.
+  const unknown = Object.keys(options).find((name) => !OPTION_NAMES.includes(name));
+  if (unknown)
+    throw new BottleError(
+      'SERVER',
+      `run() has no option ${inspect(unknown)}, only ${OPTION_NAMES.join(', ')}.`,
+    );
   // Node would take an empty host for every interface.
   if (typeof host !== 'string' || host === '')
     throw new BottleError(
@@ -119,6 +135,5 @@ function checked({ host = '127.0.0.1', port = 8080, server, interval, shutdownTi
     if (seconds !== undefined && !(typeof seconds === 'number' && seconds >= 0))
       throw new BottleError('SERVER', `${name} is a number of seconds, not ${inspect(seconds)}.`);
   }
-  server ??= (require('node:http') as typeof import('node:http')).createServer();
-  return { host, port: parsePort(port), server, interval, shutdownTimeout };
+  return { host, port: parsePort(port), server: server ?? createServer(), interval, shutdownTimeout };
 }

@@ -1,5 +1,5 @@
 import { existsSync, rmSync, symlinkSync } from 'node:fs';
-import { join, sep } from 'node:path';
+import { join, relative, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Bottle, debug, ResourceManager } from 'bottle-middleware';
 import { expect, onTestFinished, test } from 'vitest';
@@ -112,4 +112,25 @@ test('lists each file once, past missing folders, dead links and circular ones',
   expect([...resources]).toEqual(
     ['a/both', 'a/sub/deep', 'b/both', 'b/only'].map((name) => join(base, name)),
   );
+});
+
+test('a folder that is pushed onto the path is searched, and cannot be left', () => {
+  const { base } = setUp();
+  for (const folder of [join(base, 'a'), `./${relative('.', join(base, 'a'))}`]) {
+    const resources = new ResourceManager();
+    resources.path.push(folder);
+    expect([resources.lookup('both'), resources.lookup('../ab/x')]).toEqual([
+      join(base, 'a/both'),
+      undefined,
+    ]);
+    expect([...resources]).toContain(join(base, 'a/both'));
+  }
+});
+
+test('a very long name is found, but not remembered', () => {
+  const { base, resources } = setUp();
+  expect([resources.lookup(`${'./'.repeat(200)}both`), resources.cache.size]).toEqual([
+    join(base, 'a/both'),
+    0,
+  ]);
 });

@@ -197,3 +197,8 @@ describe('in a program', () => {
     expect(await program.exited).toBe(0);
   });
 });
+
+test('refuses an option that it would ignore', async () => {
+  await expect(started(new Bottle(), { certfile: 'a.pem' })).rejects.toThrow(/no option 'certfile'/);
+  await expect(run(new Bottle(), 3000)).rejects.toThrow(/options such as/);
+});
