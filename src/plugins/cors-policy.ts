@@ -17,7 +17,7 @@ export interface CorsOptions {
   methods?: OneOrMany<string>;
   /** The request headers that a preflight allows. By default, those that it asks for. */
   allowedHeaders?: OneOrMany<string>;
-  /** The response headers that pages may read, besides the basic ones. */
+  /** The response headers that pages may read, besides the basic ones. `*` for all that the app sets. */
   exposedHeaders?: OneOrMany<string>;
   /** Seconds for which a browser may remember a preflight's answer. */
   maxAge?: number;
@@ -52,8 +52,9 @@ export class CorsPolicy {
       );
     }
     this.credentials = credentials ? 'true' : '';
-    this.methods = joined(methods)?.toUpperCase();
-    this.allowedHeaders = joined(allowedHeaders);
+    // With credentials, a browser takes `*` for a name. The defaults allow as much, by naming each.
+    this.methods = unlessStar(joined(methods))?.toUpperCase();
+    this.allowedHeaders = unlessStar(joined(allowedHeaders));
     this.exposedHeaders = joined(exposedHeaders) ?? '';
     this.maxAge = String(maxAge);
     if (!/^\d*$/.test(this.maxAge))
@@ -61,7 +62,11 @@ export class CorsPolicy {
   }
 
   forAnswer(context: Context): Awaitable<CorsHeaders> {
-    return this.grant(context, '', { 'Access-Control-Expose-Headers': this.exposedHeaders });
+    const namesEach = this.credentials && hasStar(this.exposedHeaders);
+    const own = namesEach ? [...context.response.headers.keys()] : [];
+    return this.grant(context, '', {
+      'Access-Control-Expose-Headers': [this.exposedHeaders, ...own].join(', '),
+    });
   }
 
   forPreflight(context: Context, routedMethods: string[]): Awaitable<CorsHeaders> {
@@ -91,6 +96,14 @@ export class CorsPolicy {
 
 function joined(list: OneOrMany<string> | undefined): string | undefined {
   return list === undefined ? undefined : tokenList('cors', list).join(', ');
+}
+
+function hasStar(list: string): boolean {
+  return list.split(', ').includes('*');
+}
+
+function unlessStar(list: string | undefined): string | undefined {
+  return list !== undefined && hasStar(list) ? undefined : list;
 }
 
 function toOriginCheck(option: CorsOptions['origin']): OriginCheck | undefined {

@@ -28,6 +28,16 @@ function stocks(options) {
   return app.route('/stocks', { method: ['GET', 'PUT'] }, () => 'stocks');
 }
 
+test('with credentials, a star is spelt out, since browsers take it for a name', async () => {
+  const app = stocks({ origin, credentials: true, methods: '*', allowedHeaders: '*', exposedHeaders: '*' });
+  const base = await serve(app.hook('after_request', ({ response }) => response.setHeader('X-Total', 3)));
+  const answer = await preflight(base, '/stocks', 'PUT', {
+    'access-control-request-headers': 'authorization',
+  });
+  expect(granted(answer)).toMatchObject({ 'allow-methods': 'GET, PUT', 'allow-headers': 'authorization' });
+  expect(granted(await call(base, '/stocks'))['expose-headers']).toContain('X-Total');
+});
+
 describe.each(everyServer)('on $name', (server) => {
   test('answers a preflight without an OPTIONS route, ahead of a login hook', async () => {
     const app = stocks({ origin, credentials: true, maxAge: 600 }).hook('before_request', () => abort(401));
