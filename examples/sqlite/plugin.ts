@@ -1,3 +1,4 @@
+import { finished } from 'node:stream/promises';
 import Sqlite, { type Database } from 'better-sqlite3';
 import { type Bottle, type Handler, HTTPResponse, type PluginObject, type Route } from 'bottle-middleware';
 
@@ -31,8 +32,9 @@ export class SqlitePlugin implements PluginObject {
   apply(callback: Handler, route: Route): Handler {
     if (!route.getCallbackArgs().includes('db')) return callback;
     return async (args, context) => {
-      // Read first, so that a slow client does not keep the database from the others.
-      await context.request.body();
+      // Let the body arrive first, so that a slow client does not keep the database from the others.
+      const { request } = context;
+      if (!request.native.req.complete) await finished(request.stream().resume());
       // The route's config follows the app's, so a route can have its own file, and changes show at once.
       const connection = this.#connect(route.config.get('sqlite.db') as string);
       const { db } = connection;

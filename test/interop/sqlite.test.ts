@@ -9,7 +9,7 @@ import { SqlitePlugin } from '../../examples/sqlite/plugin.js';
 import { quietApp } from '../support/apps.js';
 import { openSocket, post, send } from '../support/client.js';
 import { root, tempFolder } from '../support/files.js';
-import { everyServer, serve } from '../support/hosts.js';
+import { everyServer, expressHosts, serve } from '../support/hosts.js';
 import { runToEnd, startExample } from '../support/programs.js';
 
 const example = join(root, 'examples/sqlite');
@@ -72,6 +72,23 @@ describe('the plugin', () => {
       expect((await send(base, '/')).json).toEqual(['redirect', 'returnedRedirect', 'success']);
     },
   );
+
+  test.each(expressHosts)("works behind the host's body parser on $name", async (host) => {
+    const server = host.create().use(host.framework.json(), host.bottleMiddleware(createApp()));
+    const answer = await post(await host.listen(server), '/success', 'application/json', '{"a":1}');
+    expect(answer).toMatchObject({ status: 200, text: 'done' });
+  });
+
+  test('leaves a large upload to the handler', async () => {
+    const app = createApp().put('/photo', async ({ db }, { request }) => [
+      db.open,
+      (await request.files()).get('photo').size,
+    ]);
+    const body = new FormData();
+    body.append('photo', new File([Buffer.alloc(3_000_000)], 'a.png'));
+    const answer = await fetch(`${await serve(app)}/photo`, { method: 'PUT', body });
+    expect(await answer.json()).toEqual([true, 3_000_000]);
+  });
 
   test('a client that is slow to send holds up nobody', async () => {
     const base = await serve(createApp());
