@@ -120,12 +120,16 @@ export class Migration implements PluginObject {
       this.#apps.get(route.app)?.noteRequest();
       const tally = getOrCreate(this.#tallies, route, () => new Tally());
       tally.calls++;
-      if (isUnported) return timed(tally.legacy, context, () => callback(args, context));
+      if (isUnported) {
+        this.#keepBodyToForward(route, context.request);
+        return timed(tally.legacy, context, () => callback(args, context));
+      }
 
       const mode = this.#modeOf(route);
       if (mode === 'live' && this.#isInShare(route, context.request))
         return timed(tally.port, context, () => callback(args, context));
 
+      this.#keepBodyToForward(route, context.request);
       const legacy = chains.legacy(this.#settings.get('skip', route));
       const shadow = mode === 'shadow' ? this.#startShadow(route, chains, tally, context) : undefined;
       return timed(tally.legacy, context, () => legacy(args, context), shadow);
@@ -136,6 +140,11 @@ export class Migration implements PluginObject {
   async close(): Promise<void> {
     await this.settled();
     this.#client.close();
+  }
+
+  /** Once the engine holds the body, a host's parser that runs as a plugin reads a replay, and the bytes stay. */
+  #keepBodyToForward(route: Route, request: BaseRequest): void {
+    if (typeof this.#settings.get('legacy', route) === 'string') void request.content;
   }
 
   #startShadow(route: Route, chains: Chains, tally: Tally, context: Context): ShadowRun | undefined {

@@ -1,11 +1,12 @@
 import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
+import { bodyParser } from '@koa/bodyparser';
 import compression from 'compression';
 import compress from 'koa-compress';
 import { describe, expect, test, vi } from 'vitest';
-import { post, send } from '../support/client.js';
+import { openSocket, post, send } from '../support/client.js';
 import { hosts, koaHosts } from '../support/hosts.js';
-import { answering, legacyService, migrating } from './support.js';
+import { answering, gate, legacyService, migrating } from './support.js';
 
 const FAMILIES = {
   express: {
@@ -15,6 +16,7 @@ const FAMILIES = {
     echo: (host) => host.expressHandler((req, res) => req.pipe(res.type('text/plain'))),
     reading: (host, read) => host.expressHandler(async (req, res) => res.type('text').send(await read(req))),
     plugin: (host) => host.expressPlugin((_req, _res, next) => next()),
+    parser: (host) => host.expressPlugin(host.framework.json()),
     fallback: (_req, res) => res.send('host'),
     compressor: () => compression({ threshold: 0 }),
   },
@@ -28,6 +30,7 @@ const FAMILIES = {
     echo: (host) => host.koaHandler(async (ctx) => (ctx.body = await text(ctx.req))),
     reading: (host, read) => host.koaHandler(async (ctx) => (ctx.body = await read(ctx.req))),
     plugin: (host) => host.koaPlugin((_ctx, next) => next()),
+    parser: (host) => host.koaPlugin(bodyParser()),
     fallback: (ctx) => (ctx.body = 'host'),
     compressor: () => compress({ threshold: 0 }),
   },
@@ -88,6 +91,55 @@ describe.each(hosts)('on $name', (host) => {
         expect([(await reportOf()).matches, app.errors]).toEqual([how === 'shadow' ? 1 : 0, []]);
       },
     );
+  });
+
+  test('the port starts with the headers that hooks have set', async () => {
+    const { app, reportOf } = migrating({ legacy: family.quote(host), headers: ['x-hook'] });
+    app.addHook('before_request', ({ response }) => response.setHeader('X-Hook', 'set'));
+    await send(await host.serve(app.get('/<id>', { 'migrate.mode': 'shadow' }, family.quote(host))), '/1');
+    expect(await reportOf()).toMatchObject({ matches: 1, differences: 0 });
+  });
+
+  test("a rollback forwards the bytes that the route's own parser has read", async () => {
+    const { url, seen } = await legacyService();
+    const { app, migration } = migrating({ legacy: url });
+    app.install(family.parser(host));
+    app.post('/ported', { 'migrate.mode': 'legacy' }, () => 'port').post('/not', migration.forward);
+    const base = await host.serve(app);
+    for (const path of ['/ported', '/not']) await post(base, path, 'application/json', '{"price": 1.0}');
+    expect(seen.map(({ body }) => `${body}`)).toEqual(Array(2).fill('{"price": 1.0}'));
+  });
+
+  describe('a write is not compared', () => {
+    const options = { 'migrate.mode': 'shadow', 'migrate.shadow_writes': true };
+
+    test('nor refused, if it is too large to keep for the port', async () => {
+      const { app, reportOf } = migrating({ legacy: family.echo(host) });
+      app.post('/', { ...options, 'limits.upload': 4 }, () => 'port');
+      expect((await post(await host.serve(app), '/', 'text/plain', '12345')).text).toBe('12345');
+      expect((await reportOf()).skipped).toEqual({ size: 1 });
+    });
+
+    test("if the legacy side's error is the host's to answer", async () => {
+      const refuse = () => Promise.reject(Object.assign(new Error('no'), { status: 403 }));
+      const { app, reportOf } = migrating({ legacy: family.reading(host, refuse) }, { catchall: false });
+      expect(
+        (await post(await host.serve(app.post('/', options, () => 'port')), '/', 'text/plain', '')).status,
+      ).toBe(403);
+      expect(await reportOf()).toMatchObject({ differences: 0, skipped: { incomplete: 1 } });
+    });
+
+    test('if the client leaves in the middle of it', async () => {
+      const started = gate();
+      const { app, reportOf } = migrating({ legacy: family.reading(host, text) });
+      const client = await openSocket(
+        await host.serve(app.post('/', options, () => (started.open(), 'port'))),
+      );
+      client.socket.write('POST / HTTP/1.1\r\nHost: shop.test\r\nContent-Length: 9\r\n\r\nhalf');
+      await started.opened;
+      client.socket.destroy();
+      expect(await reportOf()).toMatchObject({ differences: 0, skipped: { incomplete: 1 } });
+    });
   });
 
   test('a request that the legacy handler passes on is answered by the host, and not compared', async () => {

@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import { sendsNoBody } from '../../app/cast.js';
+import { catchesAll } from '../../app/catchall.js';
 import type { Context } from '../../http/context.js';
 import { headerFromWire } from '../../http/header-dict.js';
 import type { Reply } from '../../http/host.js';
@@ -16,8 +17,8 @@ export async function overhear(
   signal: AbortSignal,
 ): Promise<Answer | undefined> {
   const { request, response } = context;
-  // A legacy handler that has given the request back leaves the answer to the host, out of our sight.
-  if (unanswered.has(request) || request.givenBack || signal.aborted) return undefined;
+  const hasClientLeft = request.native.req.socket?.destroyed;
+  if (unanswered.has(request) || isLeftToHost(context) || hasClientLeft || signal.aborted) return undefined;
   const { status, body, contentLength } = response;
   const head = {
     status,
@@ -48,6 +49,11 @@ export async function overhear(
       .on('close', () => conclude());
     signal.addEventListener('abort', () => conclude());
   });
+}
+
+/** The host answers, out of our sight, a request that is given back or an error that the app does not catch. */
+function isLeftToHost({ request, response: { status, body } }: Context): boolean {
+  return Boolean(request.givenBack) || (status === 500 && body === '' && !catchesAll(request));
 }
 
 export async function answerOf({ status, headers, body }: Reply, limit: number): Promise<Answer> {

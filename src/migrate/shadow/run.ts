@@ -59,6 +59,8 @@ export class ShadowRun {
     const { signal } = this.deadline;
     let started = performance.now();
     const produce = (detached: Context) => {
+      // What hooks have set so far would be on the port's answer too, were it live.
+      detached.response.takeHeadOf(this.context.response);
       // The legacy side gets under way first, since the port may hold the event loop.
       const result = setImmediate().then(() => ((started = performance.now()), port(detached)));
       this.portReturned = result.catch(() => {});

@@ -1,4 +1,6 @@
 import { logError } from '../../app/logger.js';
+import { limitOf } from '../../config/settings.js';
+import { declaredLength } from '../../http/body/incoming.js';
 import type { Context } from '../../http/context.js';
 import type { Diff } from '../report/report.js';
 import type { Tally } from '../report/tally.js';
@@ -14,7 +16,7 @@ export class Shadows {
     private readonly onDiff: ((diff: Diff) => unknown) | undefined,
   ) {}
 
-  /** Gives `undefined` when the route has too many under way. */
+  /** Gives `undefined` when the route has too many under way, or the request is too large to keep. */
   start(
     context: Context,
     port: (context: Context) => unknown,
@@ -25,6 +27,9 @@ export class Shadows {
     const route = request.route!;
     const count = (change: number) => this.running.set(route, (this.running.get(route) ?? 0) + change);
     if ((this.running.get(route) ?? 0) >= this.maxPerRoute) return void tally.skip('busy');
+    // A legacy handler that streams its upload knows no limit, and must not meet one for the port's sake.
+    if ((declaredLength(request.native.req) ?? 0) > limitOf(route.config, 'limits.upload'))
+      return void tally.skip('size');
 
     const run = new ShadowRun(context, port, tally.port, rules);
     count(1);
