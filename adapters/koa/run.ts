@@ -132,11 +132,8 @@ export class KoaRun {
       [body, whole] = [body.body, whole ?? 'returned'];
     }
     const defaultType = isData(body) ? 'application/json' : 'text/html; charset=UTF-8';
-    return {
-      body,
-      whole,
-      assumedType: context.response.headers.has('Content-Type') ? undefined : defaultType,
-    };
+    const { untyped, headers } = context.response;
+    return { body, whole, assumedType: untyped || headers.has('Content-Type') ? undefined : defaultType };
   }
 
   /** Puts the route's answer on the context, where middleware looks after its `next()`. */

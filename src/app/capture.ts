@@ -96,8 +96,8 @@ export class Capture {
       return this.fail(error);
     }
     // Bottle's default would make a page of bytes that the host sends without a type.
-    const { lists } = this.context.response.headers;
-    if (this.host && !lists.has('Content-Type')) lists.set('Content-Type', []);
+    const { response } = this.context;
+    if (this.host) response.untyped = !response.headers.has('Content-Type');
     this.finish(body);
   }
 

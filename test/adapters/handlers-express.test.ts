@@ -57,6 +57,14 @@ describe.each(expressHosts)('expressHandler in $name', (host) => {
     expect(app.errors).toEqual([]);
   });
 
+  it('shows hooks no Content-Type at all for an answer without one', async () => {
+    const app = routed(answers.untyped);
+    let seen;
+    app.addHook('after_request', () => void (seen = [...response.headers]));
+    expect((await send(await serve(app), '/x')).headers).not.toHaveProperty('content-type');
+    expect(seen).toEqual([]);
+  });
+
   it('lets a commit plugin and after_request finish before the client is answered', async () => {
     const app = routed((_req, res) => setImmediate(() => res.cookie('a', '1').status(201).json({})));
     app.install((callback) => async (args, context) => {

@@ -421,6 +421,14 @@ describe('failures', () => {
   });
 });
 
+test('hooks find no Content-Type at all on a reply without one', async () => {
+  const { base, app } = await proxied();
+  let names;
+  app.addHook('after_request', ({ response }) => void (names = [...response.headers].map(([name]) => name)));
+  expect((await send(base, '/api/x')).headers).not.toHaveProperty('content-type');
+  expect(names.sort()).toEqual(['Content-Length', 'Date']);
+});
+
 test('connections are reused', async () => {
   const { base, seen } = await proxied();
   for (let count = 0; count < 6; count++) await send(base, '/api/x');

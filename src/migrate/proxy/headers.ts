@@ -37,8 +37,9 @@ export function adoptHeaders(
 ): void {
   const { headers } = answer;
   const isHopByHop = hopByHopTest(toList(received.connection));
-  // An empty list keeps the default type away: what Python left untyped must not become HTML.
-  headers.lists.set('Content-Type', []);
+  // What Python left untyped must not become HTML.
+  answer.untyped = received['content-type'] === undefined;
+  headers.delete('Content-Type');
   headers.delete('Content-Length');
   for (const [name, given] of Object.entries(received)) {
     if (isHopByHop(name)) continue;
