@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import { isIPv6 } from 'node:net';
 import { inspect } from 'node:util';
 import { BottleError, messageOf } from '../util/errors.js';
 
@@ -9,6 +10,15 @@ const REASONS: Record<string, string> = {
   EADDRNOTAVAIL: 'this machine has no such address.',
   ENOTFOUND: 'the host name is unknown.',
 };
+
+/** Node would take an empty host for every interface, and look up a URL or `host:port` as a name. */
+export function parseHost(host: string): string {
+  if (typeof host === 'string' && (/^unix:.|^[^\s:/]+$/.test(host) || isIPv6(host))) return host;
+  throw new BottleError(
+    'SERVER',
+    `A host is an address such as 127.0.0.1, 0.0.0.0 or ::1, without a scheme or port, not ${inspect(host)}.`,
+  );
+}
 
 export function parsePort(port: number | string): number {
   if (/^\d{1,5}$/.test(String(port)) && Number(port) <= 65535) return Number(port);

@@ -8,7 +8,7 @@ import { debug } from '../util/debug.js';
 import { BottleError } from '../util/errors.js';
 import { isPlainObject, type OneOrMany, toList } from '../util/objects.js';
 import { Connections } from './connections.js';
-import { listen, logRequest, parsePort, urlOf } from './listen.js';
+import { listen, logRequest, parseHost, parsePort, urlOf } from './listen.js';
 import { requestListener } from './listener.js';
 import { load, loadApp, notAnApp, runInterceptor, splitTarget } from './load.js';
 import { Shutdown } from './shutdown.js';
@@ -101,9 +101,11 @@ export async function run(first?: Bottle | string | RunOptions, second?: RunOpti
 }
 
 /** A target without a name stands for the module's default export. */
-export function loadPlugin(target: string): Promise<Plugin> {
+export async function loadPlugin(target: string): Promise<Plugin> {
   const [module, expression] = splitTarget(target);
-  return load(`${module}:${expression || 'default'}`);
+  const plugin = await load<Plugin | undefined>(`${module}:${expression || 'default'}`);
+  if (typeof plugin?.apply === 'function') return plugin;
+  throw new BottleError('LOAD', `${target} is not a plugin. Name the export that is one: ${module}:name.`);
 }
 
 // prettier-ignore
@@ -120,12 +122,6 @@ function checked(options: RunOptions) {
       'SERVER',
       `run() has no option ${inspect(unknown)}, only ${OPTION_NAMES.join(', ')}.`,
     );
-  // Node would take an empty host for every interface.
-  if (typeof host !== 'string' || host === '')
-    throw new BottleError(
-      'SERVER',
-      `A host is an address such as 127.0.0.1 or 0.0.0.0, not ${inspect(host)}.`,
-    );
   if (server !== undefined && typeof server.listen !== 'function')
     throw new BottleError(
       'SERVER',
@@ -135,5 +131,11 @@ function checked(options: RunOptions) {
     if (seconds !== undefined && !(typeof seconds === 'number' && seconds >= 0))
       throw new BottleError('SERVER', `${name} is a number of seconds, not ${inspect(seconds)}.`);
   }
-  return { host, port: parsePort(port), server: server ?? createServer(), interval, shutdownTimeout };
+  return {
+    host: parseHost(host),
+    port: parsePort(port),
+    server: server ?? createServer(),
+    interval,
+    shutdownTimeout,
+  };
 }

@@ -202,3 +202,14 @@ test('refuses an option that it would ignore', async () => {
   await expect(started(new Bottle(), { certfile: 'a.pem' })).rejects.toThrow(/no option 'certfile'/);
   await expect(run(new Bottle(), 3000)).rejects.toThrow(/options such as/);
 });
+
+test.each(['http://127.0.0.1', '127.0.0.1:3000', '[::1]', 'unix:'])('refuses the host %s', async (host) => {
+  await expect(started(new Bottle(), { host })).rejects.toThrow(/without a scheme or port/);
+});
+
+test('a plugin target that is none is named, and its exports are not printed', async () => {
+  const file = join(tempFolder({ 'db.mjs': "export const password = 'hunter2';" }), 'db.mjs');
+  await expect(started(new Bottle(), { plugins: file })).rejects.toThrow(
+    `${file} is not a plugin. Name the export that is one: ${file}:name.`,
+  );
+});
