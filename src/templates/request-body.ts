@@ -18,8 +18,17 @@ export function isAtHand(request: BaseRequest, part: BodyPart): boolean {
     : content.jsonIfRead !== undefined || !isJsonType(request.contentType);
 }
 
-export async function readParts(request: BaseRequest, parts: Iterable<BodyPart>): Promise<void> {
-  for (const part of parts) await (part === 'form' ? request.post() : request.json());
+/** Gives the error of each part that could not be read. */
+export async function readParts(request: BaseRequest, parts: BodyPart[]): Promise<Map<BodyPart, unknown>> {
+  const failures = new Map<BodyPart, unknown>();
+  for (const part of parts) {
+    try {
+      await (part === 'form' ? request.post() : request.json());
+    } catch (error) {
+      failures.set(part, error);
+    }
+  }
+  return failures;
 }
 
 export class UnreadBodyError extends BottleError {
@@ -27,7 +36,7 @@ export class UnreadBodyError extends BottleError {
     const read = part === 'form' ? 'forms' : 'json';
     super(
       'TEMPLATE_BODY',
-      `the request's body has not been read. Put \`await request.${read}()\` before template(), or use view(), which does so.`,
+      `the request's body has not been read. Put \`await request.${read}()\` in the handler, before the template renders.`,
     );
   }
 }

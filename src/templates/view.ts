@@ -48,16 +48,22 @@ function render(
   request: BaseRequest | undefined,
 ): Awaitable<string> {
   if (!request || !(template instanceof SimpleTemplate) || !hasBody(request)) return template.render(...vars);
-  const afterReading = (parts: BodyPart[]) =>
-    readParts(request, parts).then(() => render(template, vars, request));
   const unread = [...template.program.bodyParts()].filter((part) => !isAtHand(request, part));
-  if (unread.length > 0) return afterReading(unread);
+  return unread.length > 0 ? renderAfterReading(template, vars, request, unread) : template.render(...vars);
+}
+
+/** The render may never get to the body, so one that is malformed or too large is an error only if it does. */
+async function renderAfterReading(
+  template: SimpleTemplate,
+  vars: (object | undefined)[],
+  request: BaseRequest,
+  parts: BodyPart[],
+): Promise<string> {
+  const failures = await readParts(request, parts);
   try {
     return template.render(...vars);
   } catch (error) {
-    // The source does not show every use, such as one in a template whose name is computed.
     const cause = error instanceof TemplateError && error.cause;
-    if (cause instanceof UnreadBodyError && !isAtHand(request, cause.part)) return afterReading([cause.part]);
-    throw error;
+    throw cause instanceof UnreadBodyError && failures.has(cause.part) ? failures.get(cause.part) : error;
   }
 }

@@ -234,7 +234,28 @@ const IMPORTS = `% import bottle, json, math, os.path, re, time
 const usesModule = (code) =>
   /\b(?:bottle|json|math|os|re|time|parse|day)\b[.,]|\b(?:date|datetime|timedelta)[(.]/.test(code);
 
+const RARE_SPELLINGS = [
+  '{{(lambda a,: a)(1)}} {{(lambda a, b=",", : a + b)("x")}}',
+  '{{[r for a, *r in [nums]]}} {{list(c for *r, a in [nums] for b, *c in [r])}} {{[a for a in nums if a * 2 in nums]}}',
+  '% for x in *nums, *words:\n{{x}}\n% end',
+  '% for a, *b in nums[1:], *["*:"]: last = b\n% end\n{{!last}}',
+  '% for x in zip(nums, *[words]): last = max(0, *nums)\n% end\n{{!x}} {{last}}',
+  '% def f():\n% yield\n% x = yield\n% yield "a"\n% end\n{{!list(f())}}',
+  '% définir = 1\n% elseñ = 2\n{{définir + elseñ}}',
+];
+
+const INTROSPECTION = [
+  ...['__iter__', '__len__', '__getitem__', '__contains__', '__call__', 'length'].map(
+    (name) =>
+      `{{[hasattr(v, "${name}") for v in (nums, name, user, {1}, range(1), iter(nums), n, none, len)]}}`,
+  ),
+  '{{nums.__len__()}} {{n.__str__()}} {{user.__contains__("id")}} {{sorted([0, 1], key=nums.__getitem__)}}',
+  '{{"n" in dir()}} {{"x" in dir()}} {{issubclass(bool, (str, int))}} {{issubclass(type(n), str)}}',
+];
+
 export const sources = [
+  ...RARE_SPELLINGS,
+  ...INTROSPECTION,
   ...SYNTAX,
   ...LAYOUTS,
   ...STATEMENTS,

@@ -74,7 +74,7 @@ describe("the request's body", () => {
   const lookup = () =>
     tempFolder({
       'page.tpl': '% count()\n% rebase("layout")\n',
-      'computed.tpl': '% try:\n% include("lay" + "out")\n% except:\nhidden\n% end',
+      'computed.tpl': '% count()\n% try:\n% include("lay" + "out")\n% except:\nhidden\n% end',
       'layout.tpl': withRequest('{{request.params.q}} {{request.forms.get("a")}} {{request.POST["a"]}}'),
     });
 
@@ -93,10 +93,24 @@ describe("the request's body", () => {
     expect((await post(await host.listen(server), '/', FORM, 'a=1&q=2')).text).toBe('2 1 1');
   });
 
-  test('is read too if only a template with a computed name uses it', async () => {
+  test.each([
+    '% include("computed")',
+    withRequest('% count()\n% asked = request\n {{asked.forms.a}} {{asked.params.a}}'),
+    withRequest('% count()\n {{getattr(request, "forms").a}} 1'),
+  ])('is read before the one render of %j', async (source) => {
     const app = quietApp();
-    app.post('/', { template: { name: 'computed', lookup: lookup() } }, () => {});
-    expect((await post(await serve(app), '/', FORM, 'a=1')).text).toBe(' 1 1');
+    let renders = 0;
+    app.post('/', { template: { source, lookup: lookup() } }, () => ({ count: () => renders++ }));
+    expect([(await post(await serve(app), '/', FORM, 'a=1')).text, renders]).toEqual([' 1 1', 1]);
+  });
+
+  test('is refused only if the render gets to it', async () => {
+    const app = quietApp();
+    const source = withRequest('% if request.query.use:\n{{request.forms.a}}\n% end\n{{post.files}}');
+    app.post('/', { template: source, 'limits.body': 1 }, () => ({ post: { files: 2 } }));
+    const base = await serve(app);
+    expect((await post(base, '/', FORM, 'a=too+long')).text).toBe('2');
+    expect((await post(base, '/?use=1', FORM, 'a=too+long')).status).toBe(413);
   });
 
   test('gives JSON and uploads', async () => {
@@ -177,6 +191,10 @@ describe('the module bottle', () => {
       'request.app.config["site.name"], url("item", id=1, a="b"), app().get_url("item", id=2)',
       "'Shop', '/shop/items/1?a=b', '/shop/items/2'",
     ],
+    [
+      'request.app.config.get("no", 1), isinstance(app().config, dict), "site.name" in app().config',
+      '1, True, True',
+    ],
     ['response.status, response.status_code', "'200 OK', 200"],
   ])('gives %s', async (code, values) => {
     const { text } = await answerTo(`{{!(${code})}}`, {
@@ -194,6 +212,7 @@ describe('the module bottle', () => {
     ...[
       'request.app.router',
       'request.app.config.loadModule',
+      'request.route.config.loadConfig',
       'request.route.callback',
       'response.headers.lists',
     ],

@@ -1,10 +1,12 @@
 // `value.name`: reading, calling, assigning and deleting.
+import { types } from 'node:util';
 import { isPlainObject } from '../../util/objects.js';
-import { dict } from './collections.js';
+import { Dict, dict, ValueSet } from './collections.js';
 import { raise } from './errors.js';
 import { admit, callJs, type JsFunction, readMember, writeMember } from './foreign.js';
 import { BoundMethod, call } from './functions.js';
-import { asPyObject, type Keywords } from './objects.js';
+import { asPyObject, isList, type Keywords } from './objects.js';
+import { specialMethod } from './special-methods.js';
 import { asMapping, DictType, isRecord, StrType, typeName, typeOf } from './types.js';
 
 export function getAttribute(target: unknown, name: string): unknown {
@@ -21,19 +23,37 @@ export function getAttribute(target: unknown, name: string): unknown {
 export function findAttribute(target: unknown, name: string): unknown {
   if (name === '__class__') return typeOf(target);
   if (isRecord(target) || typeof target === 'function') {
-    const member = readMember(target, name);
-    if (typeof member === 'function' && !isNamespace(member))
-      return new BoundMethod(name, member as JsFunction, target);
+    const member = boundMember(target, name);
     if (member !== undefined) return member;
-    if (typeof target === 'function') return name === '__name__' ? target.name : undefined;
+    if (typeof target === 'function') return name === '__name__' ? target.name : boundMethod(target, name);
     if (name === '__dict__') return isPlainObject(target) ? target : dict(Object.entries(target));
   }
   const object = asPyObject(target);
   const self = object ?? target;
   const property = typeOf(self).property(name);
   if (property) return property(self as never) ?? null;
-  const method = methodOf(self, name);
-  return method ? new BoundMethod(name, method, self) : object?.attribute?.(name);
+  const method = boundMethod(self, name);
+  if (method) return method;
+  if (object) return object.attribute?.(name);
+  return isAppCollection(self) && name !== 'length' ? boundMember(self, name) : undefined;
+}
+
+function boundMember(target: object, name: string): unknown {
+  const member = readMember(target, name);
+  return typeof member === 'function' && !isNamespace(member)
+    ? new BoundMethod(name, member as JsFunction, target)
+    : member;
+}
+
+function boundMethod(self: unknown, name: string): BoundMethod | undefined {
+  const method = methodOf(self, name) ?? specialMethod(self, name);
+  return method && new BoundMethod(name, method, self);
+}
+
+/** An array, a Map or a Set to which the app may have added members, such as a page of results with its `total`. */
+function isAppCollection(value: unknown): value is object {
+  if (value instanceof Dict || value instanceof ValueSet) return false;
+  return isList(value) || types.isMap(value) || types.isSet(value);
 }
 
 /** An object's data hides no method here: `row.items()` works on a row that has the key `items`. */

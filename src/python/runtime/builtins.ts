@@ -116,6 +116,7 @@ const FUNCTIONS = builtins({
     stop === undefined ? new Slice(null, start, null) : new Slice(start, stop, step),
 
   'isinstance(object, classinfo)': isInstance,
+  'issubclass(cls, classinfo)': isSubclass,
   'callable(object)': isCallable,
   'id(object)': (value) => identityOf(Object(value) as object),
   'vars(object)': (value) => getAttribute(value, '__dict__'),
@@ -213,6 +214,12 @@ function isInstance(value: unknown, expected: unknown): boolean {
   if (typeof expected === 'function') return value instanceof expected;
   if (expected instanceof PyType) return typeOf(value).extends(expected);
   return raise('TypeError', 'isinstance() arg 2 must be a type or a tuple of types');
+}
+
+function isSubclass(type: unknown, expected: unknown): boolean {
+  if (isList(expected)) return expected.some((one) => isSubclass(type, one));
+  if (type instanceof PyType && expected instanceof PyType) return type.extends(expected);
+  return raise('TypeError', 'issubclass() takes types, such as those that type() gives');
 }
 
 function tryAttribute(target: unknown, name: unknown): unknown {

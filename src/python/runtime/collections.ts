@@ -60,7 +60,7 @@ export class Dict extends Map<unknown, unknown> {
   }
 }
 
-class ValueSet extends Set<unknown> {
+export class ValueSet extends Set<unknown> {
   readonly #keys = new EqualKeys();
 
   override has(item: unknown): boolean {
@@ -90,7 +90,7 @@ export function set(items: Iterable<unknown> = []): Set<unknown> {
 
 /** An object's own enumerable properties. Its keys are text, so a number finds the key that spells it. */
 export class ObjectMapping implements Mapping {
-  constructor(private readonly object: Record<string, unknown>) {}
+  constructor(protected readonly object: Record<string, unknown>) {}
 
   get size(): number {
     return this.keys().length;

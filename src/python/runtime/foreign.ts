@@ -1,9 +1,10 @@
 // The boundary to the app's own objects and functions. Everything that keeps Python code away from
 // JavaScript's globals and prototypes is here: it sees data, and the members that the app's classes define.
 import { types } from 'node:util';
+import { isThenable } from '../../util/awaitable.js';
 import { Dict } from './collections.js';
 import { raise } from './errors.js';
-import { isList, type Keywords, kindOf, PyObject } from './objects.js';
+import { addView, isList, type Keywords, kindOf, PyObject } from './objects.js';
 
 export type JsFunction = (...args: unknown[]) => unknown;
 
@@ -53,6 +54,12 @@ export function hasMember(object: object, name: string): boolean {
   return visibleMember(object, name) !== undefined;
 }
 
+/** Whether the member is data or a getter, and no method. */
+export function hasField(object: object, name: string): boolean {
+  const member = visibleMember(object, name);
+  return member !== undefined && typeof member.value !== 'function';
+}
+
 /** Gives `undefined` for a member that is missing or hidden, and `null` for one that is None. */
 export function readMember(object: object, name: string): unknown {
   return hasMember(object, name) ? (admit((object as Record<string, unknown>)[name]) ?? null) : undefined;
@@ -74,10 +81,20 @@ export function classOf(object: object): JsFunction | undefined {
 /** Refuses what leads to everything else, should a helper or a getter give it away. */
 export function admit(value: unknown): unknown {
   if (typeof value !== 'function' && (typeof value !== 'object' || value === null)) return value;
+  if (value instanceof Promise) refusePromise(value);
   return isInternal(value)
     ? raise('TypeError', "a template cannot use JavaScript's globals or prototypes")
     : value;
 }
+
+/** A promise would pass for an object that is true and has no items, so `if may_edit():` would always hold. */
+function refusePromise(value: object): never {
+  // Nothing else may be waiting for it, and an unhandled rejection ends the host's process.
+  if (value instanceof Promise) value.catch(() => {});
+  return raise('TypeError', 'a template cannot wait for a promise. Await it in the handler');
+}
+
+addView((value): value is object => isThenable(value), refusePromise);
 
 function isInternal(value: object): boolean {
   if (GLOBALS.has(value)) return true;

@@ -62,6 +62,12 @@ export class Builtin extends PyFunction {
     return this.run(fits && !args.includes(undefined) ? args : this.bind(args, keywords));
   }
 
+  /** JavaScript passes a callback more than it needs, as `Array.map` does. */
+  override toJs(): JsFunction {
+    const most = this.parameters[this.positional]?.role === 'rest' ? Infinity : this.positional;
+    return (...args) => toJs(this.invoke(args.slice(0, most), undefined));
+  }
+
   /** The method as `str.lower` gives it. Implementations trust their first argument, so this checks it. */
   unbound(type: PyType): Builtin {
     return new Builtin(this.name, this.parameters, ([self, ...rest]) => {

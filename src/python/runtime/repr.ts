@@ -1,6 +1,5 @@
 // How values print.
 import { types } from 'node:util';
-import { isThenable } from '../../util/awaitable.js';
 import { isPlainObject } from '../../util/objects.js';
 import { exceptionTypes, PyException, raise } from './errors.js';
 import { callJs, type JsFunction, readMember } from './foreign.js';
@@ -75,7 +74,6 @@ function reprObject(value: object, enclosing: unknown[]): string {
   if (types.isSet(value)) return value.size > 0 ? `{${listed(value)}}` : 'set()';
   const object = asPyObject(value);
   if (object) return object.repr();
-  if (isThenable(value)) raise('TypeError', 'a template cannot wait for a promise. Await it in the handler');
   const mapping = asMapping(value);
   if (!mapping) return `<${typeName(value)} object>`;
   return `{${Array.from(mapping, ([key, item]) => `${inner(key)}: ${inner(item)}`).join(', ')}}`;

@@ -1,7 +1,7 @@
 // `value[key]`: reading, assigning and deleting, with slices.
 import { types } from 'node:util';
 import { raise } from './errors.js';
-import { admit, readMember, writeMember } from './foreign.js';
+import { admit, writeMember } from './foreign.js';
 import { toList } from './iteration.js';
 import { asPyObject, isList, isNone, PyObject, PyType, isTuple, tuple } from './objects.js';
 import { raiseKeyError } from './repr.js';
@@ -57,10 +57,7 @@ export function getItem(target: unknown, key: unknown): unknown {
   const mapping =
     asMapping(target) ?? raise('TypeError', `'${typeName(target)}' object is not subscriptable`);
   if (key instanceof Slice) raise('TypeError', 'a dict cannot be sliced');
-  if (mapping.has(key)) return admit(mapping.get(key));
-  // The fields of a model class are often getters.
-  const value = typeof key === 'string' && isRecord(target) ? readMember(target, key) : undefined;
-  return value === undefined ? raiseKeyError(key) : value;
+  return mapping.has(key) ? admit(mapping.get(key)) : raiseKeyError(key);
 }
 
 export function setItem(target: unknown, key: unknown, value: unknown): void {

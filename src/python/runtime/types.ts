@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import { ObjectMapping } from './collections.js';
 import { raise } from './errors.js';
-import { classOf, type JsFunction, readMember } from './foreign.js';
+import { admit, classOf, hasField, type JsFunction, readMember } from './foreign.js';
 import {
   asPyObject,
   isPlain,
@@ -74,8 +74,19 @@ export function isJsIterable(value: object): value is Iterable<unknown> {
   return typeof (value as Iterable<unknown>)[Symbol.iterator] === 'function';
 }
 
+/** The fields of a model class are often getters. They are found by key, though no loop lists them. */
+class RecordMapping extends ObjectMapping {
+  override has(key: unknown): boolean {
+    return super.has(key) || (typeof key === 'string' && hasField(this.object, key));
+  }
+
+  override get(key: unknown): unknown {
+    return admit(super.get(key));
+  }
+}
+
 export function asMapping(value: unknown): Mapping | undefined {
-  if (isRecord(value)) return isJsIterable(value) ? undefined : new ObjectMapping(value);
+  if (isRecord(value)) return isJsIterable(value) ? undefined : new RecordMapping(value);
   return types.isMap(value) ? value : asPyObject(value)?.mapping?.();
 }
 

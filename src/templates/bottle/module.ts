@@ -1,4 +1,5 @@
 // The module `bottle`, and how the engine's other objects appear to a template.
+import './config.js';
 import './multi-dict.js';
 import './request.js';
 import { Bottle } from '../../app/bottle.js';

@@ -168,8 +168,10 @@ function comparison(operators: readonly string[], operands: readonly string[], s
 function call({ callee, args, keywords }: Call, scope: Scope): string {
   if (callee.kind === 'name' && !scope.variable(callee.name)) {
     if (RUNS_CODE.has(callee.name)) throw unsupported(`"${callee.name}"`);
-    if (args.length + keywords.length === 0 && /^(?:locals|vars|globals)$/.test(callee.name)) {
-      return callee.name === 'globals' ? 'vars' : scope.snapshot();
+    if (args.length + keywords.length === 0) {
+      if (callee.name === 'globals') return 'vars';
+      if (callee.name === 'locals' || callee.name === 'vars') return scope.snapshot();
+      if (callee.name === 'dir') return `py.toList(${scope.snapshot()}).sort()`;
     }
   }
   const head =

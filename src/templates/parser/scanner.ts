@@ -10,8 +10,8 @@ export interface Piece {
   readonly depth: number;
 }
 
-const OPENS_BLOCK = /^(?:if|for|while|with|try|def|class)\b/;
-const CONTINUES_BLOCK = /^(?:elif|else|except|finally)\b/;
+const OPENS_BLOCK = /^(?:if|for|while|with|try|def|class)(?!\p{XID_Continue})/u;
+const CONTINUES_BLOCK = /^(?:elif|else|except|finally)(?!\p{XID_Continue})/u;
 const MAX_BRACKETS = 60;
 
 export function scan(source: string, delimiters: Delimiters): Piece[] {

@@ -1,0 +1,68 @@
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { errorOf, render } from './support.js';
+
+describe('a promise', () => {
+  test.each([
+    '% if allowed():\nsecret',
+    '% if pending:\nsecret',
+    '% if user.allowed():\nsecret',
+    '% if all(checks):\nsecret',
+    '% for row in pending:\n{{row}}',
+    '% for row in query:\n{{row}}',
+    '{{len(pending)}}',
+    '{{pending.get("a")}}',
+  ])('is refused in %j', (source) => {
+    const allowed = async () => false;
+    const query = new (class Query {
+      then() {}
+    })();
+    const vars = { allowed, user: { allowed }, pending: allowed(), checks: [allowed()], query };
+    expect(errorOf(() => render(source, vars))).toMatchObject({
+      line: 1,
+      reason: expect.stringContaining('Await it in the handler'),
+    });
+  });
+
+  test('that rejects does not reach the process', async () => {
+    const unhandled = vi.fn();
+    process.on('unhandledRejection', unhandled);
+    onTestFinished(() => void process.off('unhandledRejection', unhandled));
+    const save = () => Promise.reject(new Error('no database'));
+    expect(errorOf(() => render('% save()', { save })).code).toBe('TEMPLATE_RUNTIME');
+    await new Promise(setImmediate);
+    expect(unhandled).not.toHaveBeenCalled();
+  });
+});
+
+test("a model's getters are found by key in every way", () => {
+  class User {
+    get name() {
+      return 'Ada';
+    }
+  }
+  const source = '{{u["name"]}} {{u.get("name")}} {{"name" in u}} {{"%(name)s" % u}} {{"__proto__" in u}}';
+  expect(render(source, { u: new User() })).toBe('Ada Ada True Ada False');
+});
+
+test.each([Array, Map, Set])(
+  'a subclass of %o has the members that the app gave it, and no others',
+  (Base) => {
+    class Page extends Base {
+      total = 30;
+      pages(size) {
+        return this.total / size;
+      }
+    }
+    const source = '{{p.total}} {{p.pages(10)}} {{len(p)}} {{any(hasattr(p, name) for name in hidden)}}';
+    const hidden = ['constructor', '__proto__', 'forEach', 'length', 'size'];
+    expect(render(source, { p: new Page(), hidden })).toBe('30 3 0 False');
+  },
+);
+
+test("the JavaScript methods of a template's own dicts and sets stay hidden", () => {
+  expect(render('{{hasattr({}, "has")}} {{hasattr({1}, "delete")}}')).toBe('False False');
+});
+
+test("a helper can hand a template's function to Array.map", () => {
+  expect(render('{{each(lambda n: n * 2)}}', { each: (change) => [1, 2].map(change) })).toBe('[2, 4]');
+});
