@@ -220,6 +220,11 @@ describe('the module bottle', () => {
     expect((await answerTo(`{{${code}}}`)).error.reason).toMatch(/^(?:Attribute|Key)Error/);
   });
 
+  test("accepts the app's import line, and refuses a call of what only the app can use", async () => {
+    expect((await answerTo('% from bottle import route, run, static_file\nfine')).text).toBe('fine');
+    expect((await answerTo('% run(port=1)')).error.reason).toContain('cannot call bottle.run');
+  });
+
   test('lets a template redirect', async () => {
     expect(await answerTo('% redirect("/login")')).toMatchObject({ status: 303, error: undefined });
   });

@@ -1,7 +1,7 @@
 // How values print.
 import { types } from 'node:util';
 import { isPlainObject } from '../../util/objects.js';
-import { exceptionTypes, PyException, raise } from './errors.js';
+import { exceptionTypes, PyException } from './errors.js';
 import { callJs, type JsFunction, readMember } from './foreign.js';
 import { asPyObject, kindOf, isList } from './objects.js';
 import { asMapping, typeName } from './types.js';

@@ -11,7 +11,10 @@ import { asMapping, isJsIterable } from './types.js';
 const always = () => true;
 
 const hasItems = (value: unknown) =>
-  typeof value === 'string' || isList(value) || Boolean(asPyObject(value)?.item ?? asMapping(value));
+  typeof value === 'string' ||
+  isList(value) ||
+  asPyObject(value)?.item !== undefined ||
+  asMapping(value) !== undefined;
 
 const hasLength = (value: unknown) => hasItems(value) || types.isSet(value);
 

@@ -12,9 +12,10 @@ import { HTTP_CODES } from '../../http/status.js';
 import { json } from '../../python/modules/json.js';
 import { urllibParse } from '../../python/modules/urllib-parse.js';
 import { dict } from '../../python/runtime/collections.js';
+import { raise } from '../../python/runtime/errors.js';
 import { toException } from '../../python/runtime/exceptions.js';
 import { toJs } from '../../python/runtime/foreign.js';
-import { addMethods, builtins } from '../../python/runtime/functions.js';
+import { addMethods, builtin, builtins } from '../../python/runtime/functions.js';
 import { PyType } from '../../python/runtime/objects.js';
 import { str } from '../../python/runtime/repr.js';
 import { requireMapping, requireText } from '../../python/runtime/types.js';
@@ -27,7 +28,16 @@ import { addFacade, type Facade } from './facade.js';
 const AppType = new PyType('Bottle');
 const ResponseType = new PyType('BaseResponse');
 
+/** Templates often copy the app's import line. These names can be imported, and only a call fails. */
+const FOR_THE_APP = ['Bottle', 'SimpleTemplate', 'get', 'post', 'route', 'run', 'static_file', 'view'];
+
+const refusal = (name: string) =>
+  builtin(`${name}(*args, **named)`, () =>
+    raise('NotImplementedError', `a template cannot call bottle.${name}. Move that code into the handler`),
+  );
+
 export const bottleModule = {
+  ...Object.fromEntries(FOR_THE_APP.map((name) => [name, refusal(name)])),
   request,
   response,
   abort,
