@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
 import { ConfigDict, refusePromise } from '../config/config-dict.js';
+import type { Settings } from '../config/entry.js';
 import { defineSettings, ENGINE_SETTINGS } from '../config/settings.js';
 import { type Context, contextStorage } from '../http/context.js';
 import { TOKEN } from '../http/header-dict.js';
@@ -14,7 +15,7 @@ import type { RunningServer, RunOptions } from '../server/run.js';
 import { attempt } from '../util/awaitable.js';
 import { isDebug } from '../util/debug.js';
 import { BottleError } from '../util/errors.js';
-import { isPlainObject, type OneOrMany, type Pairs, toList } from '../util/objects.js';
+import { isPlainObject, type OneOrMany, toList } from '../util/objects.js';
 import { errorPage } from './error-page.js';
 import { type HookName, Hooks, type HookTypes } from './hooks.js';
 import { type Listener, mountListener } from './listener-mount.js';
@@ -42,7 +43,7 @@ export interface BottleOptions {
   strictOrder?: boolean;
   logger?: Logger;
   /** Loaded as by `config.loadDict`. */
-  config?: Pairs<unknown>;
+  config?: Settings;
 }
 
 const SHORTCUTS = ['get', 'post', 'put', 'delete', 'patch', 'head', 'options'] as const;

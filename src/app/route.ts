@@ -99,7 +99,9 @@ export class Route {
     return argumentsOf(this.callback).map(({ name }) => name);
   }
 
-  getConfig<T = unknown>(key: string, fallback?: T): T | undefined {
+  getConfig<T = unknown>(key: string): T | undefined;
+  getConfig<T, Value extends T = T>(key: string, fallback: T): Value;
+  getConfig(key: string, fallback?: unknown): unknown {
     return this.config.get(key, fallback);
   }
 

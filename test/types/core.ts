@@ -70,3 +70,5 @@ new Bottle().get(String('/<id:int>'), ({ id }: { id: number }) => id.toFixed());
 app.get(function wiki({ name, db }) {
   return db.get(name.toUpperCase());
 });
+expectTypeOf(request.getCookie('a', { secret: 's', default: 'x' }).length).toEqualTypeOf<number>();
+expectTypeOf(app.routes[0].getConfig('mode', 'dev') === 'prod').toEqualTypeOf<boolean>();
