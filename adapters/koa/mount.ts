@@ -60,7 +60,9 @@ function respond(ctx: KoaContext, reply: Reply): undefined {
   ctx.status = reply.status;
   if (hasStatusText(res)) ctx.message = reply.statusText;
   setReplyHeaders(res, reply);
+  const isUntyped = !reply.headers['Content-Type'] && !res.hasHeader('Content-Type');
   ctx.body = reply.body;
+  if (isUntyped) res.removeHeader('Content-Type');
   // Koa has measured the body, which tells nothing of a stream or of what HEAD leaves out.
   if (reply.length === undefined) {
     if (res.hasHeader('Content-Length')) res.removeHeader('Content-Length');

@@ -125,7 +125,7 @@ export class KoaRun {
       [body, whole] = [thrown, 'thrown'];
     }
     for (;;) {
-      if (!isData(body)) body = await cast(body, context, false);
+      if (!isData(body)) body = await cast(body, context, 'route');
       if (body instanceof HTTPError) throw body;
       if (!(body instanceof BaseResponse) || body.body === body) break;
       if (body !== context.response) context.response.takeHeadOf(body);

@@ -1,8 +1,9 @@
 import Router from '@koa/router';
 import { bottleSubApp } from 'bottle-middleware/koa';
 import Koa from 'koa';
-import { announce } from './announce.js';
+import { announce, port } from '../announce.js';
 import { stocks } from './app.js';
+import { thingsToTry } from './things-to-try.js';
 
 const router = new Router();
 router.get('/', (ctx) => (ctx.body = 'Koa answers here, and Bottle under /api.\n'));
@@ -12,4 +13,4 @@ const server = new Koa();
 server.use(bottleSubApp(stocks, { prefix: '/api' }));
 server.use(router.routes());
 
-announce(server.listen(Number(process.env.PORT ?? 8080), '127.0.0.1'));
+announce(server.listen(port, '127.0.0.1'), thingsToTry);

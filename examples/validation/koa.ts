@@ -1,8 +1,9 @@
 import Router from '@koa/router';
 import { bottleMiddleware } from 'bottle-middleware/koa';
 import Koa from 'koa';
-import { announce } from './announce.js';
+import { announce, port } from '../announce.js';
 import { app } from './app.js';
+import { thingsToTry } from './things-to-try.js';
 
 const router = new Router();
 router.get('/health', (ctx) => (ctx.body = { ok: true }));
@@ -11,4 +12,4 @@ const server = new Koa();
 server.use(bottleMiddleware(app));
 server.use(router.routes());
 
-announce(server.listen(Number(process.env.PORT ?? 8080), '127.0.0.1'));
+announce(server.listen(port, '127.0.0.1'), thingsToTry);

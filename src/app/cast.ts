@@ -13,21 +13,21 @@ import { asBuffer, isBlob, isChunked, isData, isError, isFetchResponse } from '.
 
 export type Body = string | Buffer | ChunkStream;
 
-/**
- * Gives a body, or a response that the output stands for and that is to be cast in turn.
- * Data is refused unless `acceptsData`: for a handler's own result, JSON is the plugin's job.
- */
+/** Data in a response or from an error handler is always JSON. From a route, that is the JSON plugin's job. */
+export type OutputSource = 'route' | 'response';
+
+/** Gives a body, or a response that the output stands for and that is to be cast in turn. */
 export function cast(
   output: unknown,
   context: Context,
-  acceptsData: boolean,
+  source: OutputSource,
 ): Awaitable<Body | BaseResponse> {
   const { request, response } = context;
   if (typeof output === 'string') return inCharset(output, response);
   if (!output) return '';
   if (typeof output !== 'object') throw unsupported(output);
   if (output instanceof BaseResponse || output instanceof ChunkStream) return output;
-  if (acceptsData && isData(output)) return cast(writeJson(output, response, request.config), context, false);
+  if (source === 'response' && isData(output)) return cast(writeJson(output, response, request.config), context, source);
   if (isFetchResponse(output)) return fromFetchResponse(output);
   if (isBlob(output)) return fromBlob(output, context);
   if (isChunked(output)) return fromChunks(output, context);

@@ -4,7 +4,7 @@ import { closest } from '../http/scope.js';
 import { andThen, type Awaitable, isThenable } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
 import { Bottle } from './bottle.js';
-import { type Body, cast } from './cast.js';
+import { type Body, cast, type OutputSource } from './cast.js';
 import { catchesAll } from './catchall.js';
 import { ChunkStream } from './chunk-stream.js';
 import { errorPage } from './error-page.js';
@@ -29,13 +29,13 @@ export class Outcome {
   constructor(private readonly context: Context) {}
 
   /** Runs `produce`, and makes its result the response. */
-  settle(produce: () => unknown, source: 'route' | 'response' = 'route'): Awaitable<void> {
+  settle(produce: () => unknown, source: OutputSource = 'route'): Awaitable<void> {
     let result: Awaitable<Body | BaseResponse>;
     try {
       const output = produce();
       result = isThenable(output)
-        ? Promise.resolve(output).then((late) => cast(late, this.context, source === 'response'))
-        : cast(output, this.context, source === 'response');
+        ? Promise.resolve(output).then((late) => cast(late, this.context, source))
+        : cast(output, this.context, source);
     } catch (error) {
       return this.fail(error);
     }

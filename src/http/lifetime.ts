@@ -1,4 +1,5 @@
 import type { ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 
 /** Knows when a request is over: its response has closed, and no work on it remains. */
 export class Lifetime {
@@ -9,20 +10,21 @@ export class Lifetime {
   private readonly endListeners: (() => void)[] = [];
 
   constructor(private readonly res: ServerResponse) {
-    const { socket } = res.req;
-    this.closed = res.destroyed || socket.destroyed;
+    // Node takes the socket off a request whose reader has broken off.
+    const socket = res.socket ?? (res.req.socket as Socket | null);
+    this.closed = res.destroyed || socket?.destroyed === true;
     if (this.closed) return;
     // A pipelined response that is still waiting for its turn hears nothing of a disconnect.
-    const isWaiting = res.socket === null;
+    const waitingOn = res.socket ? undefined : socket;
     const close = () => {
       res.off('close', close);
-      if (isWaiting) socket.setMaxListeners(socket.getMaxListeners() - 1).off('close', close);
+      waitingOn?.setMaxListeners(waitingOn.getMaxListeners() - 1).off('close', close);
       this.closed = true;
       for (const listener of this.closeListeners.splice(0)) listener();
       this.endIfOver();
     };
     res.on('close', close);
-    if (isWaiting) socket.setMaxListeners(socket.getMaxListeners() + 1).on('close', close);
+    waitingOn?.setMaxListeners(waitingOn.getMaxListeners() + 1).on('close', close);
   }
 
   /** Aborts when the client leaves before its answer is complete. */

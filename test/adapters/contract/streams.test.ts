@@ -133,6 +133,13 @@ describe.each(everyServer)('$name: streams', (server) => {
     },
   );
 
+  test('a handler that breaks off reading the native request can still stream', async () => {
+    const app = quietApp().post('/', async (_, { request }) => {
+      for await (const chunk of request.native.req) return [chunk].values();
+    });
+    expect((await send(await server.serve(app), '/', { method: 'POST', body: 'ab' })).text).toBe('ab');
+  });
+
   test('a piped body that fails takes its destination along, and not the process', async () => {
     const app = quietApp().post('/', { 'limits.upload': 10 }, (_, { request }) =>
       request.stream().pipe(new PassThrough()),
