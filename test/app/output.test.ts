@@ -141,3 +141,10 @@ test('one HTTPResponse can answer many requests unchanged', async () => {
   await send(base, '/');
   expect((await send(base, '/')).allHeaders['x-list']).toEqual(['a', 'b']);
 });
+
+test('a thrown promise of a response is awaited', async () => {
+  const answer = await answerTo(() => {
+    throw Promise.resolve(new HTTPResponse('late', 202));
+  });
+  expect(answer).toMatchObject({ status: 202, text: 'late' });
+});

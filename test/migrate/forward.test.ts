@@ -79,7 +79,7 @@ describe.each(everyServer)('on $name', (server) => {
     });
     expect(await send(base, '/api/204')).toMatchObject({ status: 204, text: '' });
     expect(await send(base, '/api/304')).toMatchObject({ status: 304, text: '' });
-    expect((await send(base, '/api/200')).headers['content-type'] ?? '').not.toContain('html');
+    expect((await send(base, '/api/200')).headers).not.toHaveProperty('content-type');
     expect(app.errors).toEqual([]);
   });
 
