@@ -26,10 +26,10 @@ export class ExpressHost implements Host {
   }
 
   get url(): string {
-    const { url = '/', baseUrl, originalUrl } = this.native.req;
+    const { req } = this.native;
+    const { url = '/', baseUrl } = req;
     // Express 4 swallows a slash after the prefix, which would turn `/api//admin` into an unguarded `/admin`.
-    const swallowed = baseUrl && originalUrl?.includes('//') && originalUrl.endsWith(`${baseUrl}/${url}`);
-    return swallowed ? `/${url}` : url;
+    return baseUrl && req.originalUrl?.endsWith(`${baseUrl}/${url}`) ? `/${url}` : url;
   }
 
   get mountPath(): string {

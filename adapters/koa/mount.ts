@@ -58,7 +58,7 @@ function respond(ctx: KoaContext, reply: Reply): undefined {
     return;
   }
   ctx.status = reply.status;
-  if (hasStatusText(res)) ctx.message = reply.statusText;
+  if (hasStatusText(res)) res.statusMessage = reply.statusText;
   setReplyHeaders(res, reply);
   const isUntyped = !reply.headers['Content-Type'] && !res.hasHeader('Content-Type');
   ctx.body = reply.body;

@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import type { Context } from '../http/context.js';
 import { headerToWire } from '../http/header-dict.js';
 import type { Reply } from '../http/host.js';
+import type { BaseResponse } from '../http/response.js';
 import { setOwn } from '../util/objects.js';
 import { type Body, inCharset, sendsNoBody } from './cast.js';
 import { ChunkStream } from './chunk-stream.js';
@@ -9,15 +10,8 @@ import { ChunkStream } from './chunk-stream.js';
 /** Fixes the response as it goes on the wire, so that every host sends the same. */
 export function toReply(context: Context, settled: Body): Reply {
   const { response } = context;
-  const headers: Reply['headers'] = {};
-  let isAscii = true;
-  response.forEachHeader((name, text) => {
-    // How the body is framed is not the handler's to say.
-    if (name === 'Content-Length' || name === 'Transfer-Encoding' || name === 'Trailer') return;
-    const value = name === 'Content-Disposition' ? asciiDisposition(headerToWire(text)) : headerToWire(text);
-    isAscii &&= value === text;
-    setOwn(headers, name, Object.hasOwn(headers, name) ? [headers[name]!, value].flat() : value);
-  });
+  const { onlyHeader } = response;
+  const headers = onlyHeader ? { 'Content-Type': onlyHeader } : wireHeaders(response);
 
   let body = typeof settled === 'string' ? inCharset(settled, response) : settled;
   const length = lengthOf(body, context);
@@ -27,8 +21,19 @@ export function toReply(context: Context, settled: Body): Reply {
   }
   if (body instanceof ChunkStream) body.expectedLength = length;
   // With a string for a body, Node would encode the headers' bytes as UTF-8 once more.
-  else if (!isAscii) body = Buffer.from(body);
+  else if (!onlyHeader && /[\x80-\xff]/.test(Object.values(headers).join())) body = Buffer.from(body);
   return { status: response.status, statusText: response.statusText, headers, length, body };
+}
+
+function wireHeaders(response: BaseResponse): Reply['headers'] {
+  const headers: Reply['headers'] = {};
+  response.forEachHeader((name, text) => {
+    // How the body is framed is not the handler's to say.
+    if (name === 'Content-Length' || name === 'Transfer-Encoding' || name === 'Trailer') return;
+    const value = name === 'Content-Disposition' ? asciiDisposition(headerToWire(text)) : headerToWire(text);
+    setOwn(headers, name, Object.hasOwn(headers, name) ? [headers[name]!, value].flat() : value);
+  });
+  return headers;
 }
 
 function lengthOf(body: Body, { request, response }: Context): number | undefined {

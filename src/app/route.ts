@@ -27,9 +27,8 @@ export class Route {
   /** The route's own plugins. */
   readonly plugins: Plugin[];
   readonly skiplist: PluginSelector[];
-  /** The route's options, over a live view of its app's config. */
-  readonly config: ConfigDict;
 
+  private overlay: ConfigDict | undefined;
   private prepared: Handler | undefined;
 
   constructor(
@@ -55,9 +54,18 @@ export class Route {
     this.plugins.forEach(checkPlugin);
     this.skiplist = toList(skip);
     this.skiplist.forEach(checkSelector);
-    this.config = app.config
-      .makeOverlay()
-      .loadDict(Object.entries(config).filter(([, value]) => value !== undefined));
+    const settings = Object.entries(config).filter(([, value]) => value !== undefined);
+    if (settings.length > 0) this.config.loadDict(settings);
+  }
+
+  /** The route's options, over a live view of its app's config. */
+  get config(): ConfigDict {
+    return (this.overlay ??= this.app.config.makeOverlay());
+  }
+
+  /** @internal What `config` reads as now. Most routes have no options, and this spares them an overlay. */
+  get settings(): ConfigDict {
+    return this.overlay ?? this.app.config;
   }
 
   /** The handler with its plugins applied. It is built on first use, and kept until a reset. */

@@ -17,7 +17,7 @@ export class Lifetime {
     // A pipelined response that is still waiting for its turn hears nothing of a disconnect.
     const waitingOn = res.socket ? undefined : socket;
     const close = () => {
-      res.off('close', close);
+      if (this.closed) return;
       waitingOn?.setMaxListeners(waitingOn.getMaxListeners() - 1).off('close', close);
       this.closed = true;
       for (const listener of this.closeListeners.splice(0)) listener();

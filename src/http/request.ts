@@ -291,7 +291,7 @@ export class BaseRequest {
 
   /** @internal The route's config, or the app's while there is no route. */
   get config(): ConfigDict {
-    return (this.route ?? this.scope.app).config;
+    return this.route?.settings ?? this.scope.app.config;
   }
 
   /** @internal */

@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import { type CookieAttributes, cookieError, serializeCookie } from './cookies.js';
 import { httpDate, parseDate } from './dates.js';
 import { HeaderDict, type HeadersInput, type HeaderValue } from './header-dict.js';
-import { charsetOf } from './media-type.js';
+import { charsetOf, isJsonType } from './media-type.js';
 import { cookieEncode, secretOf, type SigningOptions } from './signed-cookies.js';
 import { HTTP_CODES, parseStatus } from './status.js';
 
@@ -32,11 +32,13 @@ export class BaseResponse {
   declare untyped: boolean | undefined;
   /** @internal The serializer of the route's JSON plugin, if that has its own. */
   declare serializeJson: ((value: unknown) => string | Uint8Array) | undefined;
-  private headerDict: HeaderDict;
+  private headerDict: HeaderDict | undefined;
+  /** The Content-Type while it is the only header, as in most answers, which then need no HeaderDict. */
+  private soleType: string | undefined;
 
   constructor(body: unknown = '', status?: number | string, headers?: HeadersInput) {
     this.body = body;
-    this.headerDict = new HeaderDict(headers);
+    if (headers) this.headerDict = new HeaderDict(headers);
     if (status !== undefined) this.status = status;
   }
 
@@ -63,7 +65,7 @@ export class BaseResponse {
   }
 
   get headers(): HeaderDict {
-    return this.headerDict;
+    return (this.headerDict ??= new HeaderDict(this.soleType ? [['Content-Type', this.soleType]] : undefined));
   }
 
   getHeader(name: string): string | undefined;
@@ -87,6 +89,20 @@ export class BaseResponse {
     return list;
   }
 
+  /** @internal The content type, if that is all that `headerList` would hold. */
+  get onlyHeader(): string | undefined {
+    if (this.headerDict || this.cookies || this.untyped || NOT_ALLOWED[this.code]) return undefined;
+    return this.soleType ?? DEFAULT_CONTENT_TYPE;
+  }
+
+  /** @internal */
+  declareJson(): void {
+    const { contentType } = this;
+    if (contentType && isJsonType(contentType)) return;
+    if (this.headerDict) this.contentType = 'application/json';
+    else this.soleType = 'application/json';
+  }
+
   /** @internal */
   forEachHeader(visit: (name: string, value: string) => void): void {
     const { lists } = this.headers;
@@ -100,7 +116,7 @@ export class BaseResponse {
   }
 
   get contentType(): string | undefined {
-    return this.headers.lists.get('Content-Type')?.at(-1);
+    return this.headerDict ? this.headerDict.lists.get('Content-Type')?.at(-1) : this.soleType;
   }
 
   set contentType(type: string | undefined) {

@@ -1,4 +1,4 @@
-import type { ServerResponse } from 'node:http';
+import { type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Reply } from './host.js';
 
 /** Sets the reply's headers beside those that the host has set: cookies add up, and `Vary` merges. */
@@ -28,8 +28,11 @@ export function hasStatusText(res: ServerResponse): boolean {
 /** Answers through `res`, so that whatever has wrapped it (compression, sessions, logging) takes part. */
 export function writeReply(res: ServerResponse, reply: Reply): void {
   if (res.headersSent) return discardReply(reply);
-  res.statusCode = reply.status;
-  if (hasStatusText(res)) res.statusMessage = reply.statusText;
+  // Express gives every `res` a hidden class of its own, which makes adding a property cost microseconds.
+  if (res.statusCode !== reply.status) res.statusCode = reply.status;
+  if (hasStatusText(res) && reply.statusText !== (res.statusMessage ?? STATUS_CODES[reply.status])) {
+    res.statusMessage = reply.statusText;
+  }
   setReplyHeaders(res, reply);
   if (reply.length !== undefined) res.setHeader('Content-Length', reply.length);
   else res.removeHeader('Content-Length');

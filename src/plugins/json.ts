@@ -4,7 +4,6 @@ import type { Route } from '../app/route.js';
 import type { Handler } from '../app/types.js';
 import type { ConfigDict } from '../config/config-dict.js';
 import type { Context } from '../http/context.js';
-import { isJsonType } from '../http/media-type.js';
 import type { BaseResponse } from '../http/response.js';
 import { isThenable } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
@@ -19,11 +18,12 @@ export class JSONPlugin implements PluginObject {
   /** Without a serializer, the config key `json.dump_func` gives one. */
   constructor(private readonly serialize?: JsonSerializer) {}
 
-  apply(callback: Handler, { config }: Route): Handler {
-    const convert = (output: unknown, { response }: Context) =>
-      isData(output) && config.get('json.enable', true) && config.get('autojson', true)
-        ? writeJson(output, response, config)
-        : output;
+  apply(callback: Handler, route: Route): Handler {
+    const convert = (output: unknown, { response }: Context) => {
+      const { settings } = route;
+      const isOurs = isData(output) && settings.get('json.enable', true) && settings.get('autojson', true);
+      return isOurs ? writeJson(output, response, settings) : output;
+    };
     return (args, context) => {
       // Noted on the response, so that it serves for an HTTPResponse's body too.
       if (this.serialize) context.response.serializeJson = this.serialize;
@@ -39,8 +39,6 @@ export function writeJson(data: unknown, response: BaseResponse, config: ConfigD
   if (typeof body !== 'string' && !ArrayBuffer.isView(body)) {
     throw new BottleError('OUTPUT', 'The JSON serializer must return text or bytes.');
   }
-  const { contentType } = response;
-  if (!contentType || !isJsonType(contentType))
-    response.headers.lists.set('Content-Type', ['application/json']);
+  response.declareJson();
   return body;
 }

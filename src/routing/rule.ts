@@ -27,7 +27,7 @@ export class Rule {
     readonly text: string,
     readonly parts: readonly RulePart[],
   ) {
-    this.wildcards = parts.filter((part) => typeof part !== 'string');
+    this.wildcards = parts.filter((part) => typeof part !== 'string').slice(); // Trims the room that `filter` reserves.
     const names = new Set<string>();
     for (const { name } of this.wildcards) {
       if (name === undefined) continue;
@@ -93,7 +93,8 @@ export class Rule {
       const { name, filter, toValue } = this.wildcards[index]!;
       try {
         const value = toValue ? toValue(values[index]!) : values[index];
-        if (name !== undefined) setOwn(args, name, value);
+        if (name === '__proto__') setOwn(args, name, value);
+        else if (name !== undefined) args[name] = value;
       } catch (exception) {
         if (exception instanceof HTTPResponse) throw exception;
         throw new HTTPError(400, `The path holds no valid value for <${name ?? ''}:${filter}>.`, {

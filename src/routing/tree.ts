@@ -92,13 +92,14 @@ const MAX_CLUE_LENGTH = 8;
  * Past the first few, each is filed under a clue: a piece of its text that the path must contain.
  */
 class Candidates<Target> {
-  private readonly unindexed: Entry<Target>[] = [];
+  private unindexed: readonly Entry<Target>[] = [];
   private byClue: Map<string, Entry<Target>[]> | undefined;
   private clueLengths: number[] = [];
 
   add(entry: Entry<Target>): void {
     const clue = this.unindexed.length < UNINDEXED_RULES ? undefined : this.rarestClue(entry.rule);
-    if (clue === undefined) return void this.unindexed.push(entry);
+    // `push` would reserve room for many more, in each of thousands of leaves.
+    if (clue === undefined) return void (this.unindexed = this.unindexed.concat(entry));
     this.byClue ??= new Map();
     getOrCreate(this.byClue, clue, () => []).push(entry);
     if (!this.clueLengths.includes(clue.length)) this.clueLengths.push(clue.length);

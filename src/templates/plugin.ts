@@ -29,7 +29,7 @@ export class TemplatePlugin implements PluginObject {
 }
 
 /** A route's config spreads an object over dotted keys. Those of the app's own config are not meant. */
-function optionOf({ config, app }: Route, name: string): unknown {
+function optionOf({ settings: config, app }: Route, name: string): unknown {
   const isOwn = (key: string) => config.get(key) !== app.config.get(key);
   if (config.has(name) || !(isOwn(`${name}.name`) || isOwn(`${name}.source`))) return config.get(name);
   const entries = [...config].filter(([key]) => key.startsWith(`${name}.`) && isOwn(key));

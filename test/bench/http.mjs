@@ -6,6 +6,9 @@ import { join } from 'node:path';
 import { applyLoad } from './load.mjs';
 import { median, printTable } from './measure.mjs';
 
+/** Two processes of one program can differ by a few percent for life, so both are replaced now and then. */
+const ROUNDS_PER_PAIR = 5;
+
 /** Spread evenly over the routes, in a scattered order. */
 const items = (routes) =>
   Array.from({ length: routes }, (_, index) => {
@@ -40,6 +43,8 @@ const CASES = [
   ['validated 1 KB POST', 'express with ajv', 'validate in express', 10, order, 1.1],
   ['passed on, 1,000 routes, app idle', 'express alone', 'bottle in express', 1000, own('/own'), 0.97, 'idle'],
   ['passed on, 1,000 routes, app idle', 'koa alone', 'bottle in koa', 1000, own('/own'), 0.97, 'idle'],
+  ['control: an empty middleware for ours', 'express alone', 'empty middleware in express', 0, own('/own'), undefined, 'idle'],
+  ['control: an empty middleware for ours', 'koa alone', 'empty middleware in koa', 0, own('/own'), undefined, 'idle'],
   ['passed on, 1,000 routes, app in use', 'express alone', 'bottle in express', 1000, own('/own'), 0.97],
   ['passed on, 1,000 routes, app in use', 'koa alone', 'bottle in koa', 1000, own('/own'), 0.97],
   ['host route with 10 awaits, app in use', 'express alone', 'bottle in express', 10, own('/own-async')],
@@ -84,20 +89,17 @@ export async function benchmarkHttp({ rounds, only }) {
   for (const [work, peerName, ourName, routes, probesFor, target, idle] of CASES) {
     if (!only.test(`${work} ${peerName}`)) continue;
     const probes = probesFor(routes);
-    const pair = [
-      await startServer(peerName, routes, isPinned),
-      await startServer(ourName, routes, isPinned),
-    ];
-    // Proves that the module-level `request` works, and so turns AsyncLocalStorage on.
-    if (!idle) await applyLoad(pair[1].port, [{ path: '/context', ending: '/context' }], 1);
-    for (const server of pair) await server.microsecondsPerRequest(probes, 3000);
-
     const costs = [[], []];
-    for (let round = 0; round < rounds; round++) {
-      for (const side of round % 2 ? [1, 0] : [0, 1])
-        costs[side].push(await pair[side].microsecondsPerRequest(probes, 1000));
+    for (let done = 0; done < rounds; done += ROUNDS_PER_PAIR) {
+      const pair = [await startServer(peerName, routes, isPinned), await startServer(ourName, routes, isPinned)];
+      // Proves that the module-level `request` works, and so turns AsyncLocalStorage on.
+      if (!idle) await applyLoad(pair[1].port, [{ path: '/context', ending: '/context' }], 1);
+      for (const server of pair) await server.microsecondsPerRequest(probes, 3000);
+      for (let round = done; round < Math.min(rounds, done + ROUNDS_PER_PAIR); round++) {
+        for (const side of round % 2 ? [1, 0] : [0, 1]) costs[side].push(await pair[side].microsecondsPerRequest(probes, 1000));
+      }
+      for (const server of pair) server.stop();
     }
-    for (const server of pair) server.stop();
     const ratios = costs[0].map((cost, round) => cost / costs[1][round]).sort((a, b) => a - b);
     const quartiles = [ratios[rounds >> 2], ratios.at(-1 - (rounds >> 2))]
       .map((ratio) => ratio.toFixed(2))

@@ -62,6 +62,7 @@ const servers = {
     });
   },
   'express alone': () => expressApp(),
+  'empty middleware in express': () => expressApp((_req, _res, next) => next()),
   'bottle in express': () => expressApp(forExpress().bottleMiddleware(bottleApp())),
   'bottle as a sub-app': () => expressApp(forExpress().bottleSubApp(bottleApp())),
   koa() {
@@ -71,6 +72,7 @@ const servers = {
     return koaApp(router.routes());
   },
   'koa alone': () => koaApp(),
+  'empty middleware in koa': () => koaApp((_ctx, next) => next()),
   'bottle in koa': () => koaApp(load('bottle-middleware/koa').bottleMiddleware(bottleApp())),
   bottle: () => load('bottle-middleware').requestListener(bottleApp()),
   async fastify() {

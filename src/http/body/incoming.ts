@@ -105,8 +105,9 @@ export class IncomingBody {
 
   private async receive(memoryLimit: number): Promise<void> {
     const { req, spool } = this;
-    // Listening in the tick in which an empty body arrives would end the stream.
-    if (this.length === undefined && spool.size === 0) await setImmediate();
+    // By the next microtask a small body is usually there, and needs no listener. A body without a length may be
+    // empty, and listening in the tick in which that arrives would end the stream.
+    if (spool.size === 0) await (this.length === undefined ? setImmediate() : undefined);
     for (;;) {
       if (this.stopped) throw cutShort();
       const chunk = this.takeBuffered();
