@@ -50,7 +50,11 @@ export class Outcome {
   fail(error: unknown): Awaitable<void> {
     if (error instanceof BaseResponse) return this.accept(error);
     // As in `throw staticFile(…)`.
-    if (isThenable(error)) return Promise.resolve(error).then((late) => this.fail(late), (late) => this.fail(late));
+    if (isThenable(error))
+      return Promise.resolve(error).then(
+        (late) => this.fail(late),
+        (late) => this.fail(late),
+      );
     const { request, response } = this.context;
     // Work that was given `request.signal` has done as it was told.
     if (isError(error) && error.name === 'AbortError' && request.cache?.lifetime?.signal.aborted) {

@@ -218,7 +218,10 @@ export class BaseRequest {
    * A cookie's text or, with a `secret`, the data of a signed one. One that is missing, empty or wrongly
    * signed gives the default.
    */
-  getCookie<Value, Result extends Value = Value>(name: string, options: GetCookieOptions<Value> & { secret: Secret; default: Value }): Result;
+  getCookie<Value, Result extends Value = Value>(
+    name: string,
+    options: GetCookieOptions<Value> & { secret: Secret; default: Value },
+  ): Result;
   getCookie<Value = unknown>(
     name: string,
     options: GetCookieOptions<Value> & { secret: Secret },

@@ -65,7 +65,9 @@ export class BaseResponse {
   }
 
   get headers(): HeaderDict {
-    return (this.headerDict ??= new HeaderDict(this.soleType ? [['Content-Type', this.soleType]] : undefined));
+    return (this.headerDict ??= new HeaderDict(
+      this.soleType ? [['Content-Type', this.soleType]] : undefined,
+    ));
   }
 
   getHeader(name: string): string | undefined;

@@ -46,7 +46,8 @@ export class SegmentTree<Target> {
     if (start > text.length) return this.complete?.search(search);
     let end = start;
     let hash = 0;
-    for (let code; end < text.length && (code = text.charCodeAt(end)) !== SLASH; end++) hash = mix(hash, code);
+    for (let code; end < text.length && (code = text.charCodeAt(end)) !== SLASH; end++)
+      hash = mix(hash, code);
     this.literal?.get(hash)?.search(search, end + 1);
     this.wildcard?.search(search, end + 1);
     this.openEnded?.search(search);

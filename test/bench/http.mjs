@@ -91,12 +91,16 @@ export async function benchmarkHttp({ rounds, only }) {
     const probes = probesFor(routes);
     const costs = [[], []];
     for (let done = 0; done < rounds; done += ROUNDS_PER_PAIR) {
-      const pair = [await startServer(peerName, routes, isPinned), await startServer(ourName, routes, isPinned)];
+      const pair = [
+        await startServer(peerName, routes, isPinned),
+        await startServer(ourName, routes, isPinned),
+      ];
       // Proves that the module-level `request` works, and so turns AsyncLocalStorage on.
       if (!idle) await applyLoad(pair[1].port, [{ path: '/context', ending: '/context' }], 1);
       for (const server of pair) await server.microsecondsPerRequest(probes, 3000);
       for (let round = done; round < Math.min(rounds, done + ROUNDS_PER_PAIR); round++) {
-        for (const side of round % 2 ? [1, 0] : [0, 1]) costs[side].push(await pair[side].microsecondsPerRequest(probes, 1000));
+        for (const side of round % 2 ? [1, 0] : [0, 1])
+          costs[side].push(await pair[side].microsecondsPerRequest(probes, 1000));
       }
       for (const server of pair) server.stop();
     }

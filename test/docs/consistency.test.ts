@@ -5,7 +5,9 @@ import { root } from '../support/files.js';
 
 const read = (path) => readFileSync(join(root, path), 'utf8');
 const filesIn = (folder, ending) =>
-  readdirSync(join(root, folder), { recursive: true }).flatMap((name) => (name.endsWith(ending) ? join(folder, name) : []));
+  readdirSync(join(root, folder), { recursive: true }).flatMap((name) =>
+    name.endsWith(ending) ? join(folder, name) : [],
+  );
 const allOf = (text, pattern) => Array.from(text.matchAll(pattern), ([, found]) => found);
 
 const sources = [...filesIn('src', '.ts'), ...filesIn('adapters', '.ts')];
@@ -18,7 +20,13 @@ test('the page of error codes lists exactly those in the source', () => {
 
 test('the README leads to every page, and every link leads somewhere', () => {
   expect(pages.filter((page) => !read('README.md').includes(`(${page})`))).toEqual([]);
-  const anchorsOf = (page) => allOf(read(page), /^#+ (.*)/gm).map((title) => title.toLowerCase().replace(/[^\w -]/g, '').replaceAll(' ', '-'));
+  const anchorsOf = (page) =>
+    allOf(read(page), /^#+ (.*)/gm).map((title) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
   for (const page of ['README.md', ...pages]) {
     for (const link of allOf(read(page).replace(/^```.*?^```/gms, ''), /\]\((?!https?:)([^)]+)\)/g)) {
       const [path, anchor] = link.split('#');
