@@ -36,9 +36,11 @@ export async function loadTarget(target: string, flags: TargetFlags): Promise<Bo
 
 async function loadFile(config: ConfigDict, file: string, dialect: TargetFlags['dialect']): Promise<unknown> {
   if (/\.[cm]?[jt]s$/.test(file)) return config.loadModule(file);
-  const lines = readLines(file);
+  const isJson = /\.json$/i.test(file);
+  // JSON is always Unicode, so no code page is guessed for it.
+  const lines = readLines(file, isJson ? 'utf-8' : undefined);
   if (!lines) throw new BottleError('CONFIG_FILE', `There is no config file ${file} in ${process.cwd()}.`);
-  if (!/\.json$/i.test(file)) return config.loadConfig(file, { dialect });
+  if (!isJson) return config.loadConfig(file, { dialect });
   try {
     const values = parseExactJson(lines.join('\n'));
     if (!isPlainObject(values)) throw new TypeError('Expected a JSON object.');

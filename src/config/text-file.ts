@@ -43,7 +43,7 @@ function decodeLegacy(bytes: Buffer, file: string, encoding: string | undefined)
 }
 
 function encodingError(file: string, index: number, problem: string): BottleError {
-  const remedy = 'Save the file as UTF-8, or pass its { encoding }.';
+  const remedy = "Save the file as UTF-8, or give loadConfig an INI file's { encoding }.";
   return new BottleError('CONFIG_FILE', `${file}:${index + 1}: This line ${problem}. ${remedy}`);
 }
 

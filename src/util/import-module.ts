@@ -1,5 +1,6 @@
 // Loads a module that a user names, as seen from the working directory.
-import { statSync } from 'node:fs';
+import { isUtf8 } from 'node:buffer';
+import { readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
@@ -27,7 +28,12 @@ export async function importModule(location: string | URL): Promise<{ exports: u
   const require = createRequire(resolve('index.js'));
   const file = findModuleFile(name);
   const target = file ? require.resolve(file) : resolvePackage(name, require);
-  if (target.endsWith('.json')) return { exports: require(target) };
+  if (target.endsWith('.json')) {
+    // `require` would put U+FFFD in place of what it cannot decode.
+    if (!isUtf8(readFileSync(target)))
+      throw new BottleError('LOAD', `Cannot load ${name}: it is not valid UTF-8. Save it as UTF-8.`);
+    return { exports: require(target) };
+  }
   const specifier = isFile(target) ? pathToFileURL(target).href : target;
   try {
     const namespace = (await import(specifier)) as { default?: { __esModule?: boolean } | null };

@@ -67,6 +67,7 @@ test.each([
   [['app', '-c', 'absent.ini'], /no config file absent\.ini/],
   [['app', '-c', 'bad.ini'], /bad\.ini:2: The value of "catchall"/],
   [['app', '-c', 'bad.json'], /bad\.json:2: /],
+  [['app', '-c', 'cp1251.json'], /cp1251\.json:2: This line is not valid UTF-8/],
   [['app', '-C', 'catchall=maybe'], /"catchall" is rejected/],
 ])('%j fails with a clear message', async (args, message) => {
   const files = {
@@ -75,6 +76,7 @@ test.each([
     'broken.mjs': '\nexport const = 1;',
     'bad.ini': '[bottle]\ncatchall = maybe',
     'bad.json': '{\n"a": 1,}',
+    'cp1251.json': Buffer.from('{\n"a": "\xc4\xe0"}', 'latin1'),
   };
   const program = serve(files, args);
   expect(await program.exited).toBe(2);

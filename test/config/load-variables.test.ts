@@ -24,6 +24,11 @@ describe('loadModule', () => {
     });
   });
 
+  test.each(['latin1', 'utf16le'])('refuses JSON in %s, and does not garble it', async (encoding) => {
+    const file = join(tempFolder({ 'a.json': Buffer.from('{"NAME": "Café"}', encoding) }), 'a.json');
+    await expect(new ConfigDict().loadModule(file)).rejects.toThrow(/a\.json: it is not valid UTF-8/);
+  });
+
   test('takes a module that is imported already', async () => {
     expect(plain(await new ConfigDict().loadModule({ PORT_2: 1 }))).toEqual({ port_2: 1 });
   });
