@@ -96,6 +96,6 @@ function compareObjects(left: unknown, right: unknown, operator: string): number
 }
 
 /** Both lists, or both tuples. */
-export function areAlike(left: unknown, right: unknown): right is unknown[] {
+function areAlike(left: unknown, right: unknown): right is unknown[] {
   return isList(left) && isList(right) && isTuple(left) === isTuple(right);
 }

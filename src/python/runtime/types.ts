@@ -15,7 +15,7 @@ import {
   isTuple,
 } from './objects.js';
 
-export const NoneType = new PyType('NoneType');
+const NoneType = new PyType('NoneType');
 export const IntType = new PyType('int');
 export const BoolType = new PyType('bool', IntType);
 export const FloatType = new PyType('float');

@@ -1,6 +1,6 @@
 import { BottleError } from '../../util/errors.js';
 
-export const DEFAULT_SYNTAX = '<% %> % {{ }}';
+const DEFAULT_SYNTAX = '<% %> % {{ }}';
 
 export interface Delimiters {
   readonly blockStart: string;
