@@ -5,7 +5,7 @@ export * from './plugins/index.js';
 export * from './routing/index.js';
 export * from './server/index.js';
 export { TEMPLATE_PATH } from './templates/files.js';
-export type { TemplateOption } from './templates/plugin.js';
+export type { RouteTemplate } from './templates/plugin.js';
 export { template } from './templates/template.js';
 export { view } from './templates/view.js';
 export { debug } from './util/debug.js';

@@ -123,6 +123,6 @@ function lend(req: IncomingMessage, properties: object): () => void {
   return () => void Object.assign(req, Object.fromEntries(before));
 }
 
-function leaveRouter({ request: { host } }: Context): void {
+function leaveRouter({ request: { hostAdapter: host } }: Context): void {
   if (host instanceof ExpressHost) host.next = host.next.bind(undefined, 'router');
 }

@@ -1,7 +1,13 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Bottle } from '../../src/app/bottle.js';
 import { defaultApp } from '../../src/app/default-app.js';
-import { createGuest, type Guest, type MiddlewareOptions, type SubAppOptions } from '../../src/app/guest.js';
+import {
+  createGuest,
+  type Guest,
+  type MiddlewareOptions,
+  type Role,
+  type SubAppOptions,
+} from '../../src/app/guest.js';
 import type { Reply } from '../../src/http/host.js';
 import { writeReply } from '../../src/http/write-reply.js';
 import { type Awaitable, isThenable } from '../../src/util/awaitable.js';
@@ -28,7 +34,7 @@ export const bottleMiddleware = mounter('middleware') as ExpressMount<Middleware
  */
 export const bottleSubApp = mounter('subApp') as ExpressMount<SubAppOptions>;
 
-function mounter(role: 'middleware' | 'subApp'): unknown {
+function mounter(role: Role): unknown {
   return function bottle(
     first?: Bottle | IncomingMessage,
     second?: MiddlewareOptions | ServerResponse,

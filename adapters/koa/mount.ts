@@ -1,6 +1,12 @@
 import type { Bottle } from '../../src/app/bottle.js';
 import { defaultApp } from '../../src/app/default-app.js';
-import { createGuest, type Guest, type MiddlewareOptions, type SubAppOptions } from '../../src/app/guest.js';
+import {
+  createGuest,
+  type Guest,
+  type MiddlewareOptions,
+  type Role,
+  type SubAppOptions,
+} from '../../src/app/guest.js';
 import type { Reply } from '../../src/http/host.js';
 import { discardReply, hasStatusText, setReplyHeaders } from '../../src/http/write-reply.js';
 import { attempt } from '../../src/util/awaitable.js';
@@ -27,7 +33,7 @@ export const bottleMiddleware = mounter('middleware') as KoaMount<MiddlewareOpti
  */
 export const bottleSubApp = mounter('subApp') as KoaMount<SubAppOptions>;
 
-function mounter(role: 'middleware' | 'subApp'): unknown {
+function mounter(role: Role): unknown {
   return function bottle(first?: Bottle | KoaContext, second?: MiddlewareOptions | (() => Promise<unknown>)) {
     if (typeof second === 'function')
       return serve(createGuest(defaultApp(), role), first as KoaContext, second);

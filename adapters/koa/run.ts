@@ -166,7 +166,7 @@ export class KoaRun {
   /** Ends the route, and lets the middleware resume when the host's later middleware is done. */
   private awaitHost(): Promise<void> {
     const { request } = this.context;
-    const { host } = request;
+    const host = request.hostAdapter;
     this.isLeftToHost = true;
     this.settle(undefined);
     return new Promise((resume) => {

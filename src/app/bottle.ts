@@ -20,6 +20,7 @@ import { errorPage } from './error-page.js';
 import { type HookName, Hooks, type HookTypes } from './hooks.js';
 import { type Listener, mountListener } from './listener-mount.js';
 import { consoleLogger } from './logger.js';
+import { APP_OPTIONS, ROUTE_OPTIONS, warnOfMisspelling } from './misspelt-options.js';
 import {
   checkPlugin,
   checkSelector,
@@ -65,9 +66,9 @@ export class Bottle<out Injected extends object = object> {
   logger: Logger;
 
   /** @internal */
-  readonly table: RouteTable;
+  readonly routeTable: RouteTable;
   /** @internal */
-  readonly hooks = new Hooks();
+  readonly hookLists = new Hooks();
 
   #plugins: readonly Plugin[] = [];
 
@@ -89,26 +90,22 @@ export class Bottle<out Injected extends object = object> {
     }
   }
 
-  constructor({
-    catchall,
-    autojson,
-    strictOrder = false,
-    logger = consoleLogger,
-    config = {},
-  }: BottleOptions = {}) {
+  constructor(options: BottleOptions = {}) {
+    const { catchall, autojson, strictOrder = false, logger = consoleLogger, config = {} } = options;
+    warnOfMisspelling(logger, 'The app', options, APP_OPTIONS);
     this.logger = logger;
-    this.table = new RouteTable(this, strictOrder);
+    this.routeTable = new RouteTable(this, strictOrder);
     defineSettings(this.config, ENGINE_SETTINGS);
     this.config.update({ catchall: catchall ?? true, autojson: autojson ?? true }).loadDict(config);
     this.config.onChange((key, value) => {
-      for (const hook of this.hooks.named('config')) refusePromise(hook(key, value), 'A config hook');
+      for (const hook of this.hookLists.named('config')) refusePromise(hook(key, value), 'A config hook');
     });
     // Not through `install`: a subclass's override would run before its fields exist.
     this.#plugins = builtInPlugins();
   }
 
   get router(): Router<Route> {
-    return this.table.router;
+    return this.routeTable.router;
   }
 
   /** The installed plugins, from the outermost to the innermost. */
@@ -138,6 +135,7 @@ export class Bottle<out Injected extends object = object> {
     const [rules, options, handler] = routeArguments(given);
     const methods = toList(options.method ?? 'GET');
     for (const rule of rules) {
+      warnOfMisspelling(this.logger, `The route ${rule}`, options, ROUTE_OPTIONS);
       for (const method of methods) {
         if (typeof method !== 'string' || !TOKEN.test(method)) {
           throw new RouteSyntaxError(rule, `${inspect(method)} is not an HTTP method`);
@@ -151,11 +149,11 @@ export class Bottle<out Injected extends object = object> {
   /** Adds a route without changing its `app`. */
   addRoute(route: Route): this {
     // A merged route keeps the filters of its own app, as it keeps the plugins.
-    this.table.add(route, route.app.router.compile(route.rule));
+    this.routeTable.add(route, route.app.router.compile(route.rule));
     (this.routes as Route[]).push(route);
-    this.hooks.interceptors.borrowFrom(route.app.hooks.interceptors);
+    this.hookLists.interceptors.borrowFrom(route.app.hookLists.interceptors);
     for (const { interceptor } of route.plugins as PluginObject[]) {
-      if (interceptor) this.hooks.interceptors.addFromRoute(interceptor);
+      if (interceptor) this.hookLists.interceptors.addFromRoute(interceptor);
     }
     if (isDebug()) route.prepare();
     return this;
@@ -163,7 +161,7 @@ export class Bottle<out Injected extends object = object> {
 
   /** Every route, those of mounted apps too, with the rule under which this app serves it. */
   allRoutes(): { rule: string; route: Route }[] {
-    return this.table.entries.map(({ rule, route }) => ({ rule: rule.text, route }));
+    return this.routeTable.entries.map(({ rule, route }) => ({ rule: rule.text, route }));
   }
 
   addFilter<T>(name: string, filter: Filter<T>): this {
@@ -178,7 +176,11 @@ export class Bottle<out Injected extends object = object> {
 
   /** The URL of a named route, under this app's prefix. Arguments that fill no wildcard form the query. */
   getUrl(name: string, args: Readonly<Args> = {}): string {
-    return this.table.urlOf(this.router.ruleNamed(name), args, contextStorage.getStore()?.request.scope);
+    return this.routeTable.urlOf(
+      this.router.ruleNamed(name),
+      args,
+      contextStorage.getStore()?.request.appScope,
+    );
   }
 
   /**
@@ -192,7 +194,7 @@ export class Bottle<out Injected extends object = object> {
     if (typeof child === 'function') mountListener(this, prefix, child, options);
     else if (!(child instanceof Bottle))
       throw new BottleError('MOUNT', `Mount an app or a listener at ${prefix}.`);
-    else if (Object.keys(options).length === 0) this.table.mount(prefix, child.table);
+    else if (Object.keys(options).length === 0) this.routeTable.mount(prefix, child.routeTable);
     else
       throw new BottleError(
         'MOUNT',
@@ -207,19 +209,22 @@ export class Bottle<out Injected extends object = object> {
       for (const route of [...source]) this.addRoute(route);
       return this;
     }
-    if (source.hooks.named('before_request').length + source.hooks.named('after_request').length > 0) {
+    if (
+      source.hookLists.named('before_request').length + source.hookLists.named('after_request').length >
+      0
+    ) {
       this.logger.warn(
         'merge() leaves the request hooks of the merged app behind. Use mount() to keep them.',
       );
     }
     for (const route of [...source.routes]) this.addRoute(route);
-    for (const { prefix, bare, child } of source.table.mounts)
+    for (const { prefix, bare, child } of source.routeTable.mounts)
       this.mount(prefix.text + (bare ? '' : '/'), child.app);
     return this;
   }
 
   addHook<Name extends HookName>(name: Name, hook: HookTypes[Name]): this {
-    this.hooks.add(name, hook);
+    this.hookLists.add(name, hook);
     return this;
   }
 
@@ -229,13 +234,13 @@ export class Bottle<out Injected extends object = object> {
   }
 
   removeHook<Name extends HookName>(name: Name, hook: HookTypes[Name]): boolean {
-    return this.hooks.remove(name, hook);
+    return this.hookLists.remove(name, hook);
   }
 
   /** Calls the hooks of that name, and gives their results. Request hooks get the current context by default. */
   triggerHook<Name extends HookName>(name: Name, ...args: Parameters<HookTypes[Name]> | []): unknown[] {
     const given = args.length === 0 && name.endsWith('_request') ? [contextStorage.getStore()] : args;
-    return this.hooks.named(name).map((hook) => (hook as (...args: unknown[]) => unknown)(...given));
+    return this.hookLists.named(name).map((hook) => (hook as (...args: unknown[]) => unknown)(...given));
   }
 
   /** Sets the handler for HTTPErrors of a status; 500 if none is given. */
@@ -305,7 +310,7 @@ export class Bottle<out Injected extends object = object> {
 
   #updateInterceptors(): void {
     const installed = (this.#plugins as PluginObject[]).flatMap(({ interceptor }) => interceptor ?? []);
-    this.hooks.interceptors.setInstalled(installed);
+    this.hookLists.interceptors.setInstalled(installed);
   }
 }
 

@@ -28,7 +28,7 @@ export function cast(
   if (typeof output !== 'object') throw unsupported(output);
   if (output instanceof BaseResponse || output instanceof ChunkStream) return output;
   if (source === 'response' && isData(output))
-    return cast(writeJson(output, response, request.config), context, source);
+    return cast(writeJson(output, response, request.activeConfig), context, source);
   if (isFetchResponse(output)) return fromFetchResponse(output);
   if (isBlob(output)) return fromBlob(output, context);
   if (isChunked(output)) return fromChunks(output, context);

@@ -33,11 +33,11 @@ export class ChunkStream extends Readable {
   ) {
     super({ highWaterMark: 0 });
     const { request } = context;
-    const { scope } = request;
+    const scope = request.appScope;
     const resource = new AsyncResource('BottleChunkStream');
     this.inContext = (work) => resource.runInAsyncScope(work);
     // Once the reply is under way, the source is the only code left to run, and it belongs to this scope.
-    this.once('resume', () => (request.scope = scope));
+    this.once('resume', () => (request.appScope = scope));
     // Koa destroys its body with the error; whoever else wants it listens too.
     this.on('error', () => {});
     request.lifetime.onClose(() => this.destroy());
@@ -153,7 +153,7 @@ export class ChunkStream extends Readable {
     // What was written in this turn has not left yet.
     setImmediate(() => {
       if (error instanceof BaseResponse || catchesAll(request)) logError(request, error);
-      else request.host.fail(error);
+      else request.hostAdapter.fail(error);
       breakConnection(request.native.res, this.expectedLength !== undefined);
       this.destroy();
     });

@@ -16,7 +16,7 @@ import { toReply } from './reply.js';
 const detachedHosts = new WeakSet<object>();
 
 export function isDetached(request: BaseRequest): boolean {
-  return detachedHosts.has(request.host);
+  return detachedHosts.has(request.hostAdapter);
 }
 
 /**
@@ -58,7 +58,7 @@ export async function runDetached(
 }
 
 /** Node drops a body that nobody has begun to read when the answer goes out, and a stalled one blocks the connection. */
-function receiveBody({ content, config, native: { req } }: BaseRequest): void {
+function receiveBody({ bodyReader: content, activeConfig: config, native: { req } }: BaseRequest): void {
   if (content.parsed || declaredLength(req) === 0) return;
   const { socket } = req;
   // Once a request is answered, Node no longer tells it that the client has left.
@@ -75,14 +75,15 @@ function detach(real: BaseRequest): BaseRequest {
   snapshot.replace(real, request);
   detachHost(request, snapshot, (error) => logError(request, error));
   for (const [key, value] of Object.entries(request)) {
-    if (!['host', 'scope', 'cache'].includes(key)) Reflect.set(request, key, snapshot.of(value));
+    if (!['hostAdapter', 'appScope', 'lazyParts'].includes(key))
+      Reflect.set(request, key, snapshot.of(value));
   }
-  request.cache!.body = real.content.fork((value) => snapshot.of(value));
-  if (real.cache?.environ) {
+  request.lazyParts!.body = real.bodyReader.fork((value) => snapshot.of(value));
+  if (real.lazyParts?.environ) {
     for (const [key, value] of Object.entries(real.environ))
       if (!(key in request.environ)) request.environ[key] = snapshot.of(value);
   }
-  detachedHosts.add(request.host);
+  detachedHosts.add(request.hostAdapter);
   return request;
 }
 

@@ -25,7 +25,7 @@ export class Dispatch {
 
   /** `known` is the match that the request was taken for. Gives `undefined` to pass the request on. */
   run(known?: Match<Route>): Awaitable<Reply | undefined> {
-    return andThen(this.serve(this.context.request.scope, known), () => this.conclude());
+    return andThen(this.serve(this.context.request.appScope, known), () => this.conclude());
   }
 
   /** Runs `produce` in place of routing and hooks. */
@@ -35,7 +35,7 @@ export class Dispatch {
 
   /** One app's share: its hooks around a route, or around a mounted app's share. */
   private serve(scope: Scope, known?: Match<Route>): Awaitable<void> {
-    const { before, after } = scope.app.hooks;
+    const { before, after } = scope.app.hookLists;
     const settled = this.outcome.settle(() =>
       before.length === 0
         ? this.route(scope, known)
@@ -52,7 +52,7 @@ export class Dispatch {
 
   private route(scope: Scope, known?: Match<Route>): unknown {
     const { request } = this.context;
-    const { table } = scope.app;
+    const table = scope.app.routeTable;
     const match = known ?? (scope.path.valid ? table.router.find(request.method, scope.path) : undefined);
     if (!match) return this.miss(scope);
     const { rule, target: route } = match.entry;
@@ -67,11 +67,11 @@ export class Dispatch {
   }
 
   private miss(scope: Scope): unknown {
-    const { table } = scope.app;
+    const table = scope.app.routeTable;
     const { path } = scope;
     const mount = path.valid ? table.mountsOver(path).find((over) => ownsMiss(over, scope)) : undefined;
     if (mount) return this.enter(mount, scope);
-    for (const interceptor of path.valid ? scope.app.hooks.interceptors.all : []) {
+    for (const interceptor of path.valid ? scope.app.hookLists.interceptors.all : []) {
       const answer = interceptor.unmatched?.(this.context);
       if (answer) return answer;
     }
@@ -84,9 +84,9 @@ export class Dispatch {
 
   private enter(mount: Mount, scope: Scope): Awaitable<BaseResponse> {
     const { request, response } = this.context;
-    request.scope = scopeBehind(mount, scope);
-    return andThen(this.serve(request.scope), () => {
-      request.scope = scope;
+    request.appScope = scopeBehind(mount, scope);
+    return andThen(this.serve(request.appScope), () => {
+      request.appScope = scope;
       return response;
     });
   }

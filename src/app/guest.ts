@@ -25,19 +25,17 @@ export interface MiddlewareOptions extends SubAppOptions {
 export type Guest = (host: Host) => Awaitable<Reply | undefined>;
 
 /** A `subApp` owns all that reaches it. `middleware` takes only what matches a route. */
-export function createGuest(
-  app: Bottle,
-  role: 'middleware' | 'subApp',
-  options: MiddlewareOptions = {},
-): Guest {
-  checkArguments(app, options);
+export type Role = 'middleware' | 'subApp';
+
+export function createGuest(app: Bottle, role: Role, options: MiddlewareOptions = {}): Guest {
+  checkArguments(app, role, options);
   const prefix = options.prefix?.replace(/\/$/, '') ?? '';
-  const hooksForAll = role === 'middleware' && options.hooks === 'all';
+  const hooksForAll = options.hooks === 'all';
   const takesAll = role === 'subApp' || hooksForAll;
   const depth = prefix.split('/').length - 1;
-  const { table } = app;
+  const table = app.routeTable;
   table.guestPrefix ??= prefix;
-  const { interceptors } = app.hooks;
+  const { interceptors } = app.hookLists;
 
   return (host) => {
     const [target, queryString] = splitTarget(host.url);
@@ -75,15 +73,15 @@ function inContext(context: Context, work: () => Awaitable<Reply | undefined>): 
   return attempt(
     () => contextStorage.run(context, work),
     (reply) => {
-      const restored = reply ? undefined : request.cache?.body?.restore();
-      if (restored) return restored.finally(() => request.finish()).then(() => undefined);
-      request.finish();
+      const restored = reply ? undefined : request.lazyParts?.body?.restore();
+      if (restored) return restored.finally(() => request.markFinished()).then(() => undefined);
+      request.markFinished();
       return reply;
     },
     (error) => {
       // The host's error handling waits for the body to drain.
-      request.cache?.body?.stop();
-      request.finish();
+      request.lazyParts?.body?.stop();
+      request.markFinished();
       throw error;
     },
   );
@@ -92,7 +90,7 @@ function inContext(context: Context, work: () => Awaitable<Reply | undefined>): 
 /** Whether any plugin says yes to the question. One that fails says no. */
 function anyPlugin(question: 'claims' | 'declines', request: BaseRequest): Awaitable<true | undefined> {
   const { app } = request;
-  return firstResult(app.hooks.interceptors.all, (interceptor) =>
+  return firstResult(app.hookLists.interceptors.all, (interceptor) =>
     attempt(
       () => interceptor[question]?.(request, app),
       (answer) => answer || undefined,
@@ -106,9 +104,18 @@ function isSpellingOf(prefix: string, raw: string): boolean {
   return text === prefix && !disguised;
 }
 
-function checkArguments(app: Bottle, { prefix = '/', hooks = 'matched' }: MiddlewareOptions): void {
+function checkArguments(app: Bottle, role: Role, options: MiddlewareOptions): void {
   if (!(app instanceof Bottle))
     throw new BottleError('MOUNT', `Expected a Bottle app, not ${inspect(app, { depth: 0 })}.`);
+  const known = role === 'middleware' ? ['prefix', 'hooks'] : ['prefix'];
+  if (
+    typeof options !== 'object' ||
+    options === null ||
+    Object.keys(options).some((name) => !known.includes(name))
+  ) {
+    throw new BottleError('MOUNT', `The options are { ${known.join(', ')} }, not ${inspect(options)}.`);
+  }
+  const { prefix = '/', hooks = 'matched' } = options;
   if (typeof prefix !== 'string' || !/^(?:\/|$)/.test(prefix)) {
     throw new BottleError('MOUNT', `A prefix starts with a slash, unlike ${inspect(prefix)}.`);
   }

@@ -19,7 +19,9 @@ export class HookHeaders {
     const headers = [...response.headers.lists].flatMap(([name, list]) =>
       list.slice(this.earlierValues.get(list) ?? 0).map((value) => [name, value] as const),
     );
-    const cookies = [...(response.cookies ?? [])].filter(([, cookie]) => !this.earlierCookies.has(cookie));
+    const cookies = [...(response.cookiesToSet ?? [])].filter(
+      ([, cookie]) => !this.earlierCookies.has(cookie),
+    );
     response.takeHeadOf(answer);
     this.noteEarlier();
     for (const [name, value] of headers) {
@@ -28,12 +30,12 @@ export class HookHeaders {
         response.addHeader(name, value);
     }
     for (const [identity, cookie] of cookies) {
-      if (!response.cookies?.has(identity)) (response.cookies ??= new Map()).set(identity, cookie);
+      if (!response.cookiesToSet?.has(identity)) (response.cookiesToSet ??= new Map()).set(identity, cookie);
     }
   }
 
   private noteEarlier(): void {
     for (const list of this.response.headers.lists.values()) this.earlierValues.set(list, list.length);
-    this.earlierCookies = new Set(this.response.cookies?.values());
+    this.earlierCookies = new Set(this.response.cookiesToSet?.values());
   }
 }

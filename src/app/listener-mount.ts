@@ -47,17 +47,17 @@ function callListener(listener: Listener, depth: number, context: Context): Prom
 
 /** The request as hooks have left it, with the path below the prefix. */
 function requestBelow(request: BaseRequest, depth: number, fail: (error: unknown) => void): IncomingMessage {
-  const { scope, method, queryString, native, content } = request;
+  const { appScope: scope, method, queryString, native, bodyReader: content } = request;
   const req = copyRequest(request, native.req.socket, fail);
   for (const [key, value] of additionsTo(native.req, req))
     if (!HOST_NOTES.test(key)) Reflect.set(req, key, value);
   if (!req.readable) Object.assign(req, { body: content.parsed?.body, _body: true });
 
-  for (const [name, values] of request.cache?.headers?.lists ?? []) {
+  for (const [name, values] of request.lazyParts?.headers?.lists ?? []) {
     const key = name.toLowerCase();
     if (values.join() !== String(native.req.headers[key])) req.headers[key] = values.join(', ');
   }
-  for (const key in req.headers) if (request.cache?.headers?.has(key) === false) delete req.headers[key];
+  for (const key in req.headers) if (request.lazyParts?.headers?.has(key) === false) delete req.headers[key];
 
   const [head, rest] = splitPath(scope.path.raw, depth);
   const search = queryString && `?${queryString}`;

@@ -13,13 +13,14 @@ export const consoleLogger: Logger = {
 /** A mounted app without a logger of its own uses its parent's. */
 export function loggerOf(request: BaseRequest): Logger {
   return (
-    closest(request.scope, ({ logger }) => (logger === consoleLogger ? undefined : logger)) ?? consoleLogger
+    closest(request.appScope, ({ logger }) => (logger === consoleLogger ? undefined : logger)) ??
+    consoleLogger
   );
 }
 
 /** Logs an error with its request. The path is escaped, so a client cannot forge a line. */
 export function logError(request: BaseRequest, error: unknown): void {
-  const path = scriptPath(request.scope) + canonicalPath(request.scope.path);
+  const path = scriptPath(request.appScope) + canonicalPath(request.appScope.path);
   const message = `Error in ${encodeURIComponent(request.method.toWellFormed())} ${path}`;
   const fallBack = (loggerError: unknown) =>
     consoleLogger.error(message, new AggregateError([error, loggerError]));

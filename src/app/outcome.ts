@@ -57,7 +57,7 @@ export class Outcome {
       );
     const { request, response } = this.context;
     // Work that was given `request.signal` has done as it was told.
-    if (isError(error) && error.name === 'AbortError' && request.cache?.lifetime?.signal.aborted) {
+    if (isError(error) && error.name === 'AbortError' && request.lazyParts?.lifetime?.signal.aborted) {
       return this.accept(new HTTPResponse('', '499 Client Closed Request'));
     }
     if (catchesAll(request) || this.escaped) logError(request, error);
@@ -120,7 +120,7 @@ export class Outcome {
     const turns = (this.turnsTaken ??= []);
     const takeTurn = (taker: object) =>
       !turns.some((turn) => turn[0] === taker && turn[1] === status) && turns.push([taker, status]) > 0;
-    const { scope } = this.context.request;
+    const scope = this.context.request.appScope;
     const registered = closest(scope, ({ errorHandlers }) => {
       const handler = errorHandlers.get(status);
       return handler && takeTurn(handler) ? handler : undefined;

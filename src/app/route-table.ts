@@ -72,7 +72,7 @@ export class RouteTable {
     this.mounts.push(mount);
     this.mounts.sort((a, b) => b.depth - a.depth);
     child.mountedAt.push(mount);
-    this.app.hooks.interceptors.borrowFrom(child.app.hooks.interceptors);
+    this.app.hookLists.interceptors.borrowFrom(child.app.hookLists.interceptors);
   }
 
   /** The mount that a matched rule is behind, if any. */
@@ -95,7 +95,7 @@ export class RouteTable {
       if (outer.app === this.app) return scriptPath(outer) + buildUrl(rule, args);
       outermost = outer;
     }
-    const root = outermost?.app.table;
+    const root = outermost?.app.routeTable;
     const mount = this.mountedAt.find(({ parent }) => root?.contains(parent)) ?? this.mountedAt[0];
     if (mount) return mount.parent.urlOf(rule.under(mount.prefix), args, scope);
     if (this.guestPrefix) return quotePath(this.guestPrefix) + buildUrl(rule, args);

@@ -13,7 +13,7 @@ export function createEnviron(request: BaseRequest): Environ {
       request.method = method;
     },
     get PATH_INFO() {
-      return request.scope.path.text;
+      return request.appScope.path.text;
     },
     set PATH_INFO(path) {
       request.path = path;
@@ -34,7 +34,7 @@ export function createEnviron(request: BaseRequest): Environ {
     SERVER_PORT: req.socket.localPort?.toString(),
     SERVER_PROTOCOL: `HTTP/${req.httpVersion}`,
     REMOTE_ADDR: request.remoteAddr,
-    'wsgi.url_scheme': request.host.scheme,
+    'wsgi.url_scheme': request.hostAdapter.scheme,
   };
   for (const name of request.headers.keys()) {
     // `X_User` from a client must not pass for the `X-User` that a proxy sets.
@@ -49,7 +49,7 @@ export function createEnviron(request: BaseRequest): Environ {
 }
 
 function follow(request: BaseRequest, key: string, value: string): void {
-  const cache = request.cache!;
+  const cache = request.lazyParts!;
   const [, header, content] = /^(?:HTTP_(.+)|(CONTENT_(?:TYPE|LENGTH)))$/.exec(key) ?? [];
   if (header ?? content) request.setHeader((header ?? content)!.replaceAll('_', '-'), value);
   if (key === 'HTTP_HOST') cache.origin = { ...cache.origin, host: value };

@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { Snapshot } from './stand-in/snapshot.js';
 
-/** The host's own objects. Augment it to give `ctx` Koa's type. */
+/** The host's own objects. */
 export interface NativeObjects {
   readonly req: IncomingMessage;
   readonly res: ServerResponse;

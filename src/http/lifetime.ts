@@ -11,7 +11,7 @@ export class Lifetime {
 
   constructor(private readonly res: ServerResponse) {
     // Node takes the socket off a request whose reader has broken off.
-    const socket = res.socket ?? (res.req.socket as Socket | null);
+    const socket: Socket | null = res.socket ?? res.req.socket;
     this.closed = res.destroyed || socket?.destroyed === true;
     if (this.closed) return;
     // A pipelined response that is still waiting for its turn hears nothing of a disconnect.

@@ -27,7 +27,7 @@ export interface GetCookieOptions<Fallback> {
 }
 
 /** What a request computes on first use. Most requests need none of it. */
-interface Cache {
+interface LazyParts {
   headers?: HeaderDict;
   query?: FormsDict;
   cookies?: FormsDict;
@@ -39,6 +39,7 @@ interface Cache {
   remoteAddr?: string;
 }
 
+// Internal members stay clear of plain names such as `scope` and `host`, which users' own properties would overwrite.
 /** One HTTP request. Hooks and plugins may add properties of their own to it. */
 export class BaseRequest {
   /** The matched route. There is none yet in `before_request`. */
@@ -47,38 +48,41 @@ export class BaseRequest {
   urlArgs: Args | undefined;
 
   /** @internal */
-  readonly host: Host;
+  readonly hostAdapter: Host;
   /** @internal */
-  scope: Scope;
+  appScope: Scope;
   /** @internal Whether the route has left the request to the host. */
   declare givenBack?: boolean;
   /** @internal */
-  cache: Cache | undefined;
+  lazyParts: LazyParts | undefined;
 
-  private verb: string;
-  private search: string;
-  private finished = false;
+  private currentMethod: string;
+  private currentQueryString: string;
+  private markedFinished = false;
 
+  /** Only the engine makes requests. To get a second one, use `copy`. */
+  constructor(unavailable: never);
   /** @internal */
-  constructor(host: Host, scope: Scope, method: string, queryString: string) {
-    this.host = host;
-    this.scope = scope;
-    this.verb = method;
-    this.search = queryString;
+  constructor(host: Host, scope: Scope, method: string, queryString: string);
+  constructor(host: Host, scope?: Scope, method = '', queryString = '') {
+    this.hostAdapter = host;
+    this.appScope = scope!;
+    this.currentMethod = method;
+    this.currentQueryString = queryString;
   }
 
   /** The app that is handling the request; in a mounted app, that one. */
   get app(): Bottle {
-    return this.scope.app;
+    return this.appScope.app;
   }
 
   get native(): NativeObjects {
-    return this.host.native;
+    return this.hostAdapter.native;
   }
 
   /** The host's store for this request: `res.locals` or `ctx.state`. */
   get state(): Record<string, unknown> {
-    return this.host.state;
+    return this.hostAdapter.state;
   }
 
   /** Aborts when the client leaves before its answer is complete. */
@@ -87,33 +91,33 @@ export class BaseRequest {
   }
 
   get method(): string {
-    return this.verb;
+    return this.currentMethod;
   }
 
   set method(method: string) {
-    this.verb = method.toUpperCase();
+    this.currentMethod = method.toUpperCase();
   }
 
   /** The decoded path inside the app, with one leading slash. Assign it in `before_request` to reroute. */
   get path(): string {
-    const { text } = this.scope.path;
+    const { text } = this.appScope.path;
     return text[1] === '/' ? text.replace(/^\/+/, '/') : text;
   }
 
   set path(path: string) {
     // `//admin` gets past a host's guard on `/admin`, so a rewrite keeps the slashes that the getter hides.
-    const slashes = /^\/*/.exec(this.scope.path.text)![0] || '/';
+    const slashes = /^\/*/.exec(this.appScope.path.text)![0] || '/';
     const hasThem = path.startsWith(slashes);
-    this.scope.path = rewritePath(this.scope.path, hasThem ? path : slashes + path.replace(/^\//, ''));
+    this.appScope.path = rewritePath(this.appScope.path, hasThem ? path : slashes + path.replace(/^\//, ''));
   }
 
   /** The path that leads to the app, with a slash at each end. */
   get scriptName(): string {
-    return `${parsePath(scriptPath(this.scope)).text}/`;
+    return `${parsePath(scriptPath(this.appScope)).text}/`;
   }
 
   set scriptName(name: string) {
-    this.scope.script = quotePath(`/${name}`.replace(/^\/+/, '/').replace(/\/$/, ''));
+    this.appScope.script = quotePath(`/${name}`.replace(/^\/+/, '/').replace(/\/$/, ''));
   }
 
   get fullpath(): string {
@@ -122,20 +126,22 @@ export class BaseRequest {
 
   /** Moves segments from `path` to `scriptName`, or back for a negative `shift`. */
   pathShift(shift = 1): void {
-    shiftScope(this.scope, shift);
+    shiftScope(this.appScope, shift);
   }
 
   get queryString(): string {
-    return this.search;
+    return this.currentQueryString;
   }
 
   set queryString(query: string) {
-    this.search = query;
-    if (this.cache) this.cache.query = undefined;
+    this.currentQueryString = query;
+    if (this.lazyParts) this.lazyParts.query = undefined;
   }
 
   get query(): FormsDict {
-    return ((this.cache ??= {}).query ??= parseUrlEncoded(Buffer.from(this.search).toString('latin1')));
+    return ((this.lazyParts ??= {}).query ??= parseUrlEncoded(
+      Buffer.from(this.currentQueryString).toString('latin1'),
+    ));
   }
 
   /** The whole URL, as the host's proxy trust has it. A malformed Host header makes this a 400. */
@@ -145,13 +151,18 @@ export class BaseRequest {
   }
 
   get urlparts(): UrlParts {
-    const path = scriptPath(this.scope) + canonicalPath(this.scope.path);
-    return { ...originOf(this.host, this.cache?.origin), path, query: this.search, fragment: '' };
+    const path = scriptPath(this.appScope) + canonicalPath(this.appScope.path);
+    return {
+      ...originOf(this.hostAdapter, this.lazyParts?.origin),
+      path,
+      query: this.currentQueryString,
+      fragment: '',
+    };
   }
 
   /** A copy of the request's headers: changing it does not change the host's. */
   get headers(): HeaderDict {
-    return ((this.cache ??= {}).headers ??= incomingHeaders(this.native.req.headers));
+    return ((this.lazyParts ??= {}).headers ??= incomingHeaders(this.native.req.headers));
   }
 
   getHeader(name: string): string | undefined;
@@ -160,15 +171,15 @@ export class BaseRequest {
     // Bottle takes `X_API_KEY` for `X-Api-Key`.
     const dashed = name.includes('_') ? this.getHeader(name.replaceAll('_', '-')) : undefined;
     if (dashed !== undefined) return dashed;
-    const value = this.cache?.headers ? undefined : this.native.req.headers[name.toLowerCase()];
+    const value = this.lazyParts?.headers ? undefined : this.native.req.headers[name.toLowerCase()];
     if (typeof value === 'string') return value;
-    return (value || this.cache?.headers ? this.headers.get(name) : undefined) ?? fallback;
+    return (value || this.lazyParts?.headers ? this.headers.get(name) : undefined) ?? fallback;
   }
 
   /** @internal */
   setHeader(name: string, value: string): void {
     this.headers.set(name, value);
-    this.cache!.cookies = undefined;
+    this.lazyParts!.cookies = undefined;
   }
 
   /** In lower case, or empty. */
@@ -195,14 +206,14 @@ export class BaseRequest {
 
   /** Basic credentials or, without a password, the user that a hook put in `environ.REMOTE_USER`. */
   get auth(): [user: string, password: string | undefined] | undefined {
-    const user = this.cache?.environ?.REMOTE_USER;
+    const user = this.lazyParts?.environ?.REMOTE_USER;
     const known = typeof user === 'string' && user !== '';
     return parseAuth(this.getHeader('authorization', '')) ?? (known ? [user, undefined] : undefined);
   }
 
   /** The client's address, then those of the trusted proxies. */
   get remoteRoute(): string[] {
-    return this.cache?.remoteAddr ? [this.cache.remoteAddr] : [...this.host.remoteRoute];
+    return this.lazyParts?.remoteAddr ? [this.lazyParts.remoteAddr] : [...this.hostAdapter.remoteRoute];
   }
 
   get remoteAddr(): string | undefined {
@@ -211,7 +222,7 @@ export class BaseRequest {
 
   /** Signed cookies are not decoded here: see `getCookie`. */
   get cookies(): FormsDict {
-    return ((this.cache ??= {}).cookies ??= parseCookies(this.getHeader('cookie', '')));
+    return ((this.lazyParts ??= {}).cookies ??= parseCookies(this.getHeader('cookie', '')));
   }
 
   /**
@@ -240,31 +251,31 @@ export class BaseRequest {
   }
 
   get environ(): Environ {
-    return ((this.cache ??= {}).environ ??= createEnviron(this));
+    return ((this.lazyParts ??= {}).environ ??= createEnviron(this));
   }
 
   /** The body's bytes, decompressed. */
   body(): Promise<Buffer> {
-    return this.content.bytes(this.config);
+    return this.bodyReader.bytes(this.activeConfig);
   }
 
   text(): Promise<string> {
-    return this.content.text(this.config);
+    return this.bodyReader.text(this.activeConfig);
   }
 
   /** The parsed body, or `undefined` if it is empty or its type is not JSON. Invalid JSON is a 400. */
   json<T = unknown>(): Promise<T> {
-    return this.content.json(this.config) as Promise<T>;
+    return this.bodyReader.json(this.activeConfig) as Promise<T>;
   }
 
   /** The body from its start, decompressed. It is bounded by `limits.upload`, not `limits.body`. */
   stream(): Readable {
-    return this.content.stream(this.config);
+    return this.bodyReader.stream(this.activeConfig);
   }
 
   /** The text fields and the files of a form together. */
   post(): Promise<FormsDict<string | FileUpload>> {
-    return this.content.form(this.config);
+    return this.bodyReader.form(this.activeConfig);
   }
 
   async forms(): Promise<FormsDict> {
@@ -284,39 +295,45 @@ export class BaseRequest {
 
   /** A request whose method, path, query and headers can be changed apart from this one's. */
   copy(): BaseRequest {
-    const { lifetime, content: body } = this;
-    const shared = { lifetime, body, origin: this.cache!.origin, remoteAddr: this.cache!.remoteAddr };
-    const copy = new BaseRequest(this.host, this.scope, this.verb, this.search);
-    Object.assign(copy, this, { scope: { ...this.scope }, cache: shared });
-    for (const [name, values] of this.cache?.headers?.lists ?? []) copy.headers.lists.set(name, [...values]);
+    const { lifetime, bodyReader: body } = this;
+    const shared = { lifetime, body, origin: this.lazyParts!.origin, remoteAddr: this.lazyParts!.remoteAddr };
+    const copy = new BaseRequest(
+      this.hostAdapter,
+      this.appScope,
+      this.currentMethod,
+      this.currentQueryString,
+    );
+    Object.assign(copy, this, { appScope: { ...this.appScope }, lazyParts: shared });
+    for (const [name, values] of this.lazyParts?.headers?.lists ?? [])
+      copy.headers.lists.set(name, [...values]);
     return copy;
   }
 
   /** @internal The route's config, or the app's while there is no route. */
-  get config(): ConfigDict {
-    return this.route?.settings ?? this.scope.app.config;
+  get activeConfig(): ConfigDict {
+    return this.route?.settings ?? this.appScope.app.config;
   }
 
   /** @internal */
-  get content(): RequestBody {
-    return ((this.cache ??= {}).body ??= new RequestBody(this.host, this.lifetime, () =>
+  get bodyReader(): RequestBody {
+    return ((this.lazyParts ??= {}).body ??= new RequestBody(this.hostAdapter, this.lifetime, () =>
       this.getHeader('content-type', ''),
     ));
   }
 
   /** @internal */
   get lifetime(): Lifetime {
-    const cache = (this.cache ??= {});
-    if (!cache.lifetime) {
-      cache.lifetime = new Lifetime(this.native.res);
-      if (this.finished) cache.lifetime.release();
+    const parts = (this.lazyParts ??= {});
+    if (!parts.lifetime) {
+      parts.lifetime = new Lifetime(this.native.res);
+      if (this.markedFinished) parts.lifetime.release();
     }
-    return cache.lifetime;
+    return parts.lifetime;
   }
 
   /** @internal Called once, when the engine has given its reply or passed the request on. */
-  finish(): void {
-    this.finished = true;
-    this.cache?.lifetime?.release();
+  markFinished(): void {
+    this.markedFinished = true;
+    this.lazyParts?.lifetime?.release();
   }
 }

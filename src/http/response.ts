@@ -21,11 +21,11 @@ const NOT_ALLOWED: Record<number, readonly string[] | undefined> = {
 export class BaseResponse {
   body: unknown;
 
-  private code = 200;
+  private statusNumber = 200;
   /** @internal Set only when it is not the code's usual one. */
-  reason: string | undefined;
+  ownStatusText: string | undefined;
   /** @internal Set-Cookie values, by the name, domain and path that identify each cookie. */
-  cookies: Map<string, { readonly text: string }> | undefined;
+  cookiesToSet: Map<string, { readonly text: string }> | undefined;
   /** @internal Called once, when the route's answer is settled and before the `after_request` hooks. */
   declare onSettled: (() => void) | undefined;
   /** @internal Set for an answer from legacy code, which must not gain the default content type. */
@@ -44,24 +44,24 @@ export class BaseResponse {
 
   /** Reads as the code. Takes a code, or a line such as `404 Brain not found`. */
   get status(): number {
-    return this.code;
+    return this.statusNumber;
   }
 
   set status(status: number | string) {
-    [this.code, this.reason] = parseStatus(status);
+    [this.statusNumber, this.ownStatusText] = parseStatus(status);
   }
 
   get statusCode(): number {
-    return this.code;
+    return this.statusNumber;
   }
 
   get statusLine(): string {
-    return `${this.code} ${this.statusText}`;
+    return `${this.statusNumber} ${this.statusText}`;
   }
 
   /** @internal */
   get statusText(): string {
-    return this.reason ?? HTTP_CODES[this.code] ?? 'Unknown';
+    return this.ownStatusText ?? HTTP_CODES[this.statusNumber] ?? 'Unknown';
   }
 
   get headers(): HeaderDict {
@@ -93,7 +93,8 @@ export class BaseResponse {
 
   /** @internal The content type, if that is all that `headerList` would hold. */
   get onlyHeader(): string | undefined {
-    if (this.headerDict || this.cookies || this.untyped || NOT_ALLOWED[this.code]) return undefined;
+    if (this.headerDict || this.cookiesToSet || this.untyped || NOT_ALLOWED[this.statusNumber])
+      return undefined;
     return this.soleType ?? DEFAULT_CONTENT_TYPE;
   }
 
@@ -108,13 +109,13 @@ export class BaseResponse {
   /** @internal */
   forEachHeader(visit: (name: string, value: string) => void): void {
     const { lists } = this.headers;
-    const notAllowed = this.code === 200 ? undefined : NOT_ALLOWED[this.code];
+    const notAllowed = this.statusNumber === 200 ? undefined : NOT_ALLOWED[this.statusNumber];
     for (const [name, values] of lists) {
       if (!notAllowed?.includes(name)) for (const value of values) visit(name, value);
     }
     if (!notAllowed && !this.untyped && !lists.has('Content-Type'))
       visit('Content-Type', DEFAULT_CONTENT_TYPE);
-    if (this.cookies) for (const cookie of this.cookies.values()) visit('Set-Cookie', cookie.text);
+    if (this.cookiesToSet) for (const cookie of this.cookiesToSet.values()) visit('Set-Cookie', cookie.text);
   }
 
   get contentType(): string | undefined {
@@ -160,7 +161,7 @@ export class BaseResponse {
     if (typeof text !== 'string')
       throw cookieError(name, `without a secret it holds only text, not ${inspect(value)}`);
     const identity = [name, attributes.domain, attributes.path].join(';');
-    (this.cookies ??= new Map()).set(identity, { text: serializeCookie(name, text, attributes) });
+    (this.cookiesToSet ??= new Map()).set(identity, { text: serializeCookie(name, text, attributes) });
   }
 
   /** Tells the client to drop a cookie. Give the `domain` and `path` that it was set with. */
@@ -178,10 +179,10 @@ export class BaseResponse {
 
   /** @internal Copies, so that one HTTPResponse can answer many requests. */
   takeHeadOf(other: BaseResponse): void {
-    this.code = other.code;
-    this.reason = other.reason;
+    this.statusNumber = other.statusNumber;
+    this.ownStatusText = other.ownStatusText;
     if (this.untyped !== other.untyped) this.untyped = other.untyped;
-    this.cookies = other.cookies && new Map(other.cookies);
+    this.cookiesToSet = other.cookiesToSet && new Map(other.cookiesToSet);
     const { lists } = other.headers;
     this.headerDict = new HeaderDict();
     for (const [name, values] of lists) this.headerDict.lists.set(name, [...values]);

@@ -15,7 +15,7 @@ export function checkResponse(validator: Validator, output: unknown, { request, 
   // Bytes and streams are not read.
   if (typeof body !== 'string' && !isData(body)) return;
 
-  const { config } = request;
+  const config = request.activeConfig;
   const sent =
     typeof body === 'string' ? body : config.get<JsonSerializer>('json.dump_func', stringifyJson)(body);
   const text = typeof sent === 'string' ? sent : Buffer.from(sent).toString();

@@ -144,7 +144,7 @@ export class Migration implements PluginObject {
 
   /** Once the engine holds the body, a host's parser that runs as a plugin reads a replay, and the bytes stay. */
   #keepBodyToForward(route: Route, request: BaseRequest): void {
-    if (typeof this.#settings.get('legacy', route) === 'string') void request.content;
+    if (typeof this.#settings.get('legacy', route) === 'string') void request.bodyReader;
   }
 
   #startShadow(route: Route, chains: Chains, tally: Tally, context: Context): ShadowRun | undefined {
@@ -182,7 +182,7 @@ export class Migration implements PluginObject {
   }
 
   /** The legacy service stands in for the outermost app that has installed the migration. */
-  #scopeOf({ scope }: BaseRequest): Scope {
+  #scopeOf({ appScope: scope }: BaseRequest): Scope {
     let found = scope;
     for (let outer = scope.parent; outer; outer = outer.parent) if (this.#apps.has(outer.app)) found = outer;
     return found;

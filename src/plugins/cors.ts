@@ -74,7 +74,7 @@ function headersFor(context: Context): Awaitable<CorsHeaders> | undefined {
   if (preflight) return preflight.plugin.policy.forPreflight(context, preflight.methods);
   // Even the origin alone would pass a preflight for GET or POST.
   if (announcedMethod(request)) return undefined;
-  const { route, scope, method } = request;
+  const { route, appScope: scope, method } = request;
   return pluginAt(route ? { route, scope } : destinationOf(scope, method), Cors)?.policy.forAnswer(context);
 }
 
@@ -96,7 +96,7 @@ function announcedMethod(request: BaseRequest): string | undefined {
 function preflightOf(request: BaseRequest): Preflight | undefined {
   const announced = announcedMethod(request);
   if (!announced) return undefined;
-  const options = destinationOf(request.scope, 'OPTIONS');
+  const options = destinationOf(request.appScope, 'OPTIONS');
   const optionsRoute = options.route?.method === 'OPTIONS' ? options.route : undefined;
   const target = targetOf(request, announced) ?? (optionsRoute && options);
   const plugin = target && pluginAt(target, Cors);
@@ -111,17 +111,17 @@ function preflightOf(request: BaseRequest): Preflight | undefined {
 
 /** The route that a request of this method would reach, if need be through a method override. */
 function targetOf(preflight: BaseRequest, method: string): Destination | undefined {
-  const direct = destinationOf(preflight.scope, method);
+  const direct = destinationOf(preflight.appScope, method);
   if (direct.route) return direct;
   if (method !== 'POST') return undefined;
   for (const overridden of methodsAt(preflight)) {
-    const destination = destinationOf(preflight.scope, overridden);
+    const destination = destinationOf(preflight.appScope, overridden);
     if (pluginAt(destination, MethodOverride)?.isAnnounced(preflight, overridden)) return destination;
   }
   return undefined;
 }
 
-function methodsAt({ app, scope }: BaseRequest): string[] {
+function methodsAt({ app, appScope: scope }: BaseRequest): string[] {
   return app.router.methodsAt(scope.path).filter((method) => method !== 'ANY' && method !== 'PROXY');
 }
 

@@ -14,7 +14,7 @@ export function destinationOf(scope: Scope, method: string): Destination {
   const { app, path } = scope;
   if (!path.valid) return { route: undefined, scope };
   const entry = app.router.find(method, path)?.entry;
-  const mount = entry ? app.table.mountBehind(entry.rule) : app.table.mountsOver(path)[0];
+  const mount = entry ? app.routeTable.mountBehind(entry.rule) : app.routeTable.mountsOver(path)[0];
   return mount ? destinationOf(scopeBehind(mount, scope), method) : { route: entry?.target, scope };
 }
 

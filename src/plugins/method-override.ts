@@ -77,12 +77,12 @@ export class MethodOverride implements PluginObject {
     if (request.method !== 'POST') return undefined;
     const named = (this.header && request.getHeader(this.header)) || this.inQuery(request);
     if (!named && !this.field) return undefined;
-    if (skips(destinationOf(request.scope, 'POST').route, this)) return undefined;
+    if (skips(destinationOf(request.appScope, 'POST').route, this)) return undefined;
     return andThen(named || this.inForm(request), (text) => {
       const method = text?.trim().toUpperCase() ?? '';
       const applies =
         this.methods.includes(method) &&
-        pluginAt(destinationOf(request.scope, method), MethodOverride) === this;
+        pluginAt(destinationOf(request.appScope, method), MethodOverride) === this;
       return applies ? method : undefined;
     });
   }
@@ -107,7 +107,7 @@ export class MethodOverride implements PluginObject {
   }
 
   private hasRoute(request: BaseRequest, method: string): boolean {
-    const destination = destinationOf(request.scope, method);
+    const destination = destinationOf(request.appScope, method);
     return destination.route !== undefined && pluginAt(destination, MethodOverride) === this;
   }
 }

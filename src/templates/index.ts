@@ -4,7 +4,7 @@ export { NunjucksTemplate } from './engines/nunjucks.js';
 export { TemplateError } from './errors.js';
 export { TEMPLATE_PATH } from './files.js';
 export { registerModule } from './modules.js';
-export type { TemplateOption } from './plugin.js';
+export type { RouteTemplate } from './plugin.js';
 export { SimpleTemplate, type SimpleTemplateSettings } from './simple-template.js';
 export { template, type TemplateAdapter, TEMPLATES, type TemplateSpec } from './template.js';
 export { view, type ViewDecorator } from './view.js';

@@ -5,14 +5,14 @@ import type { TemplateSpec } from './template.js';
 import { view } from './view.js';
 
 /** A template, or a pair of one and its default variables. */
-export type TemplateOption = TemplateSpec | readonly [template: TemplateSpec, defaults?: object];
+export type RouteTemplate = TemplateSpec | readonly [template: TemplateSpec, defaults?: object];
 
 declare module '../index.js' {
   interface RouteOptions {
     /** Renders what the handler returns, as `view` does. */
-    template?: TemplateOption;
+    template?: RouteTemplate;
     /** The same as `template`. */
-    view?: TemplateOption;
+    view?: RouteTemplate;
   }
 }
 

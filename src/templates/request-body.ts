@@ -12,7 +12,7 @@ export function hasBody(request: BaseRequest): boolean {
 
 export function isAtHand(request: BaseRequest, part: BodyPart): boolean {
   if (!hasBody(request)) return true;
-  const { content } = request;
+  const content = request.bodyReader;
   return part === 'form'
     ? content.formIfRead !== undefined
     : content.jsonIfRead !== undefined || !isJsonType(request.contentType);

@@ -11,7 +11,7 @@ import type { Snapshot } from './snapshot.js';
 
 /** Gives `request`, which is a copy, a host and a lifetime that lead nowhere. Closing its `res` ends them. */
 export function detachHost(request: BaseRequest, snapshot: Snapshot, fail: (error: unknown) => void): void {
-  const real = request.host;
+  const real = request.hostAdapter;
   const { native, state } = real;
   const socket = snapshot.replace(native.req.socket, inertSocket(native.req.socket));
   const res = standInResponse(new IncomingMessage(socket), {
@@ -22,7 +22,7 @@ export function detachHost(request: BaseRequest, snapshot: Snapshot, fail: (erro
   });
   snapshot.replace(native.res, res);
   snapshot.divert(new Diversion(native.res, res, RESPONSE_MEMBERS));
-  request.cache!.lifetime = new Lifetime(res);
+  request.lazyParts!.lifetime = new Lifetime(res);
   const req = snapshot.replace(
     native.req,
     copyRequest(request, socket, () => {}),
@@ -53,7 +53,7 @@ export function detachHost(request: BaseRequest, snapshot: Snapshot, fail: (erro
     state: snapshot.of(state),
     parsedBody: snapshot.of(real.parsedBody),
   };
-  Object.assign(request, { host });
+  Object.assign(request, { hostAdapter: host });
 }
 
 /** Knows the addresses of the real socket, and drops what is written to it. */

@@ -13,7 +13,7 @@ const replaying = new WeakSet<IncomingMessage>();
 /** The host's own request or, once the engine has begun on its body, a view of it that reads from the start. */
 export function readableRequest(request: BaseRequest, onError: OnError): IncomingMessage {
   const { req } = request.native;
-  const body = request.cache?.body;
+  const body = request.lazyParts?.body;
   if (!body || body.parsed || replaying.has(req)) return req;
   // What is named here stays apart from the real request, whose `socket` Node would clear when a reader gives up.
   const apart = { _eventsCount: 0, _read: undefined, _destroy: undefined, socket: req.socket };
@@ -42,7 +42,7 @@ export function copyRequest(request: BaseRequest, socket: Socket, onError: OnErr
   Object.assign(Reflect.get(copy, '_readableState') as object, { readingMore: false });
   replayBody(copy, request, onError);
 
-  const { parsed } = request.content;
+  const { parsed } = request.bodyReader;
   const kept = parsed && keptBody(parsed, req);
   // Parsers take this as the sign to keep the `body` that is there.
   if (parsed && !kept)
@@ -80,7 +80,11 @@ function replayBody(stream: IncomingMessage, request: BaseRequest, onError: OnEr
   request.lifetime.onClose(() => stream.destroy());
 }
 
-async function* bodyAsSent({ content, config, native: { req } }: BaseRequest): AsyncGenerator<Buffer> {
+async function* bodyAsSent({
+  bodyReader: content,
+  activeConfig: config,
+  native: { req },
+}: BaseRequest): AsyncGenerator<Buffer> {
   if (content.parsed && !keptBody(content.parsed, req)) throw consumedError();
   yield* req.headers['content-encoding'] ? (await content.wire(config)).chunks : content.stream(config);
 }

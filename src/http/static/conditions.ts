@@ -53,5 +53,5 @@ function isSameWeakly(a: string, b: string): boolean {
 
 /** Old browsers append `; length=…`. */
 function dateIn(request: BaseRequest, header: string): number | undefined {
-  return parseDate(request.getHeader(header, '').split(';', 1)[0]!);
+  return parseDate(request.getHeader(header, '').split(';', 1)[0]);
 }

@@ -1,4 +1,5 @@
 // What each draft of JSON Schema calls a keyword.
+import { lookalike } from '../../util/spelling.js';
 
 /** `undeclared` is 2020-12 together with the older spellings that cannot mean anything else. */
 export type Draft = '04' | '06' | '07' | '2019-09' | '2020-12' | 'undeclared';
@@ -76,18 +77,5 @@ export function metaSchemaAt(uri: string): unknown {
 /** The keyword that `word` is at most two slips of the finger away from. */
 export function nearestKeyword(word: string): string | undefined {
   const known = [...CONSTRAINTS.undeclared, ...STRUCTURE_KEYWORDS, ...ANNOTATIONS];
-  const within = (slips: number) =>
-    known.find((keyword) => isWithin(word.toLowerCase(), keyword.toLowerCase(), slips));
-  return within(1) ?? (word.length > 3 ? within(2) : undefined);
-}
-
-function isWithin(a: string, b: string, slips: number): boolean {
-  if (a === '' || b === '') return a.length + b.length <= slips;
-  if (a[0] === b[0]) return isWithin(a.slice(1), b.slice(1), slips);
-  return (
-    slips > 0 &&
-    (isWithin(a.slice(1), b, slips - 1) ||
-      isWithin(a, b.slice(1), slips - 1) ||
-      isWithin(a.slice(1), b.slice(1), slips - 1))
-  );
+  return lookalike(word, known, 1) ?? (word.length > 3 ? lookalike(word, known, 2) : undefined);
 }

@@ -58,7 +58,9 @@ export function openapi(app: Bottle, options: OpenAPIOptions = {}): OpenAPIDocum
 /** OpenAPI takes templates that differ only in their parameters' names for one. */
 function groupByTemplate(app: Bottle): TableEntry[][] {
   // A later route for the same method and rule replaces the earlier.
-  const live = new Map(app.table.entries.map((entry) => [entry.route.method + entry.rule.signature, entry]));
+  const live = new Map(
+    app.routeTable.entries.map((entry) => [entry.route.method + entry.rule.signature, entry]),
+  );
   const groups = new Map<string, TableEntry[]>();
   for (const entry of live.values()) {
     const { method, config } = entry.route;
@@ -86,7 +88,7 @@ function claimId(name: string, method: string, taken: Set<string>): string {
 }
 
 function serversOf(app: Bottle): OpenAPIOptions['servers'] {
-  let scope: Scope | undefined = contextStorage.getStore()?.request.scope;
+  let scope: Scope | undefined = contextStorage.getStore()?.request.appScope;
   while (scope && scope.app !== app) scope = scope.parent;
   const url = scope && scriptPath(scope);
   return url ? [{ url }] : undefined;

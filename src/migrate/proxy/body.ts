@@ -18,13 +18,13 @@ export async function outgoingBody(
 ): Promise<OutgoingBody | undefined> {
   const { req } = request.native;
   if (declaredLength(req) === 0) return undefined;
-  const { parsed } = request.content;
+  const { parsed } = request.bodyReader;
   const kept = parsed && keptBody(parsed, req);
-  if (!parsed || kept?.asSent) return request.content.wire(request.config);
+  if (!parsed || kept?.asSent) return request.bodyReader.wire(request.activeConfig);
 
   // Parsers decompress what they read.
   headers.delete('Content-Encoding');
-  if (kept && typeof kept.content !== 'string') return request.content.wire(request.config);
+  if (kept && typeof kept.content !== 'string') return request.bodyReader.wire(request.activeConfig);
   // A replacement character shows that the parser could not decode some bytes.
   if (!mayRebuild && (!kept || kept.content.includes('\ufffd'))) throw notKeptError();
   const charset = charsetOf(request.contentType) ?? 'UTF-8';

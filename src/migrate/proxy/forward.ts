@@ -48,7 +48,7 @@ async function exchange(
   { legacy, scope, timeout, rebuildBodies, checkPaths }: Forwarding,
 ): Promise<HTTPResponse> {
   if (checkPaths) checkPath(scope, request.method);
-  const { scheme, host } = originOf(request.host);
+  const { scheme, host } = originOf(request.hostAdapter);
   const addresses = {
     legacy,
     origin: `${scheme}://${host}`,

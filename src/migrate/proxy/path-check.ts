@@ -23,7 +23,7 @@ export function checkPath(scope: Scope, method: string): void {
  * Clients do escape the likes of `@` and `:` in a value, as in `/users/a%40b`. But a wildcard that spans slashes
  * stands for rules that only Python knows, and in one of those, as in `/@admin`, the character may be fixed text.
  */
-function escapesAreValues({ app: { table }, path }: Scope, method: string): boolean {
+function escapesAreValues({ app: { routeTable: table }, path }: Scope, method: string): boolean {
   const asSent = table.router.find(method, path)?.entry;
   const asPythonReads = table.router.find(method, { ...path, disguised: undefined })?.entry;
   return asSent === asPythonReads && asSent?.rule.wildcards.some(({ shape }) => shape.spansSlashes) === false;

@@ -83,7 +83,7 @@ export class ShadowRun {
     // Comparing waits until the client has its answer. A reply past the limit may stream on for good.
     if (legacy.body) await this.clientAnswered();
     await setImmediate();
-    const { scope, queryString, headers } = this.request;
+    const { appScope: scope, queryString, headers } = this.request;
     const url = scriptPath(scope) + scope.path.raw + (queryString && `?${queryString}`);
     const seen = [
       ...headers.allItems(),

@@ -97,7 +97,7 @@ addFacade(FileUpload, new PyType('FileUpload'), {
 
 function bodyWith(request: BaseRequest, part: BodyPart) {
   if (!isAtHand(request, part)) throw uncatchable(new UnreadBodyError(part));
-  return request.content;
+  return request.bodyReader;
 }
 
 function posted(request: BaseRequest): [string, unknown][] {

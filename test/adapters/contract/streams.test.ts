@@ -91,13 +91,12 @@ describe.each(everyServer)('$name: streams', (server) => {
 
   test.each(['1.1', '1.0'])('an error after the first byte breaks an HTTP/%s connection', async (version) => {
     const failure = new Error('midway');
-    let client;
     const app = quietApp().get('/', async function* () {
       yield 'first';
       await vi.waitFor(() => expect(client.received).toContain('first'));
       throw failure;
     });
-    client = await openSocket(await server.serve(app));
+    const client = await openSocket(await server.serve(app));
     client.socket.write(`GET / HTTP/${version}\r\nHost: x\r\n\r\n`);
     await client.closed;
     if (version === '1.1') expect(client.received).toMatch(/first\r\n$/);
@@ -151,12 +150,11 @@ describe.each(everyServer)('$name: streams', (server) => {
 
   test('work that stops on request.signal is not logged as an error', async () => {
     const statuses = [];
-    let client;
     const app = quietApp().get(
       '/',
       (_, { request }) => (client.socket.destroy(), sleep(60_000, '', { signal: request.signal })),
     );
-    client = await openSocket(
+    const client = await openSocket(
       await server.serve(app.hook('after_request', ({ response }) => statuses.push(response.status))),
     );
     client.socket.write('GET / HTTP/1.1\r\nHost: x\r\n\r\n');
