@@ -21,6 +21,10 @@ const CONTROL_ESCAPES: Record<string, number> = { a: 7, f: 12, n: 10, r: 13, t: 
 const MAX_NESTING = 100;
 /** V8 takes seconds to compile a longer one if it is full of Unicode classes, or fails on the first match. */
 const MAX_SOURCE_LENGTH = 10_000;
+/** V8's compile time grows with the fifth power of the optional items in a row: 50 take seconds. */
+const MAX_OPTIONAL_RUN = 32;
+/** Millions of empty repeats overflow V8's stack. */
+const MAX_LEAST_REPEATS = 100_000;
 
 // Several translations can end up in one RegExp, where group names must differ.
 let atomicGroups = 0;
@@ -33,6 +37,8 @@ class Translator {
   private position = 0;
   private nesting = 0;
   private lookbehinds = 0;
+  /** The optional items since the last character that a match must have. */
+  private optionalRun = 0;
   private flags: string;
   private groupCount = 0;
   private readonly groupNumbers = new Map<string, number>();
@@ -55,13 +61,31 @@ class Translator {
   }
 
   private alternatives(): string {
+    const runBefore = this.optionalRun;
+    let source = this.sequence();
+    while (this.take(/\|/y)) {
+      const runOfOthers = this.optionalRun;
+      this.optionalRun = runBefore;
+      source += `|${this.sequence()}`;
+      const longest = Math.max(runOfOthers, this.optionalRun);
+      this.setOptionalRun(longest === runBefore ? longest + 1 : longest);
+    }
+    return source;
+  }
+
+  private sequence(): string {
     let source = '';
     for (;;) {
       this.skipIgnored();
       const next = this.pattern[this.position];
-      if (next === undefined || next === ')') return source;
-      source += this.take(/\|/y) ? '|' : (this.anchor() ?? this.repeated(this.atom()));
+      if (next === undefined || next === ')' || next === '|') return source;
+      source += this.anchor() ?? this.repeatedAtom();
     }
+  }
+
+  private setOptionalRun(length: number): void {
+    if (length > MAX_OPTIONAL_RUN) this.fail(`more than ${MAX_OPTIONAL_RUN} optional items in a row`);
+    this.optionalRun = length;
   }
 
   private skipIgnored(): void {
@@ -80,10 +104,13 @@ class Translator {
     return anchor === '\\b' ? `(?:${boundary})` : `(?!${boundary})`;
   }
 
-  private repeated(atom: string): string {
+  private repeatedAtom(): string {
+    const runBefore = this.optionalRun;
+    const atom = this.atom();
     this.skipIgnored();
     const quantifier = this.quantifier();
     if (quantifier === undefined) return atom;
+    if (/^(?:\?|\{0+,\d)/.test(quantifier)) this.setOptionalRun(Math.max(runBefore, this.optionalRun) + 1);
     const mode = this.take(/[?+]/y)?.[0] ?? '';
     // JavaScript refuses an optional group that matches nothing, and tries its other branches first.
     if (quantifier === '?' && mode === '' && atom.endsWith(')')) return `(?:${atom}|)`;
@@ -95,6 +122,7 @@ class Translator {
     if (match?.[1] === undefined) return match?.[0];
     const [, least, comma, most] = match;
     if (most && Number(least) > Number(most)) this.fail('the least repeat count is above the greatest');
+    if (Number(least) > MAX_LEAST_REPEATS) this.fail('the repeat count is too large');
     return `{${least || 0}${comma}${most}}`;
   }
 
@@ -216,6 +244,7 @@ class Translator {
 
   private consume(atom: string): string {
     this.atoms.push(atom);
+    this.optionalRun = 0;
     return atom;
   }
 

@@ -1,7 +1,11 @@
 // npm run fuzz -- [target…] [--seed 1] [--runs 20000]
 // Any input must give a result or a clear error, quickly. A find is printed, ready to become a test.
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, openSync, readFileSync, rmSync, writeFileSync, writeSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { isMainThread, Worker, workerData } from 'node:worker_threads';
 import { targets } from './fuzz-targets.mjs';
 
 const SLOW_MS = 1000;
@@ -42,13 +46,14 @@ const show = (input) =>
       .slice(0, 600),
   );
 
-async function fuzz({ name, seed, runs, progress }) {
+async function fuzz({ name, seed, runs, progressFile }) {
+  const progress = openSync(progressFile, 'r+');
   const target = await targets[name]();
   const deadline = Date.now() + MAX_MS_PER_TARGET;
   const tally = { inputs: 0, refused: 0, finds: 0, slowestMs: 0 };
   const find = (what, input) => ++tally.finds <= 10 && console.log(`${name}: ${what}\n  ${show(input)}`);
   for (; tally.inputs < runs && Date.now() < deadline; tally.inputs++) {
-    progress[0] = tally.inputs;
+    writeSync(progress, String(tally.inputs), 0);
     const input = inputFor(target, seed, tally.inputs);
     const start = performance.now();
     try {
@@ -65,25 +70,28 @@ async function fuzz({ name, seed, runs, progress }) {
   process.exitCode = Number(tally.finds > 0);
 }
 
-function supervise(name, seed, runs) {
-  const progress = new Int32Array(new SharedArrayBuffer(4));
-  // A stack as small as the main thread's.
-  const worker = new Worker(import.meta.filename, {
-    workerData: { name, seed, runs, progress },
-    resourceLimits: { stackSizeMb: 1 },
+/** In a process of its own, since a thread cannot be stopped while V8 compiles a pattern. */
+async function supervise(name, seed, runs) {
+  const folder = mkdtempSync(join(tmpdir(), 'bottle-fuzz-'));
+  const progressFile = join(folder, 'progress');
+  writeFileSync(progressFile, '0');
+  const child = fork(import.meta.filename, [JSON.stringify({ name, seed, runs, progressFile })], {
+    env: { ...process.env, TMPDIR: folder },
   });
   let seen = -1;
   const watchdog = setInterval(async () => {
-    if (progress[0] !== seen) return void (seen = progress[0]);
-    console.log(`${name}: hangs\n  ${show(inputFor(await targets[name](), seed, seen))}`);
-    await worker.terminate();
+    const run = Number(readFileSync(progressFile, 'utf8'));
+    if (run !== seen) return void (seen = run);
+    child.kill('SIGKILL');
+    console.log(`${name}: hangs\n  ${show(inputFor(await targets[name](), seed, run))}`);
   }, HANG_MS);
-  return new Promise((resolve, reject) => worker.on('error', reject).on('exit', resolve)).finally(() =>
-    clearInterval(watchdog),
-  );
+  const [code] = await once(child, 'exit');
+  clearInterval(watchdog);
+  rmSync(folder, { recursive: true });
+  return code;
 }
 
-if (isMainThread) {
+if (!process.send) {
   const options = { seed: { type: 'string', default: '1' }, runs: { type: 'string', default: '20000' } };
   const { values, positionals } = parseArgs({ options, allowPositionals: true });
   for (const name of positionals.length > 0 ? positionals : Object.keys(targets)) {
@@ -91,4 +99,4 @@ if (isMainThread) {
       throw new Error(`There is no target "${name}", only ${Object.keys(targets).join(', ')}.`);
     if ((await supervise(name, Number(values.seed), Number(values.runs))) !== 0) process.exitCode = 1;
   }
-} else await fuzz(workerData);
+} else await fuzz(JSON.parse(process.argv[2]));

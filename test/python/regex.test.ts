@@ -30,6 +30,23 @@ test('a pattern that would take seconds to compile is refused', () => {
   expect(() => translatePattern('\\b'.repeat(2000))).toThrow('too long');
 });
 
+test.each(['a?', '[]a]{,2}', '(?:ab)?', '(?:a|)', '(|a|b)'])(
+  'so is a long row of the optional %s',
+  (item) => {
+    expect(() => translatePattern(`${item.repeat(146)}tail`)).toThrow('more than 32 optional items in a row');
+    expect(new RegExp(translatePattern(`${item}x`.repeat(146)).source, 'u').test('x'.repeat(146))).toBe(true);
+  },
+);
+
+test('a repeat count that would overflow the stack is refused', () => {
+  expect(() => translatePattern('(a|){9999999999}')).toThrow('the repeat count is too large');
+});
+
+test('many alternatives are no row of optional items', () => {
+  const words = Array.from({ length: 100 }, (_, index) => `w${index}s?`).join('|');
+  expect(new RegExp(translatePattern(`(?:${words})`.repeat(2)).source, 'u').test('w7sw99')).toBe(true);
+});
+
 test('anchors do not hold inside a surrogate pair', () => {
   expect(new RegExp(translatePattern('^$').source, 'u').test('😀')).toBe(false);
 });
