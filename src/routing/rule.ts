@@ -18,6 +18,9 @@ export interface Wildcard extends WildcardToken {
 
 export type RulePart = string | Wildcard;
 
+/** With a thousand, V8 fails on the rule's RegExp, and only when a request comes. */
+const MAX_WILDCARDS = 100;
+
 /** A rule with its filters resolved. */
 export class Rule {
   readonly wildcards: readonly Wildcard[];
@@ -28,6 +31,8 @@ export class Rule {
     readonly parts: readonly RulePart[],
   ) {
     this.wildcards = parts.filter((part) => typeof part !== 'string').slice(); // Trims the room that `filter` reserves.
+    if (this.wildcards.length > MAX_WILDCARDS)
+      throw new RouteSyntaxError(text, `it has more than ${MAX_WILDCARDS} wildcards`);
     const names = new Set<string>();
     for (const { name } of this.wildcards) {
       if (name === undefined) continue;

@@ -24,7 +24,7 @@ export class SegmentTree<Target> {
   private wildcard: SegmentTree<Target> | undefined;
   /** Rules that end here. */
   private complete: Candidates<Target> | undefined;
-  /** Rules whose next segment has a wildcard that may take slashes. */
+  /** Rules whose next segment has a wildcard that may take slashes, or that go deeper than the tree. */
   private openEnded: Candidates<Target> | undefined;
 
   add(entry: Entry<Target>, outline = outlineOf(entry.rule)): void {
@@ -55,6 +55,8 @@ export class SegmentTree<Target> {
 }
 
 const SLASH = 0x2f;
+/** The tree is walked by recursion. */
+const MAX_DEPTH = 64;
 
 /** Stays within V8's small integers. */
 function mix(hash: number, code: number): number {
@@ -78,7 +80,7 @@ function outlineOf(rule: Rule): { segments: (string | null)[]; open: boolean } {
     const [first, ...others] = part.split('/');
     if (current !== null) current += first;
     for (const next of others) {
-      segments.push(current);
+      if (segments.push(current) === MAX_DEPTH) return { segments, open: true };
       current = next;
     }
   }

@@ -10,6 +10,7 @@ export function benchmarkMatching() {
     'Routes',
     'find-my-way ns',
     'Our ns',
+    'Our ns, the same 10 paths',
   ]);
   for (const count of [10, 100, 1000, 10_000]) {
     const [ours, peer] = [new Router(), FindMyWay()];
@@ -26,7 +27,11 @@ export function benchmarkMatching() {
     row(
       count.toLocaleString('en'),
       ...nanosecondsPerCall(
-        [(call) => peer.find('GET', pathFor(call)), (call) => ours.match('GET', pathFor(call))],
+        [
+          (call) => peer.find('GET', pathFor(call)),
+          (call) => ours.match('GET', pathFor(call)),
+          (call) => ours.match('GET', pathFor(call % 10)),
+        ],
         100_000,
       ),
     );

@@ -132,3 +132,19 @@ describe('building URLs', () => {
     expect(() => new Bottle().getUrl('nope')).toThrow(RouteBuildError);
   });
 });
+
+test.each([63, 64, 65, 8000])('a rule of %d segments matches, and nothing else does', (count) => {
+  const router = new Router();
+  const deep = '/a'.repeat(count - 1);
+  router.add(`${deep}/<last>`, 'GET', 'deep');
+  expect(router.match('GET', `${deep}/z`)).toEqual(['deep', { last: 'z' }]);
+  expect(() => router.match('GET', `${deep}/z/z`)).toThrow(expect.objectContaining({ status: 404 }));
+});
+
+test('a rule with too many wildcards is refused when it is added', () => {
+  const ruleWith = (count) => `/<:re:.+\\.(json|css)>${'/<>'.repeat(count - 1)}`;
+  const router = new Router();
+  router.add(ruleWith(100), 'GET', 'many');
+  expect(router.match('GET', `/a.css${'/b'.repeat(99)}`)[0]).toBe('many');
+  expect(() => router.add(ruleWith(101), 'GET', 'more')).toThrow('more than 100 wildcards');
+});
