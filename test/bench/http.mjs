@@ -36,6 +36,7 @@ const CASES = [
   ['in Express 5, 10 routes', 'express', 'bottle in express', 10, items, 1.2],
   ['in Express 5, 1,000 routes', 'express', 'bottle in express', 1000, items, 2.3],
   ['in Koa 3, 10 routes', 'koa', 'bottle in koa', 10, items, 1.05],
+  ['control: a do-nothing engine for ours', 'koa', 'do-nothing engine in koa', 10, items],
   ['in Koa 3, 1,000 routes', 'koa', 'bottle in koa', 1000, items, 8],
   ['standalone', 'fastify', 'bottle', 10, items, 0.9],
   ['standalone', 'hono', 'bottle', 10, items],
@@ -43,8 +44,8 @@ const CASES = [
   ['validated 1 KB POST', 'express with ajv', 'validate in express', 10, order, 1.1],
   ['passed on, 1,000 routes, app idle', 'express alone', 'bottle in express', 1000, own('/own'), 0.97, 'idle'],
   ['passed on, 1,000 routes, app idle', 'koa alone', 'bottle in koa', 1000, own('/own'), 0.97, 'idle'],
-  ['control: an empty middleware for ours', 'express alone', 'empty middleware in express', 0, own('/own'), undefined, 'idle'],
-  ['control: an empty middleware for ours', 'koa alone', 'empty middleware in koa', 0, own('/own'), undefined, 'idle'],
+  ['control: an empty middleware for ours', 'express alone', 'empty middleware in express', 0, own('/own')],
+  ['control: an empty middleware for ours', 'koa alone', 'empty middleware in koa', 0, own('/own')],
   ['passed on, 1,000 routes, app in use', 'express alone', 'bottle in express', 1000, own('/own'), 0.97],
   ['passed on, 1,000 routes, app in use', 'koa alone', 'bottle in koa', 1000, own('/own'), 0.97],
   ['host route with 10 awaits, app in use', 'express alone', 'bottle in express', 10, own('/own-async')],
@@ -96,7 +97,8 @@ export async function benchmarkHttp({ rounds, only }) {
         await startServer(ourName, routes, isPinned),
       ];
       // Proves that the module-level `request` works, and so turns AsyncLocalStorage on.
-      if (!idle) await applyLoad(pair[1].port, [{ path: '/context', ending: '/context' }], 1);
+      if (!idle && !work.startsWith('control'))
+        await applyLoad(pair[1].port, [{ path: '/context', ending: '/context' }], 1);
       for (const server of pair) await server.microsecondsPerRequest(probes, 3000);
       for (let round = done; round < Math.min(rounds, done + ROUNDS_PER_PAIR); round++) {
         for (const side of round % 2 ? [1, 0] : [0, 1])

@@ -1,4 +1,5 @@
 // One server under test, in a process of its own: node servers.mjs <name> <number of routes>
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { createServer } from 'node:http';
 import { createRequire } from 'node:module';
 
@@ -73,6 +74,15 @@ const servers = {
   },
   'koa alone': () => koaApp(),
   'empty middleware in koa': () => koaApp((_ctx, next) => next()),
+  'do-nothing engine in koa'() {
+    const [router, storage] = [load('find-my-way')(), new AsyncLocalStorage()];
+    for (const route of routes) router.get(`/${route}/items/:id`, ({ id }) => ({ id: Number(id), route }));
+    return koaApp((ctx) => {
+      const { handler, params } = router.find(ctx.req.method, ctx.req.url);
+      ctx.res.setHeader('Content-Type', 'application/json');
+      ctx.body = JSON.stringify(storage.run(ctx, handler, params));
+    });
+  },
   'bottle in koa': () => koaApp(load('bottle-middleware/koa').bottleMiddleware(bottleApp())),
   bottle: () => load('bottle-middleware').requestListener(bottleApp()),
   async fastify() {
