@@ -1,4 +1,4 @@
-import { type ServerResponse, STATUS_CODES } from 'node:http';
+import { ServerResponse, STATUS_CODES } from 'node:http';
 import type { Reply } from './host.js';
 
 /** Sets the reply's headers beside those that the host has set: cookies add up, and `Vary` merges. */
@@ -22,7 +22,7 @@ export function mergeVary(list: string): string {
 
 /** HTTP/2 has none, and Node warns of setting one. */
 export function hasStatusText(res: ServerResponse): boolean {
-  return res.req.httpVersionMajor < 2;
+  return res instanceof ServerResponse;
 }
 
 /** Answers through `res`, so that whatever has wrapped it (compression, sessions, logging) takes part. */

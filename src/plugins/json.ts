@@ -19,18 +19,20 @@ export class JSONPlugin implements PluginObject {
   constructor(private readonly serialize?: JsonSerializer) {}
 
   apply(callback: Handler, route: Route): Handler {
-    const convert = (output: unknown, { response }: Context) => {
-      const { settings } = route;
-      const isOurs = isData(output) && settings.get('json.enable', true) && settings.get('autojson', true);
-      return isOurs ? writeJson(output, response, settings) : output;
-    };
     return (args, context) => {
       // Noted on the response, so that it serves for an HTTPResponse's body too.
       if (this.serialize) context.response.serializeJson = this.serialize;
       const output = callback(args, context);
-      return isThenable(output) ? output.then((late) => convert(late, context)) : convert(output, context);
+      return isThenable(output)
+        ? output.then((late) => convert(late, route, context))
+        : convert(output, route, context);
     };
   }
+}
+
+function convert(output: unknown, { settings }: Route, { response }: Context): unknown {
+  const isOurs = isData(output) && settings.get('json.enable', true) && settings.get('autojson', true);
+  return isOurs ? writeJson(output, response, settings) : output;
 }
 
 /** Serializes the data and declares it. A JSON type that is set already, such as `problem+json`, stays. */

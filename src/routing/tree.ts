@@ -21,6 +21,9 @@ export interface Search<Target> {
 export class SegmentTree<Target> {
   /** By hash, which spares cutting the path up. Segments that collide share a subtree, at no risk. */
   private literal: Map<number, SegmentTree<Target>> | undefined;
+  /** Most levels have one literal segment at most, and so need no Map. */
+  private first: SegmentTree<Target> | undefined;
+  private firstHash = -1;
   private wildcard: SegmentTree<Target> | undefined;
   /** Rules that end here. */
   private complete: Candidates<Target> | undefined;
@@ -36,8 +39,7 @@ export class SegmentTree<Target> {
     } else if (segment === null) {
       (this.wildcard ??= new SegmentTree()).add(entry, outline);
     } else {
-      this.literal ??= new Map();
-      getOrCreate(this.literal, hashOf(segment), () => new SegmentTree<Target>()).add(entry, outline);
+      this.below(hashOf(segment)).add(entry, outline);
     }
   }
 
@@ -48,9 +50,19 @@ export class SegmentTree<Target> {
     let hash = 0;
     for (let code; end < text.length && (code = text.charCodeAt(end)) !== SLASH; end++)
       hash = mix(hash, code);
-    this.literal?.get(hash)?.search(search, end + 1);
+    (hash === this.firstHash ? this.first : this.literal?.get(hash))?.search(search, end + 1);
     this.wildcard?.search(search, end + 1);
     this.openEnded?.search(search);
+  }
+
+  private below(hash: number): SegmentTree<Target> {
+    if (!this.first) this.firstHash = hash;
+    if (hash === this.firstHash) return (this.first ??= new SegmentTree());
+    return getOrCreate(
+      (this.literal ??= new Map<number, SegmentTree<Target>>()),
+      hash,
+      () => new SegmentTree<Target>(),
+    );
   }
 }
 
@@ -87,6 +99,7 @@ function outlineOf(rule: Rule): { segments: (string | null)[]; open: boolean } {
   return { segments: [...segments, current], open: false };
 }
 
+const NONE: readonly never[] = [];
 const UNINDEXED_RULES = 8;
 const MAX_CLUE_LENGTH = 8;
 
@@ -95,9 +108,9 @@ const MAX_CLUE_LENGTH = 8;
  * Past the first few, each is filed under a clue: a piece of its text that the path must contain.
  */
 class Candidates<Target> {
-  private unindexed: readonly Entry<Target>[] = [];
+  private unindexed: readonly Entry<Target>[] = NONE;
   private byClue: Map<string, Entry<Target>[]> | undefined;
-  private clueLengths: number[] = [];
+  private clueLengths: readonly number[] = NONE;
 
   add(entry: Entry<Target>): void {
     const clue = this.unindexed.length < UNINDEXED_RULES ? undefined : this.rarestClue(entry.rule);
@@ -105,7 +118,7 @@ class Candidates<Target> {
     if (clue === undefined) return void (this.unindexed = this.unindexed.concat(entry));
     this.byClue ??= new Map();
     getOrCreate(this.byClue, clue, () => []).push(entry);
-    if (!this.clueLengths.includes(clue.length)) this.clueLengths.push(clue.length);
+    if (!this.clueLengths.includes(clue.length)) this.clueLengths = [...this.clueLengths, clue.length];
   }
 
   search(search: Search<Target>): void {
