@@ -1,11 +1,11 @@
-// npm run bench -- [http] [matching] [small] [templates] [growth] [--rounds 25] [--only <pattern of HTTP cases>]
+// npm run bench -- [http] [matching] [small] [templates] [growth] [--rounds 20] [--only <pattern of HTTP cases>]
 import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { benchmarkGrowth } from './growth.mjs';
 import { benchmarkHttp } from './http.mjs';
 import { benchmarkMatching, benchmarkSmallThings, benchmarkTemplates } from './in-process.mjs';
 
-const options = { rounds: { type: 'string', default: '25' }, only: { type: 'string', default: '' } };
+const options = { rounds: { type: 'string', default: '20' }, only: { type: 'string', default: '' } };
 const { values, positionals } = parseArgs({ options, allowPositionals: true });
 
 const parts = {

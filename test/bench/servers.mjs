@@ -35,6 +35,17 @@ function bottleApp() {
   return app.get('/abort', () => abort(403, 'Forbidden'));
 }
 
+/** The least that any engine with a current request must do. */
+function doNothingEngine() {
+  const [router, storage] = [load('find-my-way')(), new AsyncLocalStorage()];
+  for (const route of routes) router.get(`/${route}/items/:id`, ({ id }) => ({ id: Number(id), route }));
+  return (req, res) => {
+    const { handler, params } = router.find(req.method, req.url);
+    res.setHeader('Content-Type', 'application/json');
+    return JSON.stringify(storage.run(req, handler, params));
+  };
+}
+
 function expressApp(...middleware) {
   const server = load('express')();
   for (const each of middleware) server.use(each);
@@ -64,6 +75,13 @@ const servers = {
   },
   'express alone': () => expressApp(),
   'empty middleware in express': () => expressApp((_req, _res, next) => next()),
+  'do-nothing engine in express'() {
+    const answer = doNothingEngine();
+    return expressApp((req, res) => {
+      const body = answer(req, res);
+      res.setHeader('Content-Length', body.length).end(body);
+    });
+  },
   'bottle in express': () => expressApp(forExpress().bottleMiddleware(bottleApp())),
   'bottle as a sub-app': () => expressApp(forExpress().bottleSubApp(bottleApp())),
   koa() {
@@ -75,13 +93,8 @@ const servers = {
   'koa alone': () => koaApp(),
   'empty middleware in koa': () => koaApp((_ctx, next) => next()),
   'do-nothing engine in koa'() {
-    const [router, storage] = [load('find-my-way')(), new AsyncLocalStorage()];
-    for (const route of routes) router.get(`/${route}/items/:id`, ({ id }) => ({ id: Number(id), route }));
-    return koaApp((ctx) => {
-      const { handler, params } = router.find(ctx.req.method, ctx.req.url);
-      ctx.res.setHeader('Content-Type', 'application/json');
-      ctx.body = JSON.stringify(storage.run(ctx, handler, params));
-    });
+    const answer = doNothingEngine();
+    return koaApp((ctx) => void (ctx.body = answer(ctx.req, ctx.res)));
   },
   'bottle in koa': () => koaApp(load('bottle-middleware/koa').bottleMiddleware(bottleApp())),
   bottle: () => load('bottle-middleware').requestListener(bottleApp()),
