@@ -9,7 +9,6 @@ import { charsetOf } from '../media-type.js';
 import { FormsDict } from '../multi-dict.js';
 import { HTTPError } from '../response.js';
 import type { Form } from './body.js';
-import { collect } from './incoming.js';
 import { Limit } from './limits.js';
 import { malformed, type PartHead, splitParts } from './multipart-split.js';
 import { Spool } from './spool.js';
@@ -19,7 +18,9 @@ interface Part {
   /** A part without one is a text field. */
   readonly filename: string | undefined;
   readonly headers: HeaderDict;
-  /** Where the content lies in the spool. */
+  /** A text field's content. */
+  readonly text: Buffer[];
+  /** Where a file's content lies in the spool. */
   readonly start: number;
   end: number;
 }
@@ -41,10 +42,15 @@ export async function parseMultipart(
   const spool = new Spool();
   lifetime.onEnd(() => spool.dispose());
   const form: Form = new FormsDict();
-  for (const { name, filename, headers, start, end } of await storeParts(chunks, boundary, spool, config)) {
+  for (const { name, filename, headers, text, start, end } of await storeParts(
+    chunks,
+    boundary,
+    spool,
+    config,
+  )) {
     const content = { size: end - start, chunks: () => spool.range(start, end) };
     if (filename) form.append(name, toUpload(content, name, filename, headers));
-    else form.append(name, decodeField(await collect(content.chunks()), headers));
+    else form.append(name, decodeField(Buffer.concat(text), headers));
   }
   return form;
 }
@@ -62,11 +68,18 @@ async function storeParts(
   let textSize = 0;
   let position = 0;
   for await (const pieces of splitParts(chunks, boundary)) {
+    const ofFiles: Buffer[] = [];
     for (const piece of pieces) {
       if (Buffer.isBuffer(piece)) {
         const part = parts.at(-1)!;
-        part.end = position += piece.length;
-        if (!part.filename) textSize += piece.length;
+        if (part.filename) {
+          part.end = position += piece.length;
+          ofFiles.push(piece);
+        } else {
+          textSize += piece.length;
+          // A copy, since the piece holds on to its whole chunk.
+          part.text.push(Buffer.from(piece));
+        }
       } else {
         const headSize = Object.entries(piece).flat(2).join(': ').length;
         if (headSize > MAX_HEAD_SIZE) throw malformed(`a part has over ${MAX_HEAD_SIZE} bytes of headers`);
@@ -75,8 +88,7 @@ async function storeParts(
       }
       textLimit.check(textSize);
     }
-    if (position > spool.size)
-      await spool.append(Buffer.concat(pieces.filter((piece) => Buffer.isBuffer(piece))), memory);
+    if (position > spool.size) await spool.append(Buffer.concat(ofFiles), memory);
   }
   return parts;
 }
@@ -87,7 +99,7 @@ function toPart(head: PartHead, start: number): Part {
   const name = disposition.get('name');
   if (name === undefined) throw malformed('a part has no name');
   const filename = extendedValue(disposition.get('filename*')) ?? disposition.get('filename');
-  return { name, filename, headers, start, end: start };
+  return { name, filename, headers, text: [], start, end: start };
 }
 
 /** The headers are copied unchecked, since what a client sends must not make `HeaderDict` throw. */
