@@ -1,3 +1,4 @@
+import { LETTER_ESCAPES } from '../escapes.js';
 import { BottleError } from '../../util/errors.js';
 import { getOrCreate } from '../../util/objects.js';
 import { type TranslatedPattern, translatePattern } from '../regex.js';
@@ -19,13 +20,7 @@ const FLAGS = {
   ASCII: ['a', 256],
 } as const;
 const ESCAPES: Record<string, string> = {
-  a: '\x07',
-  b: '\b',
-  f: '\f',
-  n: '\n',
-  r: '\r',
-  t: '\t',
-  v: '\v',
+  ...LETTER_ESCAPES,
   '\\': '\\',
   0: '\0',
 };

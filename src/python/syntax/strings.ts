@@ -1,4 +1,5 @@
 // String literals: where they end, their escapes, and the fields of f-strings.
+import { LETTER_ESCAPES } from '../escapes.js';
 import { type Expression, SourceError } from './ast.js';
 
 type ParseField = (code: string) => Expression;
@@ -32,13 +33,7 @@ const ESCAPES: Record<string, string> = {
   '\\': '\\',
   "'": "'",
   '"': '"',
-  a: '\x07',
-  b: '\b',
-  f: '\f',
-  n: '\n',
-  r: '\r',
-  t: '\t',
-  v: '\v',
+  ...LETTER_ESCAPES,
 };
 
 function unescape(text: string, isBytes: boolean): string {
