@@ -1,5 +1,6 @@
 // Translates a pattern of Python's `re` module into a JavaScript one for the `u` flag.
 import { BottleError } from '../util/errors.js';
+import { LETTER_ESCAPES } from './escapes.js';
 import { type CharacterSet, classMembers, escapeCodePoint, setSource, withOtherCases } from './regex-sets.js';
 
 export interface TranslateOptions {
@@ -17,7 +18,6 @@ export interface TranslatedPattern {
   atoms: string[];
 }
 
-const CONTROL_ESCAPES: Record<string, number> = { a: 7, f: 12, n: 10, r: 13, t: 9, v: 11 };
 const MAX_NESTING = 100;
 /** V8 takes seconds to compile a longer one if it is full of Unicode classes, or fails on the first match. */
 const MAX_SOURCE_LENGTH = 10_000;
@@ -237,9 +237,7 @@ class Translator {
     if (!backslash && character === '\\') this.fail('the pattern ends in a backslash');
     if (!backslash || !/[A-Za-z\d]/.test(character!)) return character!.codePointAt(0)!;
     // Outside a set, \b has been read as an anchor already.
-    return character === 'b'
-      ? 8
-      : (CONTROL_ESCAPES[character!] ?? this.fail(`unsupported escape \\${character}`));
+    return LETTER_ESCAPES[character!]?.charCodeAt(0) ?? this.fail(`unsupported escape \\${character}`);
   }
 
   private consume(atom: string): string {

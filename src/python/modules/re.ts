@@ -1,5 +1,5 @@
-import { LETTER_ESCAPES } from '../escapes.js';
 import { BottleError } from '../../util/errors.js';
+import { LETTER_ESCAPES } from '../escapes.js';
 import { getOrCreate } from '../../util/objects.js';
 import { type TranslatedPattern, translatePattern } from '../regex.js';
 import { dict } from '../runtime/collections.js';
