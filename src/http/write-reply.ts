@@ -20,7 +20,7 @@ export function mergeVary(list: string): string {
   return names.has('*') ? '*' : [...names.values()].join(', ');
 }
 
-/** HTTP/2 has none, and Node warns of setting one. */
+/** HTTP/2 has none, and Node warns of setting one. In Express, asking for the class is cheaper than for a property. */
 export function hasStatusText(res: ServerResponse): boolean {
   return res instanceof ServerResponse;
 }

@@ -42,15 +42,12 @@ export async function parseMultipart(
   const spool = new Spool();
   lifetime.onEnd(() => spool.dispose());
   const form: Form = new FormsDict();
-  for (const { name, filename, headers, text, start, end } of await storeParts(
-    chunks,
-    boundary,
-    spool,
-    config,
-  )) {
-    const content = { size: end - start, chunks: () => spool.range(start, end) };
-    if (filename) form.append(name, toUpload(content, name, filename, headers));
-    else form.append(name, decodeField(Buffer.concat(text), headers));
+  const parts = await storeParts(chunks, boundary, spool, config);
+  for (const { name, filename, headers, text, start, end } of parts) {
+    if (filename) {
+      const content = { size: end - start, chunks: () => spool.range(start, end) };
+      form.append(name, toUpload(content, name, filename, headers));
+    } else form.append(name, decodeField(Buffer.concat(text), headers));
   }
   return form;
 }
