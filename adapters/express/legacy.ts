@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { Capture } from '../../src/app/capture.js';
+import { Capture } from '../../src/bridge/capture.js';
 import {
   acceptFunctions,
   asRouteError,
@@ -7,11 +7,11 @@ import {
   type HostFunctions,
   paramsOf,
   wrongHost,
-} from '../../src/app/host-routes.js';
+} from '../../src/bridge/host-routes.js';
 import type { PluginFunction } from '../../src/app/plugins.js';
 import type { Handler } from '../../src/app/types.js';
 import { type Context, contextStorage } from '../../src/http/context.js';
-import { readableRequest } from '../../src/http/stand-in/request.js';
+import { readableRequest } from '../../src/bridge/stand-in/request.js';
 import { isThenable } from '../../src/util/awaitable.js';
 import { ExpressHost, type Next } from './host.js';
 

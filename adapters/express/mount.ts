@@ -7,9 +7,9 @@ import {
   type MiddlewareOptions,
   type Role,
   type SubAppOptions,
-} from '../../src/app/guest.js';
+} from '../../src/dispatch/guest.js';
 import type { Reply } from '../../src/http/host.js';
-import { writeReply } from '../../src/http/write-reply.js';
+import { writeReply } from '../../src/dispatch/write-reply.js';
 import { type Awaitable, isThenable } from '../../src/util/awaitable.js';
 import { ExpressHost, type Next } from './host.js';
 

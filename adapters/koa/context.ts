@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { Diversion } from '../../src/http/stand-in/divert.js';
-import type { Snapshot } from '../../src/http/stand-in/snapshot.js';
+import { Diversion } from '../../src/bridge/stand-in/divert.js';
+import type { Snapshot } from '../../src/bridge/stand-in/snapshot.js';
 
 /** What running legacy middleware takes of a context, in Koa 2 and 3. */
 export interface FullContext {

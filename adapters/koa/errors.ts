@@ -1,5 +1,5 @@
 // Errors change shape between Koa middleware and Bottle, and change back unharmed.
-import { asRouteError } from '../../src/app/host-routes.js';
+import { asRouteError } from '../../src/bridge/host-routes.js';
 import type { BaseRequest } from '../../src/http/request.js';
 import { HTTPError } from '../../src/http/response.js';
 import { asKoaError } from './host.js';

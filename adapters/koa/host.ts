@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import type { Host, ParsedBody } from '../../src/http/host.js';
-import type { Snapshot } from '../../src/http/stand-in/snapshot.js';
+import type { Snapshot } from '../../src/bridge/stand-in/snapshot.js';
 import { splitTarget } from '../../src/http/target.js';
 import { copyContext, type FullContext } from './context.js';
 

@@ -1,4 +1,4 @@
-import { acceptFunctions, type HostFunctions, wrongHost } from '../../src/app/host-routes.js';
+import { acceptFunctions, type HostFunctions, wrongHost } from '../../src/bridge/host-routes.js';
 import type { PluginFunction } from '../../src/app/plugins.js';
 import type { Handler } from '../../src/app/types.js';
 import type { Context } from '../../src/http/context.js';

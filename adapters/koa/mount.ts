@@ -6,9 +6,9 @@ import {
   type MiddlewareOptions,
   type Role,
   type SubAppOptions,
-} from '../../src/app/guest.js';
+} from '../../src/dispatch/guest.js';
 import type { Reply } from '../../src/http/host.js';
-import { discardReply, hasStatusText, setReplyHeaders } from '../../src/http/write-reply.js';
+import { discardReply, hasStatusText, setReplyHeaders } from '../../src/dispatch/write-reply.js';
 import { attempt } from '../../src/util/awaitable.js';
 import { asKoaError, type KoaContext, KoaHost } from './host.js';
 

@@ -1,13 +1,13 @@
 import type { IncomingMessage } from 'node:http';
-import { Capture } from '../../src/app/capture.js';
-import { cast } from '../../src/app/cast.js';
-import { giveBack, paramsOf, reachesHost } from '../../src/app/host-routes.js';
+import { Capture } from '../../src/bridge/capture.js';
+import { cast } from '../../src/dispatch/cast.js';
+import { giveBack, paramsOf, reachesHost } from '../../src/bridge/host-routes.js';
 import { logError } from '../../src/app/logger.js';
-import { isData } from '../../src/app/output.js';
+import { isData } from '../../src/dispatch/output.js';
 import { type Context, contextStorage } from '../../src/http/context.js';
 import { headerToWire } from '../../src/http/header-dict.js';
 import { BaseResponse, HTTPError } from '../../src/http/response.js';
-import { readableRequest } from '../../src/http/stand-in/request.js';
+import { readableRequest } from '../../src/bridge/stand-in/request.js';
 import type { FullContext } from './context.js';
 import { errorForBottle, errorForKoa } from './errors.js';
 import { KoaHost } from './host.js';

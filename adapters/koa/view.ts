@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
-import type { Capture } from '../../src/app/capture.js';
-import { Diversion, forward, overlay } from '../../src/http/stand-in/divert.js';
+import type { Capture } from '../../src/bridge/capture.js';
+import { Diversion, forward, overlay } from '../../src/bridge/stand-in/divert.js';
 import { CONTEXT_MEMBERS, type FullContext } from './context.js';
 
 const ANSWER_MEMBERS = CONTEXT_MEMBERS.filter((key) => key !== 'state');

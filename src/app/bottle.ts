@@ -16,9 +16,9 @@ import { attempt } from '../util/awaitable.js';
 import { isDebug } from '../util/debug.js';
 import { BottleError } from '../util/errors.js';
 import { isPlainObject, type OneOrMany, toList } from '../util/objects.js';
-import { errorPage } from './error-page.js';
+import { errorPage } from '../dispatch/error-page.js';
 import { type HookName, Hooks, type HookTypes } from './hooks.js';
-import { type Listener, mountListener } from './listener-mount.js';
+import { type Listener, mountListener } from '../bridge/listener-mount.js';
 import { consoleLogger } from './logger.js';
 import { APP_OPTIONS, ROUTE_OPTIONS, warnOfMisspelling } from './misspelt-options.js';
 import {

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
-import type { Snapshot } from './stand-in/snapshot.js';
+import type { Snapshot } from '../bridge/stand-in/snapshot.js';
 
 /** The host's own objects. */
 export interface NativeObjects {

@@ -1,4 +1,4 @@
-import { isData } from '../app/output.js';
+import { isData } from '../dispatch/output.js';
 import type { Context } from '../http/context.js';
 import { isJsonType } from '../http/media-type.js';
 import { BaseResponse } from '../http/response.js';

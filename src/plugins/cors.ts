@@ -6,7 +6,7 @@ import type { Context } from '../http/context.js';
 import { TOKEN } from '../http/header-dict.js';
 import type { BaseRequest } from '../http/request.js';
 import { type BaseResponse, HTTPResponse } from '../http/response.js';
-import { mergeVary } from '../http/write-reply.js';
+import { mergeVary } from '../dispatch/write-reply.js';
 import { andThen, type Awaitable } from '../util/awaitable.js';
 import { type CorsHeaders, type CorsOptions, CorsPolicy } from './cors-policy.js';
 import { type Destination, destinationOf, pluginAt, skips } from './destination.js';

@@ -1,4 +1,4 @@
-import { isData } from '../app/output.js';
+import { isData } from '../dispatch/output.js';
 import type { PluginObject } from '../app/plugins.js';
 import type { Route } from '../app/route.js';
 import type { Handler } from '../app/types.js';

@@ -2,9 +2,9 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { TLSSocket } from 'node:tls';
 import type { Bottle } from '../app/bottle.js';
 import { defaultApp } from '../app/default-app.js';
-import { createGuest, type SubAppOptions } from '../app/guest.js';
+import { createGuest, type SubAppOptions } from '../dispatch/guest.js';
 import type { Host, NativeObjects, ParsedBody, Reply } from '../http/host.js';
-import { hasStatusText, writeBody, writeReply } from '../http/write-reply.js';
+import { hasStatusText, writeBody, writeReply } from '../dispatch/write-reply.js';
 import { attempt } from '../util/awaitable.js';
 
 /**

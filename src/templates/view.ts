@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { isData } from '../app/output.js';
+import { isData } from '../dispatch/output.js';
 import type { Handler } from '../app/types.js';
 import { wraps } from '../app/wraps.js';
 import type { BaseRequest } from '../http/request.js';

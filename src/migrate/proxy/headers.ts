@@ -1,7 +1,7 @@
 import { HeaderDict, headerFromWire, headerToWire, HOP_BY_HOP } from '../../http/header-dict.js';
 import type { BaseRequest } from '../../http/request.js';
 import type { BaseResponse } from '../../http/response.js';
-import { mergeVary } from '../../http/write-reply.js';
+import { mergeVary } from '../../dispatch/write-reply.js';
 import { toList } from '../../util/objects.js';
 import { type Addresses, rewriteLocation } from './location.js';
 

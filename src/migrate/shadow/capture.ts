@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
-import { sendsNoBody } from '../../app/cast.js';
-import { catchesAll } from '../../app/catchall.js';
+import { sendsNoBody } from '../../dispatch/cast.js';
+import { catchesAll } from '../../dispatch/catchall.js';
 import type { Context } from '../../http/context.js';
 import { headerFromWire } from '../../http/header-dict.js';
 import type { Reply } from '../../http/host.js';

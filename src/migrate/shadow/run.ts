@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import { runDetached } from '../../app/detached.js';
+import { runDetached } from '../../bridge/detached.js';
 import type { Context } from '../../http/context.js';
 import { headerFromWire } from '../../http/header-dict.js';
 import type { BaseRequest } from '../../http/request.js';

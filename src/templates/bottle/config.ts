@@ -1,9 +1,9 @@
 // A ConfigDict is only a dict to a template. Its methods read files and load modules.
 import { ConfigDict } from '../../config/config-dict.js';
-import { dict } from '../../python/runtime/collections.js';
-import { addView, type Mapping, PyType } from '../../python/runtime/objects.js';
-import { repr } from '../../python/runtime/repr.js';
-import { DictType } from '../../python/runtime/types.js';
+import { dict } from '../python/runtime/collections.js';
+import { addView, type Mapping, PyType } from '../python/runtime/objects.js';
+import { repr } from '../python/runtime/repr.js';
+import { DictType } from '../python/runtime/types.js';
 import { Facade } from './facade.js';
 
 const ConfigType = new PyType('ConfigDict', DictType);

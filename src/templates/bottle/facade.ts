@@ -1,4 +1,4 @@
-import { addView, PyObject, type PyType } from '../../python/runtime/objects.js';
+import { addView, PyObject, type PyType } from '../python/runtime/objects.js';
 
 /** One of the engine's objects, of which a template sees only what its type lists. */
 export class Facade<Target> extends PyObject {

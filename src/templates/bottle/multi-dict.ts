@@ -1,11 +1,11 @@
 // A MultiDict is a dict with Bottle's further methods, and a FormsDict has its fields as attributes too.
 import { FormsDict, MultiDict } from '../../http/multi-dict.js';
-import { PyException } from '../../python/runtime/errors.js';
-import { addMethods, call } from '../../python/runtime/functions.js';
-import { addView, isNone, type Mapping, PyType, tuple } from '../../python/runtime/objects.js';
-import { dict } from '../../python/runtime/collections.js';
-import { repr, str } from '../../python/runtime/repr.js';
-import { DictType, isTrue, requireInteger } from '../../python/runtime/types.js';
+import { PyException } from '../python/runtime/errors.js';
+import { addMethods, call } from '../python/runtime/functions.js';
+import { addView, isNone, type Mapping, PyType, tuple } from '../python/runtime/objects.js';
+import { dict } from '../python/runtime/collections.js';
+import { repr, str } from '../python/runtime/repr.js';
+import { DictType, isTrue, requireInteger } from '../python/runtime/types.js';
 import { Facade } from './facade.js';
 
 const MultiDictType = new PyType('MultiDict', DictType);

@@ -3,13 +3,13 @@ import { currentContext, request as currentRequest } from '../../http/context.js
 import { FileUpload } from '../../http/file-upload.js';
 import { FormsDict } from '../../http/multi-dict.js';
 import { BaseRequest } from '../../http/request.js';
-import { urlsplit } from '../../python/modules/urllib-parse.js';
-import { uncatchable } from '../../python/runtime/exceptions.js';
-import { addMethods } from '../../python/runtime/functions.js';
-import { ObjectMapping } from '../../python/runtime/collections.js';
-import { addView, isNone, type Mapping, PyType, tuple } from '../../python/runtime/objects.js';
-import { readMember } from '../../python/runtime/foreign.js';
-import { requireText } from '../../python/runtime/types.js';
+import { urlsplit } from '../python/modules/urllib-parse.js';
+import { uncatchable } from '../python/runtime/exceptions.js';
+import { addMethods } from '../python/runtime/functions.js';
+import { ObjectMapping } from '../python/runtime/collections.js';
+import { addView, isNone, type Mapping, PyType, tuple } from '../python/runtime/objects.js';
+import { readMember } from '../python/runtime/foreign.js';
+import { requireText } from '../python/runtime/types.js';
 import { type BodyPart, isAtHand, UnreadBodyError } from '../request-body.js';
 import { addAttributes, addFacade, Facade } from './facade.js';
 

@@ -1,4 +1,4 @@
-import { SourceError } from '../../python/syntax/ast.js';
+import { SourceError } from '../python/syntax/ast.js';
 import { TemplateError } from '../errors.js';
 import { delimitersOf } from '../parser/delimiters.js';
 import { parseTemplate } from '../parser/parse.js';

@@ -5,8 +5,8 @@ import {
   type Expression,
   type Parameter,
   SourceError,
-} from '../../python/syntax/ast.js';
-import { unsupported } from '../../python/syntax/tree.js';
+} from '../python/syntax/ast.js';
+import { unsupported } from '../python/syntax/tree.js';
 import { namesIn, quote, Scope } from './scope.js';
 
 const ARITHMETIC: Record<string, string> = { '+': 'add', '-': 'subtract', '*': 'multiply', '%': 'modulo' };

@@ -1,5 +1,5 @@
 // What a template needs from outside, as far as its source shows.
-import type { Expression } from '../../python/syntax/ast.js';
+import type { Expression } from '../python/syntax/ast.js';
 import type { Statement } from '../parser/tree.js';
 import type { BodyPart } from '../request-body.js';
 

@@ -1,7 +1,7 @@
 // Builds a template's tree of blocks from the scanner's pieces.
-import { type Header, type Line, SourceError } from '../../python/syntax/ast.js';
-import { parseExpression } from '../../python/syntax/expressions.js';
-import { parseLine } from '../../python/syntax/lines.js';
+import { type Header, type Line, SourceError } from '../python/syntax/ast.js';
+import { parseExpression } from '../python/syntax/expressions.js';
+import { parseLine } from '../python/syntax/lines.js';
 import type { Delimiters } from './delimiters.js';
 import { type Inline, splitInline } from './inline.js';
 import { type Piece, scan } from './scanner.js';

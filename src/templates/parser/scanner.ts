@@ -1,6 +1,6 @@
 // Splits a template into runs of text and logical lines of Python, each with its depth in blocks.
-import { SourceError } from '../../python/syntax/ast.js';
-import { endOfString } from '../../python/syntax/strings.js';
+import { SourceError } from '../python/syntax/ast.js';
+import { endOfString } from '../python/syntax/strings.js';
 import { asPattern, countLines, type Delimiters } from './delimiters.js';
 
 export interface Piece {

@@ -1,5 +1,5 @@
 // A parsed template.
-import { type Expression, type Header, type SimpleStatement, SourceError } from '../../python/syntax/ast.js';
+import { type Expression, type Header, type SimpleStatement, SourceError } from '../python/syntax/ast.js';
 
 export interface Interpolation {
   readonly value: Expression;

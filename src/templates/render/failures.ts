@@ -1,6 +1,6 @@
 import { BaseResponse } from '../../http/response.js';
-import { PyException } from '../../python/runtime/errors.js';
-import { toException } from '../../python/runtime/exceptions.js';
+import { PyException } from '../python/runtime/errors.js';
+import { toException } from '../python/runtime/exceptions.js';
 import { BottleError } from '../../util/errors.js';
 import { TemplateError } from '../errors.js';
 import type { Page } from './frame.js';

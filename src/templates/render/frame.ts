@@ -1,10 +1,10 @@
 // One run of one template: what its compiled code sees as `frame`.
-import { BUILTINS } from '../../python/runtime/builtins.js';
-import { fill } from '../../python/runtime/collection-methods.js';
-import { raise } from '../../python/runtime/errors.js';
-import { addMethods, BoundMethod } from '../../python/runtime/functions.js';
-import { PyType } from '../../python/runtime/objects.js';
-import { requireText } from '../../python/runtime/types.js';
+import { BUILTINS } from '../python/runtime/builtins.js';
+import { fill } from '../python/runtime/collection-methods.js';
+import { raise } from '../python/runtime/errors.js';
+import { addMethods, BoundMethod } from '../python/runtime/functions.js';
+import { PyType } from '../python/runtime/objects.js';
+import { requireText } from '../python/runtime/types.js';
 import { modules } from './modules.js';
 import type { Program } from './program.js';
 

@@ -1,5 +1,5 @@
-import { STANDARD_MODULES } from '../../python/modules/index.js';
-import { ModuleRegistry } from '../../python/modules/registry.js';
+import { STANDARD_MODULES } from '../python/modules/index.js';
+import { ModuleRegistry } from '../python/modules/registry.js';
 import { bottleModule } from '../bottle/module.js';
 import { registeredModules } from '../modules.js';
 

@@ -1,8 +1,8 @@
 // A compiled template. Loading this module loads the parser, the compiler and the Python runtime.
 import { types } from 'node:util';
-import { decode } from '../../python/runtime/bytes.js';
-import { runtime } from '../../python/runtime/index.js';
-import { str } from '../../python/runtime/repr.js';
+import { decode } from '../python/runtime/bytes.js';
+import { runtime } from '../python/runtime/index.js';
+import { str } from '../python/runtime/repr.js';
 import { htmlEscape } from '../../util/html.js';
 import { compileTemplate } from '../compiler/compile.js';
 import type { Needs } from '../compiler/needs.js';

@@ -1,0 +1,87 @@
+// What running a host's own handlers and middleware comes to, whichever the host.
+import { STATUS_CODES } from 'node:http';
+import { inspect } from 'node:util';
+import type { Context } from '../http/context.js';
+import type { HeadersInput } from '../http/header-dict.js';
+import type { BaseRequest } from '../http/request.js';
+import { BaseResponse, HTTPError } from '../http/response.js';
+import { BottleError } from '../util/errors.js';
+import { catchesAll } from '../dispatch/catchall.js';
+import { isDetached } from './detached.js';
+import { logError } from '../app/logger.js';
+
+/** Any function, or lists of them, as the host's own `get` and `use` take. */
+export type HostFunctions<Fn = (...args: never[]) => unknown> = Fn | readonly HostFunctions<Fn>[];
+
+/** The fields of http-errors, which both hosts go by. */
+interface StatusError {
+  status?: unknown;
+  statusCode?: unknown;
+  expose?: unknown;
+  message?: unknown;
+  headers?: HeadersInput;
+}
+
+/** Checks and flattens what `user` was given. */
+export function acceptFunctions<Fn>(user: string, given: readonly unknown[]): Fn[] {
+  const list = given.flat(Infinity);
+  if (list.length === 0 || list.some((each) => typeof each !== 'function')) {
+    const found =
+      list.length === 0
+        ? 'none'
+        : inspect(
+            list.find((each) => typeof each !== 'function'),
+            { depth: 0 },
+          );
+    throw new BottleError('ROUTE_HANDLER', `${user}() takes one or more functions, but got ${found}.`);
+  }
+  return list as Fn[];
+}
+
+export function wrongHost(
+  user: string,
+  needed: 'Express' | 'Koa',
+  { route, native }: BaseRequest,
+): BottleError {
+  const actual = native.ctx ? 'Koa' : 'app' in native.req ? 'Express' : 'plain node:http';
+  return new BottleError(
+    'WRONG_HOST',
+    `${user}() needs ${needed}, but ${String(route)} is served by ${actual}. ` +
+      `Mount the app in ${needed}, or serve a whole ${needed} app with app.mount(prefix, listener).`,
+  );
+}
+
+/** The route's wildcards as a host's router gives them: as text, and without what plugins inject. */
+export function paramsOf({ urlArgs = {} }: BaseRequest, args: object): Record<string, unknown> {
+  return Object.fromEntries(
+    Object.keys(urlArgs).map((name) => {
+      const value: unknown = Reflect.get(args, name) ?? urlArgs[name];
+      return [name, typeof value === 'number' || typeof value === 'bigint' ? String(value) : value];
+    }),
+  );
+}
+
+/** Has the request passed on once plugins and hooks have cleaned up. To them it is a 404. */
+export function giveBack({ request, response }: Context): void {
+  request.givenBack = true;
+  response.status = 404;
+}
+
+/** Whether an error goes on to the host's own error handling. */
+export function reachesHost(request: BaseRequest): boolean {
+  return !catchesAll(request) && !isDetached(request);
+}
+
+/** What the route throws for a legacy error: an HTTPError if it names a status, unless the host is to have it. */
+export function asRouteError(error: unknown, request: BaseRequest, fallbackStatus?: number): unknown {
+  if (error instanceof BaseResponse || reachesHost(request)) return error;
+  const { status, statusCode, expose, message, headers } = Object(error) as StatusError;
+  const code = [status, statusCode, fallbackStatus].find(isErrorStatus);
+  if (code === undefined) return error;
+  if (code >= 500 || code === fallbackStatus) logError(request, error);
+  return new HTTPError(code, expose === true ? message : STATUS_CODES[code], { headers, exception: error });
+}
+
+function isErrorStatus(status: unknown): status is number {
+  return Number.isInteger(status) && (status as number) >= 400 && (status as number) <= 599;
+}

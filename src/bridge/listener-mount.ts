@@ -1,0 +1,66 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Context } from '../http/context.js';
+import type { BaseRequest } from '../http/request.js';
+import { additionsTo, copyRequest } from './stand-in/request.js';
+import { RouteSyntaxError } from '../routing/errors.js';
+import { splitPath } from '../routing/path.js';
+import { BottleError } from '../util/errors.js';
+import type { Bottle } from '../app/bottle.js';
+import { Capture } from './capture.js';
+import type { RouteOptions } from '../app/types.js';
+
+/** A node:http request listener, such as an Express app or a Koa app's `callback()`. */
+export type Listener = (req: IncomingMessage, res: ServerResponse) => unknown;
+
+/** What an Express host has noted of its own routing and parsing, and would mislead another app. */
+const HOST_NOTES = /^(?:res|next|route|params|query|_body|_parsed(?:Original)?Url)$/;
+
+export function mountListener(app: Bottle, prefix: string, listener: Listener, options: RouteOptions): void {
+  const bare = prefix.replace(/\/+$/, '');
+  if (bare === '')
+    throw new BottleError(
+      'MOUNT',
+      'A listener at / would hide every route. Mount it under a prefix, such as /old.',
+    );
+  const { parts, wildcards } = app.router.compile(bare);
+  if (wildcards.some(({ shape }) => shape.spansSlashes))
+    throw new RouteSyntaxError(prefix, 'a wildcard in a mount prefix must not match slashes');
+  const literal = parts.filter((part) => typeof part === 'string').join('');
+  const depth = literal.split('/').length - 1;
+
+  const below = `${bare}/<:re:[\\s\\S]*>`;
+  app.route(
+    prefix.endsWith('/') ? below : [below, bare],
+    { method: 'PROXY', skip: true, 'mountpoint.prefix': prefix, 'mountpoint.target': listener, ...options },
+    (_args, context) => callListener(listener, depth, context),
+  );
+}
+
+function callListener(listener: Listener, depth: number, context: Context): Promise<unknown> {
+  const fail = (error: unknown) => capture.fail(error);
+  const req = requestBelow(context.request, depth, fail);
+  const capture = new Capture(context, req, 'other');
+  const res = Object.assign(capture.res, { locals: context.request.state });
+  capture.waitFor(new Promise((resolve) => resolve(listener(req, res))).catch(fail));
+  return capture.result;
+}
+
+/** The request as hooks have left it, with the path below the prefix. */
+function requestBelow(request: BaseRequest, depth: number, fail: (error: unknown) => void): IncomingMessage {
+  const { appScope: scope, method, queryString, native, bodyReader: content } = request;
+  const req = copyRequest(request, native.req.socket, fail);
+  for (const [key, value] of additionsTo(native.req, req))
+    if (!HOST_NOTES.test(key)) Reflect.set(req, key, value);
+  if (!req.readable) Object.assign(req, { body: content.parsed?.body, _body: true });
+
+  for (const [name, values] of request.lazyParts?.headers?.lists ?? []) {
+    const key = name.toLowerCase();
+    if (values.join() !== String(native.req.headers[key])) req.headers[key] = values.join(', ');
+  }
+  for (const key in req.headers) if (request.lazyParts?.headers?.has(key) === false) delete req.headers[key];
+
+  const [head, rest] = splitPath(scope.path.raw, depth);
+  const search = queryString && `?${queryString}`;
+  const originalUrl = scope.script + scope.path.raw + search;
+  return Object.assign(req, { method, url: rest + search, baseUrl: scope.script + head, originalUrl });
+}

@@ -1,0 +1,90 @@
+// Requests for code that expects to read the body from a node:http stream, whoever has read it before.
+import { IncomingMessage } from 'node:http';
+import type { Socket } from 'node:net';
+import { Readable } from 'node:stream';
+import { consumedError, keptBody } from '../../http/body/host-parsed.js';
+import type { BaseRequest } from '../../http/request.js';
+import { overlay } from './divert.js';
+
+type OnError = (error: unknown) => void;
+
+const replaying = new WeakSet<IncomingMessage>();
+
+/** The host's own request or, once the engine has begun on its body, a view of it that reads from the start. */
+export function readableRequest(request: BaseRequest, onError: OnError): IncomingMessage {
+  const { req } = request.native;
+  const body = request.lazyParts?.body;
+  if (!body || body.parsed || replaying.has(req)) return req;
+  // What is named here stays apart from the real request, whose `socket` Node would clear when a reader gives up.
+  const apart = { _eventsCount: 0, _read: undefined, _destroy: undefined, socket: req.socket };
+  const view = overlay(req, Object.assign(new Readable(), apart));
+  // Through the view, since Node's readers check which object an event comes from.
+  replayBody(view, request, onError);
+  return view;
+}
+
+/** A new request with the same head and body, and nothing that a framework has added. */
+export function copyRequest(request: BaseRequest, socket: Socket, onError: OnError): IncomingMessage {
+  const { req } = request.native;
+  const { method, url, httpVersion, httpVersionMajor, httpVersionMinor } = req;
+  const copy = Object.assign(new IncomingMessage(socket), {
+    method,
+    url,
+    httpVersion,
+    httpVersionMajor,
+    httpVersionMinor,
+    headers: { ...req.headers },
+    headersDistinct: { ...req.headersDistinct },
+    rawHeaders: [...req.rawHeaders],
+  });
+  replaying.add(copy);
+  // Node's constructor turns reading ahead off, and leaves it to the `_read` that is replaced here.
+  Object.assign(Reflect.get(copy, '_readableState') as object, { readingMore: false });
+  replayBody(copy, request, onError);
+
+  const { parsed } = request.bodyReader;
+  const kept = parsed && keptBody(parsed, req);
+  // Parsers take this as the sign to keep the `body` that is there.
+  if (parsed && !kept)
+    Object.defineProperties(copy, { readable: { value: false }, complete: { value: true } });
+  if (kept && !kept.asSent) describeDecoded(copy, kept.content);
+  return copy;
+}
+
+/** What middleware has put on a request. */
+export function additionsTo(req: IncomingMessage, copy: IncomingMessage): [string, unknown][] {
+  const isNodes = (key: string) => Object.hasOwn(copy, key) || key in IncomingMessage.prototype;
+  const keys = Object.keys(req).filter((key) => !isNodes(key) && !/^(?:parser|__onFinished)$/.test(key));
+  return keys.map((key) => [key, Reflect.get(req, key)]);
+}
+
+function describeDecoded({ headers }: IncomingMessage, content: Buffer | string): void {
+  delete headers['content-encoding'];
+  delete headers['transfer-encoding'];
+  headers['content-length'] = String(Buffer.byteLength(content));
+  if (typeof content === 'string' && headers['content-type'])
+    headers['content-type'] = headers['content-type'].replace(/(;\s*charset=)[^;]*/i, '$1utf-8');
+}
+
+function replayBody(stream: IncomingMessage, request: BaseRequest, onError: OnError): void {
+  const chunks = bodyAsSent(request);
+  const deliver = ({ done, value }: IteratorResult<Buffer>) => {
+    if (done) Reflect.set(stream, 'complete', true);
+    stream.push(done ? null : value);
+  };
+  // Many readers listen only for `data` and `end`, and would wait forever.
+  const fail = (error: Error) => (onError(error), stream.destroy(error));
+  stream._read = () => void chunks.next().then(deliver, fail);
+  // Node's own would close the client's connection.
+  stream._destroy = (error, done) => done(stream.listenerCount('error') > 0 ? error : null);
+  request.lifetime.onClose(() => stream.destroy());
+}
+
+async function* bodyAsSent({
+  bodyReader: content,
+  activeConfig: config,
+  native: { req },
+}: BaseRequest): AsyncGenerator<Buffer> {
+  if (content.parsed && !keptBody(content.parsed, req)) throw consumedError();
+  yield* req.headers['content-encoding'] ? (await content.wire(config)).chunks : content.stream(config);
+}

@@ -1,0 +1,137 @@
+// A request that the app has taken, from start to end. Each step is synchronous until it meets a promise.
+import type { Context } from '../http/context.js';
+import type { Reply } from '../http/host.js';
+import { BaseResponse, HTTPError, HTTPResponse } from '../http/response.js';
+import type { Scope } from '../http/scope.js';
+import type { Match } from '../routing/router.js';
+import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
+import type { RequestHook } from '../app/hooks.js';
+import { Outcome } from './outcome.js';
+import { toReply } from './reply.js';
+import type { Route } from '../app/route.js';
+import { type Mount, scopeBehind } from '../app/route-table.js';
+
+export class Dispatch {
+  private readonly outcome: Outcome;
+  private passing = false;
+
+  /** With `passesMisses`, a request that matches no route after the hooks goes back to the host. */
+  constructor(
+    private readonly context: Context,
+    private readonly passesMisses: boolean,
+  ) {
+    this.outcome = new Outcome(context);
+  }
+
+  /** `known` is the match that the request was taken for. Gives `undefined` to pass the request on. */
+  run(known?: Match<Route>): Awaitable<Reply | undefined> {
+    return andThen(this.serve(this.context.request.appScope, known), () => this.conclude());
+  }
+
+  /** Runs `produce` in place of routing and hooks. */
+  runOnly(produce: () => unknown): Awaitable<Reply | undefined> {
+    return andThen(this.outcome.settle(produce), () => this.conclude());
+  }
+
+  /** One app's share: its hooks around a route, or around a mounted app's share. */
+  private serve(scope: Scope, known?: Match<Route>): Awaitable<void> {
+    const { before, after } = scope.app.hookLists;
+    const settled = this.outcome.settle(() =>
+      before.length === 0
+        ? this.route(scope, known)
+        : andThen(this.runBefore(before), (answer) => answer ?? this.route(scope)),
+    );
+    return after.length === 0 ? settled : andThen(settled, () => this.runAfter(after));
+  }
+
+  private runBefore(hooks: readonly RequestHook[]): Awaitable<HTTPResponse | undefined> {
+    return firstResult(hooks, (hook) =>
+      andThen(hook(this.context), (result) => (result instanceof HTTPResponse ? result : undefined)),
+    );
+  }
+
+  private route(scope: Scope, known?: Match<Route>): unknown {
+    const { request } = this.context;
+    const table = scope.app.routeTable;
+    const match = known ?? (scope.path.valid ? table.router.find(request.method, scope.path) : undefined);
+    if (!match) return this.miss(scope);
+    const { rule, target: route } = match.entry;
+    const mount = table.mountBehind(rule);
+    if (mount) return this.enter(mount, scope);
+
+    request.route = route;
+    request.state.bottleRule = scope.rulePrefix + route.rule;
+    const args = rule.toArgs(match.values);
+    request.urlArgs = scope.prefixArgs ? { ...scope.prefixArgs, ...args } : args;
+    return route.call(request.urlArgs, this.context);
+  }
+
+  private miss(scope: Scope): unknown {
+    const table = scope.app.routeTable;
+    const { path } = scope;
+    const mount = path.valid ? table.mountsOver(path).find((over) => ownsMiss(over, scope)) : undefined;
+    if (mount) return this.enter(mount, scope);
+    for (const interceptor of path.valid ? scope.app.hookLists.interceptors.all : []) {
+      const answer = interceptor.unmatched?.(this.context);
+      if (answer) return answer;
+    }
+    this.passing = this.passesMisses;
+    if (this.passing) return undefined;
+    return path.valid
+      ? table.router.missError(path)
+      : new HTTPError(400, 'The path is malformed, or not UTF-8.');
+  }
+
+  private enter(mount: Mount, scope: Scope): Awaitable<BaseResponse> {
+    const { request, response } = this.context;
+    request.appScope = scopeBehind(mount, scope);
+    return andThen(this.serve(request.appScope), () => {
+      request.appScope = scope;
+      return response;
+    });
+  }
+
+  /** Every hook runs, whatever the ones before it did. */
+  private runAfter(hooks: readonly RequestHook[]): Awaitable<undefined> {
+    const { outcome, context } = this;
+    this.announceSettled();
+    outcome.keepLaterHeaders();
+    const runOne = (hook: RequestHook) =>
+      attempt(
+        () => hook(context),
+        () => (context.response.body === outcome.body ? undefined : outcome.settle(() => context.response)),
+        (error) => outcome.fail(error),
+      );
+    return firstResult(hooks, runOne as (hook: RequestHook) => Awaitable<undefined>);
+  }
+
+  private announceSettled(): void {
+    const { response } = this.context;
+    const { onSettled } = response;
+    if (!onSettled) return;
+    response.onSettled = undefined;
+    onSettled();
+  }
+
+  private conclude(): Awaitable<Reply | undefined> {
+    const { outcome, context } = this;
+    this.announceSettled();
+    if (outcome.escaped) throw outcome.escaped.error;
+    if (this.passing || (context.request.givenBack && context.response.status === 404)) return undefined;
+    try {
+      return toReply(context, outcome.body);
+    } catch (error) {
+      // A hook has declared a charset that the text does not fit.
+      return andThen(outcome.fail(error), () => this.conclude());
+    }
+  }
+}
+
+/** A miss under a child's prefix is the child's, unless the parent has methods of its own to list in the 405. */
+function ownsMiss(mount: Mount, scope: Scope): boolean {
+  const allowed = mount.parent.router.methodsAt(scope.path);
+  return (
+    allowed.length === 0 ||
+    mount.child.router.methodsAt(scopeBehind(mount, scope).path).length === allowed.length
+  );
+}

@@ -1,0 +1,125 @@
+// The engine's side of the host interface: decides whether a request is the app's, and hands it to dispatch.
+import { inspect } from 'node:util';
+import { type Context, contextStorage } from '../http/context.js';
+import type { Host, Reply } from '../http/host.js';
+import { BaseRequest } from '../http/request.js';
+import { BaseResponse } from '../http/response.js';
+import { parseTargetPath, splitTarget } from '../http/target.js';
+import { parsePath, splitPath } from '../routing/path.js';
+import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
+import { BottleError } from '../util/errors.js';
+import { Bottle } from '../app/bottle.js';
+import { Dispatch } from './dispatch.js';
+
+export interface SubAppOptions {
+  /** Serves the app below this path, for hosts that do not take the prefix off themselves. */
+  prefix?: string;
+}
+
+export interface MiddlewareOptions extends SubAppOptions {
+  /** With `all`, `before_request` runs for every request, and may rewrite one so that it matches. */
+  hooks?: 'matched' | 'all';
+}
+
+/** Gives a reply, or `undefined` for a request to pass on. Throws what the host is to handle. */
+export type Guest = (host: Host) => Awaitable<Reply | undefined>;
+
+/** A `subApp` owns all that reaches it. `middleware` takes only what matches a route. */
+export type Role = 'middleware' | 'subApp';
+
+export function createGuest(app: Bottle, role: Role, options: MiddlewareOptions = {}): Guest {
+  checkArguments(app, role, options);
+  const prefix = options.prefix?.replace(/\/$/, '') ?? '';
+  const hooksForAll = options.hooks === 'all';
+  const takesAll = role === 'subApp' || hooksForAll;
+  const depth = prefix.split('/').length - 1;
+  const table = app.routeTable;
+  table.guestPrefix ??= prefix;
+  const { interceptors } = app.hookLists;
+
+  return (host) => {
+    const [target, queryString] = splitTarget(host.url);
+    const [head, rest] = prefix ? splitPath(target, depth) : ['', target];
+    if (prefix && !isSpellingOf(prefix, head)) return undefined;
+    const path = parseTargetPath(rest);
+    const method = host.native.req.method!;
+    const match = path.valid ? table.router.find(method, path) : undefined;
+    const asksPlugins = !takesAll && interceptors.all.length > 0 && path.valid;
+    if (!match && !takesAll && !asksPlugins) return undefined;
+
+    const scope = {
+      app,
+      parent: undefined,
+      script: host.mountPath + head,
+      path,
+      rulePrefix: prefix,
+      prefixArgs: undefined,
+    };
+    const request = new BaseRequest(host, scope, method, queryString);
+    const context = { request, response: new BaseResponse() };
+    const dispatch = new Dispatch(context, hooksForAll);
+    if (!asksPlugins) return inContext(context, () => dispatch.run(match));
+    return inContext(context, () =>
+      match
+        ? andThen(anyPlugin('declines', request), (declined) => (declined ? undefined : dispatch.run(match)))
+        : andThen(anyPlugin('claims', request), (claimed) => claimed && dispatch.run()),
+    );
+  };
+}
+
+/** The host goes on outside our context, with the body as it came. */
+function inContext(context: Context, work: () => Awaitable<Reply | undefined>): Awaitable<Reply | undefined> {
+  const { request } = context;
+  return attempt(
+    () => contextStorage.run(context, work),
+    (reply) => {
+      const restored = reply ? undefined : request.lazyParts?.body?.restore();
+      if (restored) return restored.finally(() => request.markFinished()).then(() => undefined);
+      request.markFinished();
+      return reply;
+    },
+    (error) => {
+      // The host's error handling waits for the body to drain.
+      request.lazyParts?.body?.stop();
+      request.markFinished();
+      throw error;
+    },
+  );
+}
+
+/** Whether any plugin says yes to the question. One that fails says no. */
+function anyPlugin(question: 'claims' | 'declines', request: BaseRequest): Awaitable<true | undefined> {
+  const { app } = request;
+  return firstResult(app.hookLists.interceptors.all, (interceptor) =>
+    attempt(
+      () => interceptor[question]?.(request, app),
+      (answer) => answer || undefined,
+      () => undefined,
+    ),
+  );
+}
+
+function isSpellingOf(prefix: string, raw: string): boolean {
+  const { text, disguised } = parsePath(raw);
+  return text === prefix && !disguised;
+}
+
+function checkArguments(app: Bottle, role: Role, options: MiddlewareOptions): void {
+  if (!(app instanceof Bottle))
+    throw new BottleError('MOUNT', `Expected a Bottle app, not ${inspect(app, { depth: 0 })}.`);
+  const known = role === 'middleware' ? ['prefix', 'hooks'] : ['prefix'];
+  if (
+    typeof options !== 'object' ||
+    options === null ||
+    Object.keys(options).some((name) => !known.includes(name))
+  ) {
+    throw new BottleError('MOUNT', `The options are { ${known.join(', ')} }, not ${inspect(options)}.`);
+  }
+  const { prefix = '/', hooks = 'matched' } = options;
+  if (typeof prefix !== 'string' || !/^(?:\/|$)/.test(prefix)) {
+    throw new BottleError('MOUNT', `A prefix starts with a slash, unlike ${inspect(prefix)}.`);
+  }
+  if (hooks !== 'matched' && hooks !== 'all') {
+    throw new BottleError('MOUNT', `The option hooks is 'matched' or 'all', not ${inspect(hooks)}.`);
+  }
+}

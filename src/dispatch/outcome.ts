@@ -1,0 +1,134 @@
+import type { Context } from '../http/context.js';
+import { BaseResponse, HTTPError, HTTPResponse } from '../http/response.js';
+import { closest } from '../http/scope.js';
+import { andThen, type Awaitable, isThenable } from '../util/awaitable.js';
+import { BottleError } from '../util/errors.js';
+import { Bottle } from '../app/bottle.js';
+import { type Body, cast, type OutputSource } from './cast.js';
+import { catchesAll } from './catchall.js';
+import { ChunkStream } from './chunk-stream.js';
+import { errorPage } from './error-page.js';
+import { HookHeaders } from './hook-headers.js';
+import { logError } from '../app/logger.js';
+import { isError } from './output.js';
+import type { ErrorHandler } from '../app/types.js';
+
+/**
+ * Settles whatever user code returns or throws into the response. `settle` casts a result, and `fail` turns an error
+ * into one. A body ends the matter. A whole response is adopted, and its body, or its error handler's, settled in turn.
+ */
+export class Outcome {
+  /** The response's body as of the last settling. */
+  body: Body = '';
+  /** An unexpected error that is the host's to handle. */
+  escaped: { error: unknown } | undefined;
+
+  private hookHeaders: HookHeaders | undefined;
+  private turnsTaken: [taker: object, status: number][] | undefined;
+
+  constructor(private readonly context: Context) {}
+
+  /** Runs `produce`, and makes its result the response. */
+  settle(produce: () => unknown, source: OutputSource = 'route'): Awaitable<void> {
+    let result: Awaitable<Body | BaseResponse>;
+    try {
+      const output = produce();
+      result = isThenable(output)
+        ? Promise.resolve(output).then((late) => cast(late, this.context, source))
+        : cast(output, this.context, source);
+    } catch (error) {
+      return this.fail(error);
+    }
+    if (!isThenable(result)) return this.accept(result);
+    return result.then(
+      (late) => this.accept(late),
+      (error: unknown) => this.fail(error),
+    );
+  }
+
+  /** Makes something thrown the response. */
+  fail(error: unknown): Awaitable<void> {
+    if (error instanceof BaseResponse) return this.accept(error);
+    // As in `throw staticFile(…)`.
+    if (isThenable(error))
+      return Promise.resolve(error).then(
+        (late) => this.fail(late),
+        (late) => this.fail(late),
+      );
+    const { request, response } = this.context;
+    // Work that was given `request.signal` has done as it was told.
+    if (isError(error) && error.name === 'AbortError' && request.lazyParts?.lifetime?.signal.aborted) {
+      return this.accept(new HTTPResponse('', '499 Client Closed Request'));
+    }
+    if (catchesAll(request) || this.escaped) logError(request, error);
+    else this.escaped = { error };
+    if (!this.escaped) return this.accept(new HTTPError(500, 'Internal Server Error', { exception: error }));
+    response.status = 500;
+    return this.accept('');
+  }
+
+  /** From now on, headers and cookies that are set outlast a change of response. */
+  keepLaterHeaders(): void {
+    this.hookHeaders ??= new HookHeaders(this.context.response);
+  }
+
+  private accept(result: Body | BaseResponse): Awaitable<void> {
+    const { response } = this.context;
+    if (result instanceof BaseResponse) return this.adopt(result);
+    if (response.status < 200) {
+      this.replaceBody(result);
+      const { statusLine } = response;
+      response.status = 500;
+      return this.fail(new BottleError('STATUS', `${statusLine} cannot be the final status of a request.`));
+    }
+    response.body = this.replaceBody(result);
+  }
+
+  private replaceBody(body: Body): Body {
+    // A hook may have piped the old stream into the new one. It closes with the response in any case.
+    if (this.body instanceof ChunkStream && !(body instanceof ChunkStream)) this.body.destroy();
+    return (this.body = body);
+  }
+
+  private adopt(answer: BaseResponse): Awaitable<void> {
+    const { response } = this.context;
+    if (this.isOwnResponse(answer)) return this.settle(() => this.ownBody(), 'response');
+    if (this.hookHeaders) this.hookHeaders.carryOverTo(answer);
+    else response.takeHeadOf(answer);
+    response.body = answer.body;
+    if (!(answer instanceof HTTPError)) return this.settle(() => answer.body, 'response');
+    const handler = this.nextHandlerFor(answer.status);
+    return this.settle(
+      () => andThen(handler(answer, this.context), (output) => (output === answer ? answer.body : output)),
+      'response',
+    );
+  }
+
+  /** By its headers, since the module-level `response` is a stand-in. */
+  private isOwnResponse(value: unknown): boolean {
+    return value instanceof BaseResponse && value.headers === this.context.response.headers;
+  }
+
+  private ownBody(): unknown {
+    const { response } = this.context;
+    if (this.isOwnResponse(response.body)) throw new BottleError('OUTPUT', 'The response is its own body.');
+    return response.body;
+  }
+
+  /** A handler gets one turn for a status, so that one which fails or throws again cannot loop. */
+  private nextHandlerFor(status: number): ErrorHandler {
+    const turns = (this.turnsTaken ??= []);
+    const takeTurn = (taker: object) =>
+      !turns.some((turn) => turn[0] === taker && turn[1] === status) && turns.push([taker, status]) > 0;
+    const scope = this.context.request.appScope;
+    const registered = closest(scope, ({ errorHandlers }) => {
+      const handler = errorHandlers.get(status);
+      return handler && takeTurn(handler) ? handler : undefined;
+    });
+    if (registered) return registered;
+    const custom = closest(scope, (app) =>
+      app.defaultErrorHandler !== Bottle.prototype.defaultErrorHandler && takeTurn(app) ? app : undefined,
+    );
+    return custom ? (error, context) => custom.defaultErrorHandler(error, context) : errorPage;
+  }
+}

@@ -1,0 +1,50 @@
+import { ServerResponse, STATUS_CODES } from 'node:http';
+import type { Reply } from '../http/host.js';
+
+/** Sets the reply's headers beside those that the host has set: cookies add up, and `Vary` merges. */
+export function setReplyHeaders(res: ServerResponse, { headers }: Reply): void {
+  for (const name in headers) {
+    const value = headers[name]!;
+    const existing = name === 'Set-Cookie' || name === 'Vary' ? res.getHeader(name) : undefined;
+    if (existing === undefined) res.setHeader(name, value);
+    else if (name === 'Vary') res.setHeader(name, mergeVary([existing, value].flat().join()));
+    else res.setHeader(name, [existing, value].flat().map(String));
+  }
+}
+
+export function mergeVary(list: string): string {
+  const names = new Map<string, string>();
+  for (const name of list.split(',').map((item) => item.trim())) {
+    if (name && !names.has(name.toLowerCase())) names.set(name.toLowerCase(), name);
+  }
+  return names.has('*') ? '*' : [...names.values()].join(', ');
+}
+
+/** HTTP/2 has none, and Node warns of setting one. In Express, asking for the class is cheaper than for a property. */
+export function hasStatusText(res: ServerResponse): boolean {
+  return res instanceof ServerResponse;
+}
+
+/** Answers through `res`, so that whatever has wrapped it (compression, sessions, logging) takes part. */
+export function writeReply(res: ServerResponse, reply: Reply): void {
+  if (res.headersSent) return discardReply(reply);
+  // Express gives every `res` a hidden class of its own, which makes adding a property cost microseconds.
+  if (res.statusCode !== reply.status) res.statusCode = reply.status;
+  if (hasStatusText(res) && reply.statusText !== (res.statusMessage ?? STATUS_CODES[reply.status])) {
+    res.statusMessage = reply.statusText;
+  }
+  setReplyHeaders(res, reply);
+  if (reply.length !== undefined) res.setHeader('Content-Length', reply.length);
+  else res.removeHeader('Content-Length');
+  writeBody(res, reply);
+}
+
+export function writeBody(res: ServerResponse, { body }: Reply): void {
+  if (typeof body === 'string' || Buffer.isBuffer(body)) res.end(body);
+  else body.pipe(res);
+}
+
+/** For when the host has answered already, say on a timeout. */
+export function discardReply({ body }: Reply): void {
+  if (typeof body !== 'string' && !Buffer.isBuffer(body)) body.destroy();
+}

@@ -1,0 +1,95 @@
+// `value.name`: reading, calling, assigning and deleting.
+import { types } from 'node:util';
+import { isPlainObject } from '../../../util/objects.js';
+import { Dict, dict, ValueSet } from './collections.js';
+import { raise } from './errors.js';
+import { admit, callJs, type JsFunction, readMember, writeMember } from './foreign.js';
+import { BoundMethod, call } from './functions.js';
+import { asPyObject, isList, type Keywords } from './objects.js';
+import { specialMethod } from './special-methods.js';
+import { asMapping, DictType, isRecord, StrType, typeName, typeOf } from './types.js';
+
+export function getAttribute(target: unknown, name: string): unknown {
+  // The commonest case by far: a field of a row.
+  if (typeof target === 'object' && target?.constructor === Object && Object.hasOwn(target, name)) {
+    const value = (target as Record<string, unknown>)[name];
+    if (typeof value !== 'function') return admit(value);
+  }
+  const value = findAttribute(target, name);
+  return value === undefined ? raiseMissing(target, name) : value;
+}
+
+/** Gives `undefined` if there is no such attribute. */
+export function findAttribute(target: unknown, name: string): unknown {
+  if (name === '__class__') return typeOf(target);
+  if (isRecord(target) || typeof target === 'function') {
+    const member = boundMember(target, name);
+    if (member !== undefined) return member;
+    if (typeof target === 'function') return name === '__name__' ? target.name : boundMethod(target, name);
+    if (name === '__dict__') return isPlainObject(target) ? target : dict(Object.entries(target));
+  }
+  const object = asPyObject(target);
+  const self = object ?? target;
+  const property = typeOf(self).property(name);
+  if (property) return property(self as never) ?? null;
+  const method = boundMethod(self, name);
+  if (method) return method;
+  if (object) return object.attribute?.(name);
+  return isAppCollection(self) && name !== 'length' ? boundMember(self, name) : undefined;
+}
+
+function boundMember(target: object, name: string): unknown {
+  const member = readMember(target, name);
+  return typeof member === 'function' && !isNamespace(member)
+    ? new BoundMethod(name, member as JsFunction, target)
+    : member;
+}
+
+function boundMethod(self: unknown, name: string): BoundMethod | undefined {
+  const method = methodOf(self, name) ?? specialMethod(self, name);
+  return method && new BoundMethod(name, method, self);
+}
+
+/** An array, a Map or a Set to which the app may have added members, such as a page of results with its `total`. */
+function isAppCollection(value: unknown): value is object {
+  if (value instanceof Dict || value instanceof ValueSet) return false;
+  return isList(value) || types.isMap(value) || types.isSet(value);
+}
+
+/** An object's data hides no method here: `row.items()` works on a row that has the key `items`. */
+export function callMethod(target: unknown, name: string, args: unknown[], keywords?: Keywords): unknown {
+  if (isRecord(target) && name in target) {
+    const member = readMember(target, name);
+    if (typeof member === 'function') return callJs(member as JsFunction, target, args, keywords);
+  }
+  const self = asPyObject(target) ?? target;
+  const method = methodOf(self, name);
+  return method ? method.invoke([self, ...args], keywords) : call(getAttribute(self, name), args, keywords);
+}
+
+export function setAttribute(target: unknown, name: string, value: unknown): void {
+  if (isRecord(target)) return writeMember(target, name, value);
+  const object = asPyObject(target);
+  if (!object?.setAttribute)
+    raise('AttributeError', `cannot set '${name}' on a '${typeName(target)}' object`);
+  object.setAttribute(name, value);
+}
+
+export function deleteAttribute(target: unknown, name: string): void {
+  if (!isRecord(target) || !Object.hasOwn(target, name)) raiseMissing(target, name);
+  delete target[name];
+}
+
+function methodOf(self: unknown, name: string) {
+  if (typeof self === 'string') return StrType.method(name);
+  return typeOf(self).method(name) ?? (isRecord(self) && asMapping(self) ? DictType.method(name) : undefined);
+}
+
+/** A class, or a function with members of its own, would lose them by being bound. */
+function isNamespace(fn: object): boolean {
+  return Object.keys(fn).length > 0 || Object.getOwnPropertyDescriptor(fn, 'prototype')?.writable === false;
+}
+
+function raiseMissing(target: unknown, name: string): never {
+  return raise('AttributeError', `'${typeName(target)}' object has no attribute '${name}'`);
+}
