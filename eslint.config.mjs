@@ -26,6 +26,20 @@ export default defineConfig(
     },
   },
   {
+    // On a request's way, each effect has a statement of its own.
+    files: ['src/{app,dispatch,http,migrate,beaker}/**', 'src/*.ts'],
+    rules: {
+      'no-sequences': ['error', { allowInParentheses: false }],
+      'no-multi-assign': 'error',
+      'no-restricted-syntax': [
+        'error',
+        ':not(ExpressionStatement, ForStatement, ReturnStatement) > AssignmentExpression',
+        'ReturnStatement > AssignmentExpression[operator="="]',
+        ':matches(ReturnStatement, ArrowFunctionExpression) > UnaryExpression[operator="void"]',
+      ],
+    },
+  },
+  {
     files: ['src/**'],
     rules: { 'no-restricted-imports': ['error', 'express', 'koa'] },
   },

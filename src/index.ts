@@ -1,4 +1,5 @@
 export * from './app/index.js';
+export { Bottle, type BottleOptions } from './bottle.js';
 export * from './config/index.js';
 export * from './http/index.js';
 export * from './plugins/index.js';

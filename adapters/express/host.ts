@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Host, ParsedBody } from '../../src/http/host.js';
+import type { Host, ParsedBody } from '../../src/adapter.js';
 
 /** What we use of the request in Express 4 and 5. Spelling it out frees users from having either's typings. */
 interface ExpressRequest extends IncomingMessage, ParsedBody {

@@ -1,3 +1,3 @@
-export type { MiddlewareOptions, SubAppOptions } from '../../src/dispatch/guest.js';
+export type { MiddlewareOptions, SubAppOptions } from '../../src/adapter.js';
 export { expressHandler, expressPlugin } from './legacy.js';
 export { bottleMiddleware, bottleSubApp } from './mount.js';

@@ -1,18 +1,19 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { Capture } from '../../src/bridge/capture.js';
 import {
   acceptFunctions,
   asRouteError,
+  Capture,
+  type Context,
+  contextStorage,
   giveBack,
+  type Handler,
   type HostFunctions,
+  isThenable,
   paramsOf,
+  type PluginFunction,
+  readableRequest,
   wrongHost,
-} from '../../src/bridge/host-routes.js';
-import type { PluginFunction } from '../../src/app/plugins.js';
-import type { Handler } from '../../src/app/types.js';
-import { type Context, contextStorage } from '../../src/http/context.js';
-import { readableRequest } from '../../src/bridge/stand-in/request.js';
-import { isThenable } from '../../src/util/awaitable.js';
+} from '../../src/adapter.js';
 import { ExpressHost, type Next } from './host.js';
 
 /** Types a function that is written in place. One with Express's own types fits as well. */

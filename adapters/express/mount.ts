@@ -1,16 +1,15 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Bottle } from '../../src/app/bottle.js';
-import { defaultApp } from '../../src/app/default-app.js';
 import {
-  createGuest,
+  type Awaitable,
+  type Bottle,
   type Guest,
+  isThenable,
   type MiddlewareOptions,
-  type Role,
+  mounter,
+  type Reply,
   type SubAppOptions,
-} from '../../src/dispatch/guest.js';
-import type { Reply } from '../../src/http/host.js';
-import { writeReply } from '../../src/dispatch/write-reply.js';
-import { type Awaitable, isThenable } from '../../src/util/awaitable.js';
+  writeReply,
+} from '../../src/adapter.js';
 import { ExpressHost, type Next } from './host.js';
 
 export type ExpressMiddleware = (req: IncomingMessage, res: ServerResponse, next: Next) => void;
@@ -25,29 +24,18 @@ export interface ExpressMount<Options> extends ExpressMiddleware {
  *
  * @example server.use(bottleMiddleware(app));
  */
-export const bottleMiddleware = mounter('middleware') as ExpressMount<MiddlewareOptions>;
+export const bottleMiddleware = mounter('middleware', middlewareOf) as ExpressMount<MiddlewareOptions>;
 
 /**
  * Answers every request that reaches it, with the app's own 404 and 405.
  *
  * @example server.use('/api', bottleSubApp(app));
  */
-export const bottleSubApp = mounter('subApp') as ExpressMount<SubAppOptions>;
+export const bottleSubApp = mounter('subApp', middlewareOf) as ExpressMount<SubAppOptions>;
 
-function mounter(role: Role): unknown {
-  return function bottle(
-    first?: Bottle | IncomingMessage,
-    second?: MiddlewareOptions | ServerResponse,
-    next?: Next,
-  ) {
-    if (typeof next === 'function') {
-      const host = new ExpressHost(first as IncomingMessage, second as ServerResponse, next);
-      return serve(createGuest(defaultApp(), role), host);
-    }
-    const guest = createGuest((first ?? defaultApp()) as Bottle, role, second as MiddlewareOptions);
-    return function bottle(req, res, next) {
-      serve(guest, new ExpressHost(req, res, next));
-    } satisfies ExpressMiddleware;
+function middlewareOf(guest: Guest): ExpressMiddleware {
+  return function bottle(req, res, next) {
+    serve(guest, new ExpressHost(req, res, next));
   };
 }
 

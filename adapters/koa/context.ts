@@ -1,6 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { Diversion } from '../../src/bridge/stand-in/divert.js';
-import type { Snapshot } from '../../src/bridge/stand-in/snapshot.js';
+import { Diversion, type Snapshot } from '../../src/adapter.js';
 
 /** What running legacy middleware takes of a context, in Koa 2 and 3. */
 export interface FullContext {

@@ -1,7 +1,5 @@
 // Errors change shape between Koa middleware and Bottle, and change back unharmed.
-import { asRouteError } from '../../src/bridge/host-routes.js';
-import type { BaseRequest } from '../../src/http/request.js';
-import { HTTPError } from '../../src/http/response.js';
+import { asRouteError, type BaseRequest, HTTPError } from '../../src/adapter.js';
 import { asKoaError } from './host.js';
 
 const counterparts = new WeakMap<object, unknown>();

@@ -1,8 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
-import type { Host, ParsedBody } from '../../src/http/host.js';
-import type { Snapshot } from '../../src/bridge/stand-in/snapshot.js';
-import { splitTarget } from '../../src/http/target.js';
+import { type Host, type ParsedBody, type Snapshot, splitTarget } from '../../src/adapter.js';
 import { copyContext, type FullContext } from './context.js';
 
 /** What we use of the context in Koa 2 and 3. Spelling it out frees users from having either's typings. */

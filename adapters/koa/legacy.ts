@@ -1,7 +1,11 @@
-import { acceptFunctions, type HostFunctions, wrongHost } from '../../src/bridge/host-routes.js';
-import type { PluginFunction } from '../../src/app/plugins.js';
-import type { Handler } from '../../src/app/types.js';
-import type { Context } from '../../src/http/context.js';
+import {
+  acceptFunctions,
+  type Context,
+  type Handler,
+  type HostFunctions,
+  type PluginFunction,
+  wrongHost,
+} from '../../src/adapter.js';
 import type { KoaContext } from './host.js';
 import { KoaRun, type Layer } from './run.js';
 

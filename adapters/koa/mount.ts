@@ -1,15 +1,15 @@
-import type { Bottle } from '../../src/app/bottle.js';
-import { defaultApp } from '../../src/app/default-app.js';
 import {
-  createGuest,
+  attempt,
+  type Bottle,
+  discardReply,
   type Guest,
+  hasStatusText,
   type MiddlewareOptions,
-  type Role,
+  mounter,
+  type Reply,
+  setReplyHeaders,
   type SubAppOptions,
-} from '../../src/dispatch/guest.js';
-import type { Reply } from '../../src/http/host.js';
-import { discardReply, hasStatusText, setReplyHeaders } from '../../src/dispatch/write-reply.js';
-import { attempt } from '../../src/util/awaitable.js';
+} from '../../src/adapter.js';
 import { asKoaError, type KoaContext, KoaHost } from './host.js';
 
 export type KoaMiddleware = (ctx: KoaContext, next: () => Promise<unknown>) => unknown;
@@ -24,23 +24,18 @@ export interface KoaMount<Options> extends KoaMiddleware {
  *
  * @example server.use(bottleMiddleware(app));
  */
-export const bottleMiddleware = mounter('middleware') as KoaMount<MiddlewareOptions>;
+export const bottleMiddleware = mounter('middleware', middlewareOf) as KoaMount<MiddlewareOptions>;
 
 /**
  * Answers every request that reaches it, with the app's own 404 and 405.
  *
  * @example server.use(bottleSubApp(app, { prefix: '/api' }));
  */
-export const bottleSubApp = mounter('subApp') as KoaMount<SubAppOptions>;
+export const bottleSubApp = mounter('subApp', middlewareOf) as KoaMount<SubAppOptions>;
 
-function mounter(role: Role): unknown {
-  return function bottle(first?: Bottle | KoaContext, second?: MiddlewareOptions | (() => Promise<unknown>)) {
-    if (typeof second === 'function')
-      return serve(createGuest(defaultApp(), role), first as KoaContext, second);
-    const guest = createGuest((first ?? defaultApp()) as Bottle, role, second);
-    return function bottle(ctx, next) {
-      return serve(guest, ctx, next);
-    } satisfies KoaMiddleware;
+function middlewareOf(guest: Guest): KoaMiddleware {
+  return function bottle(ctx, next) {
+    return serve(guest, ctx, next);
   };
 }
 

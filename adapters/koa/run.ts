@@ -1,13 +1,19 @@
 import type { IncomingMessage } from 'node:http';
-import { Capture } from '../../src/bridge/capture.js';
-import { cast } from '../../src/dispatch/cast.js';
-import { giveBack, paramsOf, reachesHost } from '../../src/bridge/host-routes.js';
-import { logError } from '../../src/app/logger.js';
-import { isData } from '../../src/dispatch/output.js';
-import { type Context, contextStorage } from '../../src/http/context.js';
-import { headerToWire } from '../../src/http/header-dict.js';
-import { BaseResponse, HTTPError } from '../../src/http/response.js';
-import { readableRequest } from '../../src/bridge/stand-in/request.js';
+import {
+  BaseResponse,
+  Capture,
+  cast,
+  type Context,
+  contextStorage,
+  giveBack,
+  headerToWire,
+  HTTPError,
+  isData,
+  logError,
+  paramsOf,
+  reachesHost,
+  readableRequest,
+} from '../../src/adapter.js';
 import type { FullContext } from './context.js';
 import { errorForBottle, errorForKoa } from './errors.js';
 import { KoaHost } from './host.js';

@@ -1,6 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import type { Capture } from '../../src/bridge/capture.js';
-import { Diversion, forward, overlay } from '../../src/bridge/stand-in/divert.js';
+import { type Capture, Diversion, forward, overlay } from '../../src/adapter.js';
 import { CONTEXT_MEMBERS, type FullContext } from './context.js';
 
 const ANSWER_MEMBERS = CONTEXT_MEMBERS.filter((key) => key !== 'state');

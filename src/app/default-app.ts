@@ -1,5 +1,5 @@
 // The stack of default apps, and the module-level functions that act on its top.
-import { Bottle } from './bottle.js';
+import type { Bottle } from '../bottle.js';
 
 export interface AppStack {
   /** The current default app. One is made if the stack is empty. */
@@ -12,7 +12,14 @@ export interface AppStack {
 
 const stack: Bottle[] = [];
 
-function push(app = new Bottle()): Bottle {
+let createApp: () => Bottle;
+
+/** The class is assembled above this folder, and says here how to make one. */
+export function createDefaultAppsWith(create: () => Bottle): void {
+  createApp = create;
+}
+
+function push(app = createApp()): Bottle {
   stack.push(app);
   return app;
 }

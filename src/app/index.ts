@@ -1,4 +1,3 @@
-export { Bottle, type BottleOptions } from './bottle.js';
 export {
   defaultApp,
   defaultApp as app,
@@ -20,6 +19,7 @@ export type { HookTypes } from './hooks.js';
 export type { Plugin, PluginFunction, PluginObject, PluginSelector } from './plugins.js';
 export { ResourceManager } from './resources.js';
 export { Route } from './route.js';
+export { Router } from './router.js';
 export { yieldRoutes } from './signature.js';
 export type { ErrorHandler, Handler, Logger, RouteOptions } from './types.js';
 export { wraps } from './wraps.js';

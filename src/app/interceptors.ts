@@ -2,7 +2,7 @@ import type { Context } from '../http/context.js';
 import type { BaseRequest } from '../http/request.js';
 import type { HTTPResponse } from '../http/response.js';
 import type { Awaitable } from '../util/awaitable.js';
-import type { Bottle } from './bottle.js';
+import type { Bottle } from '../bottle.js';
 
 /**
  * How a built-in plugin acts around routing. It runs in every app that serves a route which has the plugin,

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
-import type { Bottle } from './bottle.js';
+import type { Bottle } from '../bottle.js';
 import type { Interceptor } from './hooks.js';
 import type { Route } from './route.js';
 import type { Handler } from './types.js';
@@ -77,7 +77,9 @@ export function closeAll(plugins: readonly Plugin[]): Awaitable<void> {
     attempt(
       () => (plugin as PluginObject).close?.(),
       () => undefined,
-      (error) => void failures.push(error),
+      (error) => {
+        failures.push(error);
+      },
     ),
   );
   return andThen(closed, () => {

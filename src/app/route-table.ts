@@ -3,11 +3,11 @@ import { scriptPath } from '../http/url.js';
 import { buildUrl } from '../routing/build-url.js';
 import { RouteSyntaxError } from '../routing/errors.js';
 import { parsePath, quotePath, type RoutePath, splitPath } from '../routing/path.js';
-import { Router } from '../routing/router.js';
+import { argsOf, Router } from './router.js';
 import type { Rule } from '../routing/rule.js';
 import type { Args } from '../routing/types.js';
 import { BottleError } from '../util/errors.js';
-import type { Bottle } from './bottle.js';
+import type { Bottle } from '../bottle.js';
 import type { Route } from './route.js';
 
 export interface Mount {
@@ -127,7 +127,7 @@ export class RouteTable {
 export function scopeBehind(mount: Mount, scope: Scope): Scope {
   const [head, rest] = splitPath(scope.path.raw, mount.depth);
   const { prefix } = mount;
-  const args = prefix.wildcards.length > 0 ? prefix.toArgs(prefix.match(parsePath(head)) ?? []) : undefined;
+  const args = prefix.wildcards.length > 0 ? argsOf(prefix, prefix.match(parsePath(head)) ?? []) : undefined;
   return {
     app: mount.child.app,
     parent: scope,

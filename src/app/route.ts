@@ -1,7 +1,7 @@
 import type { ConfigDict } from '../config/config-dict.js';
 import { BottleError } from '../util/errors.js';
 import { toList } from '../util/objects.js';
-import type { Bottle } from './bottle.js';
+import type { Bottle } from '../bottle.js';
 import {
   applyPlugin,
   checkPlugin,

@@ -73,5 +73,8 @@ export function* yieldRoutes(handler: Handler<never>): Generator<string> {
   let rule = `/${name.replaceAll('__', '/').replace(/^\/+/, '')}`;
   for (const { name } of all.filter(({ optional }) => !optional)) rule += `/<${name}>`;
   yield rule;
-  for (const { name } of all.filter(({ optional }) => optional)) yield (rule += `/<${name}>`);
+  for (const { name } of all.filter(({ optional }) => optional)) {
+    rule += `/<${name}>`;
+    yield rule;
+  }
 }

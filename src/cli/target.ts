@@ -1,7 +1,9 @@
 // The app that a command is pointed at, with the plugins and config that its flags ask for.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Bottle } from '../app/bottle.js';
+// For its effect too: a module that makes no app of its own has not loaded the class.
+import '../bottle.js';
+import type { Bottle } from '../bottle.js';
 import type { ConfigDict } from '../config/config-dict.js';
 import type { LoadConfigOptions } from '../config/load-files.js';
 import { readLines } from '../config/text-file.js';

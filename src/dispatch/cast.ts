@@ -3,7 +3,7 @@ import { inspect } from 'node:util';
 import type { Context } from '../http/context.js';
 import { HOP_BY_HOP, headerFromWire } from '../http/header-dict.js';
 import { BaseResponse, HTTPResponse } from '../http/response.js';
-import { writeJson } from '../plugins/json.js';
+import { writeJson } from './write-json.js';
 import { attempt, type Awaitable } from '../util/awaitable.js';
 import { encodeText, isUtf8Label } from '../util/charset.js';
 import { BottleError } from '../util/errors.js';

@@ -37,7 +37,9 @@ export class ChunkStream extends Readable {
     const resource = new AsyncResource('BottleChunkStream');
     this.inContext = (work) => resource.runInAsyncScope(work);
     // Once the reply is under way, the source is the only code left to run, and it belongs to this scope.
-    this.once('resume', () => (request.appScope = scope));
+    this.once('resume', () => {
+      request.appScope = scope;
+    });
     // Koa destroys its body with the error; whoever else wants it listens too.
     this.on('error', () => {});
     request.lifetime.onClose(() => this.destroy());
@@ -47,8 +49,10 @@ export class ChunkStream extends Readable {
   peek(): Awaitable<unknown> {
     return attempt<unknown, unknown>(
       () => this.nextChunk(),
-      (chunk) =>
-        (this.first = chunk === undefined || chunk instanceof BaseResponse ? chunk : this.checked(chunk)),
+      (chunk) => {
+        this.first = chunk === undefined || chunk instanceof BaseResponse ? chunk : this.checked(chunk);
+        return this.first;
+      },
       (error) => {
         // A source that was closed because the client left has not failed.
         if (!this.destroyed) throw error;
@@ -66,7 +70,11 @@ export class ChunkStream extends Readable {
       scheduled = false;
       if (!this.destroyed && !compressor.writableEnded) compressor.flush!();
     };
-    this.on('data', () => (scheduled ||= Boolean(setImmediate(flush))));
+    this.on('data', () => {
+      if (scheduled) return;
+      scheduled = true;
+      setImmediate(flush);
+    });
     return destination;
   }
 
@@ -96,7 +104,9 @@ export class ChunkStream extends Readable {
     const send = (chunk: unknown) =>
       attempt(
         () => this.toBytes(chunk),
-        (bytes) => void this.push(bytes),
+        (bytes) => {
+          this.push(bytes);
+        },
         fail,
       );
     if (!this.destroyed) void attempt(() => this.inContext(produce), send, fail);
@@ -106,7 +116,8 @@ export class ChunkStream extends Readable {
     while (!this.destroyed) {
       const step = this.source.next();
       if (isThenable(step)) return this.nextChunkAsync(step);
-      if ((this.exhausted = Boolean(step.done))) break;
+      this.exhausted = Boolean(step.done);
+      if (this.exhausted) break;
       if (!isEmpty(step.value)) return step.value;
     }
     return undefined;
@@ -114,7 +125,8 @@ export class ChunkStream extends Readable {
 
   private async nextChunkAsync(pending: Awaitable<IteratorResult<unknown>>): Promise<unknown> {
     for (let step = await pending; !this.destroyed; step = await this.source.next()) {
-      if ((this.exhausted = Boolean(step.done))) break;
+      this.exhausted = Boolean(step.done);
+      if (this.exhausted) break;
       if (!isEmpty(step.value)) return step.value;
     }
     return undefined;
@@ -128,11 +140,10 @@ export class ChunkStream extends Readable {
 
   private toBytes(chunk: unknown): Buffer | null {
     const usable = chunk === undefined ? null : this.checked(chunk);
+    this.charset ??= this.context.response.charset;
     const bytes =
       typeof usable === 'string'
-        ? encodeText(usable, (this.charset ??= this.context.response.charset), {
-            addBOM: this.sentChunks === 0,
-          })
+        ? encodeText(usable, this.charset, { addBOM: this.sentChunks === 0 })
         : usable;
     this.sentChunks++;
     this.sentBytes += bytes?.length ?? 0;

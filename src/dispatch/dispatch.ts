@@ -3,7 +3,8 @@ import type { Context } from '../http/context.js';
 import type { Reply } from '../http/host.js';
 import { BaseResponse, HTTPError, HTTPResponse } from '../http/response.js';
 import type { Scope } from '../http/scope.js';
-import type { Match } from '../routing/router.js';
+import type { Match } from '../routing/method-table.js';
+import { argsOf } from '../app/router.js';
 import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
 import type { RequestHook } from '../app/hooks.js';
 import { Outcome } from './outcome.js';
@@ -61,7 +62,7 @@ export class Dispatch {
 
     request.route = route;
     request.state.bottleRule = scope.rulePrefix + route.rule;
-    const args = rule.toArgs(match.values);
+    const args = argsOf(rule, match.values);
     request.urlArgs = scope.prefixArgs ? { ...scope.prefixArgs, ...args } : args;
     return route.call(request.urlArgs, this.context);
   }

@@ -8,7 +8,8 @@ import { parseTargetPath, splitTarget } from '../http/target.js';
 import { parsePath, splitPath } from '../routing/path.js';
 import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
-import { Bottle } from '../app/bottle.js';
+import { isApp } from '../app/is-app.js';
+import type { Bottle } from '../bottle.js';
 import { Dispatch } from './dispatch.js';
 
 export interface SubAppOptions {
@@ -105,7 +106,7 @@ function isSpellingOf(prefix: string, raw: string): boolean {
 }
 
 function checkArguments(app: Bottle, role: Role, options: MiddlewareOptions): void {
-  if (!(app instanceof Bottle))
+  if (!isApp(app))
     throw new BottleError('MOUNT', `Expected a Bottle app, not ${inspect(app, { depth: 0 })}.`);
   const known = role === 'middleware' ? ['prefix', 'hooks'] : ['prefix'];
   if (

@@ -30,7 +30,8 @@ export class HookHeaders {
         response.addHeader(name, value);
     }
     for (const [identity, cookie] of cookies) {
-      if (!response.cookiesToSet?.has(identity)) (response.cookiesToSet ??= new Map()).set(identity, cookie);
+      response.cookiesToSet ??= new Map();
+      if (!response.cookiesToSet.has(identity)) response.cookiesToSet.set(identity, cookie);
     }
   }
 

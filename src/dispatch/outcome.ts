@@ -3,7 +3,6 @@ import { BaseResponse, HTTPError, HTTPResponse } from '../http/response.js';
 import { closest } from '../http/scope.js';
 import { andThen, type Awaitable, isThenable } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
-import { Bottle } from '../app/bottle.js';
 import { type Body, cast, type OutputSource } from './cast.js';
 import { catchesAll } from './catchall.js';
 import { ChunkStream } from './chunk-stream.js';
@@ -24,7 +23,7 @@ export class Outcome {
   escaped: { error: unknown } | undefined;
 
   private hookHeaders: HookHeaders | undefined;
-  private turnsTaken: [taker: object, status: number][] | undefined;
+  private turnsTaken: { taker: object; status: number }[] | undefined;
 
   constructor(private readonly context: Context) {}
 
@@ -81,13 +80,14 @@ export class Outcome {
       response.status = 500;
       return this.fail(new BottleError('STATUS', `${statusLine} cannot be the final status of a request.`));
     }
-    response.body = this.replaceBody(result);
+    this.replaceBody(result);
+    response.body = result;
   }
 
-  private replaceBody(body: Body): Body {
+  private replaceBody(body: Body): void {
     // A hook may have piped the old stream into the new one. It closes with the response in any case.
     if (this.body instanceof ChunkStream && !(body instanceof ChunkStream)) this.body.destroy();
-    return (this.body = body);
+    this.body = body;
   }
 
   private adopt(answer: BaseResponse): Awaitable<void> {
@@ -117,18 +117,23 @@ export class Outcome {
 
   /** A handler gets one turn for a status, so that one which fails or throws again cannot loop. */
   private nextHandlerFor(status: number): ErrorHandler {
-    const turns = (this.turnsTaken ??= []);
-    const takeTurn = (taker: object) =>
-      !turns.some((turn) => turn[0] === taker && turn[1] === status) && turns.push([taker, status]) > 0;
     const scope = this.context.request.appScope;
     const registered = closest(scope, ({ errorHandlers }) => {
       const handler = errorHandlers.get(status);
-      return handler && takeTurn(handler) ? handler : undefined;
+      return handler && this.takeTurn(handler, status) ? handler : undefined;
     });
     if (registered) return registered;
     const custom = closest(scope, (app) =>
-      app.defaultErrorHandler !== Bottle.prototype.defaultErrorHandler && takeTurn(app) ? app : undefined,
+      app.overridesErrorPage && this.takeTurn(app, status) ? app : undefined,
     );
     return custom ? (error, context) => custom.defaultErrorHandler(error, context) : errorPage;
+  }
+
+  /** Gives false if the taker has had its turn. */
+  private takeTurn(taker: object, status: number): boolean {
+    this.turnsTaken ??= [];
+    if (this.turnsTaken.some((turn) => turn.taker === taker && turn.status === status)) return false;
+    this.turnsTaken.push({ taker, status });
+    return true;
   }
 }

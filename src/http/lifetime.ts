@@ -30,8 +30,11 @@ export class Lifetime {
   /** Aborts when the client leaves before its answer is complete. */
   get signal(): AbortSignal {
     if (!this.controller) {
-      const controller = (this.controller = new AbortController());
-      this.onClose(() => this.res.writableEnded || controller.abort());
+      const controller = new AbortController();
+      this.controller = controller;
+      this.onClose(() => {
+        if (!this.res.writableEnded) controller.abort();
+      });
     }
     return this.controller.signal;
   }

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import type { Bottle } from '../app/bottle.js';
+import type { Bottle } from '../bottle.js';
 import type { Route } from '../app/route.js';
 import type { ConfigDict } from '../config/config-dict.js';
 import { canonicalPath, parsePath, quotePath, rewritePath } from '../routing/path.js';
@@ -139,7 +139,7 @@ export class BaseRequest {
   }
 
   get query(): FormsDict {
-    return ((this.lazyParts ??= {}).query ??= parseUrlEncoded(
+    return (this.ownLazyParts().query ??= parseUrlEncoded(
       Buffer.from(this.currentQueryString).toString('latin1'),
     ));
   }
@@ -162,7 +162,7 @@ export class BaseRequest {
 
   /** A copy of the request's headers: changing it does not change the host's. */
   get headers(): HeaderDict {
-    return ((this.lazyParts ??= {}).headers ??= incomingHeaders(this.native.req.headers));
+    return (this.ownLazyParts().headers ??= incomingHeaders(this.native.req.headers));
   }
 
   getHeader(name: string): string | undefined;
@@ -222,7 +222,7 @@ export class BaseRequest {
 
   /** Signed cookies are not decoded here: see `getCookie`. */
   get cookies(): FormsDict {
-    return ((this.lazyParts ??= {}).cookies ??= parseCookies(this.getHeader('cookie', '')));
+    return (this.ownLazyParts().cookies ??= parseCookies(this.getHeader('cookie', '')));
   }
 
   /**
@@ -251,7 +251,7 @@ export class BaseRequest {
   }
 
   get environ(): Environ {
-    return ((this.lazyParts ??= {}).environ ??= createEnviron(this));
+    return (this.ownLazyParts().environ ??= createEnviron(this));
   }
 
   /** The body's bytes, decompressed. */
@@ -316,14 +316,14 @@ export class BaseRequest {
 
   /** @internal */
   get bodyReader(): RequestBody {
-    return ((this.lazyParts ??= {}).body ??= new RequestBody(this.hostAdapter, this.lifetime, () =>
+    return (this.ownLazyParts().body ??= new RequestBody(this.hostAdapter, this.lifetime, () =>
       this.getHeader('content-type', ''),
     ));
   }
 
   /** @internal */
   get lifetime(): Lifetime {
-    const parts = (this.lazyParts ??= {});
+    const parts = this.ownLazyParts();
     if (!parts.lifetime) {
       parts.lifetime = new Lifetime(this.native.res);
       if (this.markedFinished) parts.lifetime.release();
@@ -335,5 +335,9 @@ export class BaseRequest {
   markFinished(): void {
     this.markedFinished = true;
     this.lazyParts?.lifetime?.release();
+  }
+
+  private ownLazyParts(): LazyParts {
+    return (this.lazyParts ??= {});
   }
 }

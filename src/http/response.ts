@@ -161,7 +161,8 @@ export class BaseResponse {
     if (typeof text !== 'string')
       throw cookieError(name, `without a secret it holds only text, not ${inspect(value)}`);
     const identity = [name, attributes.domain, attributes.path].join(';');
-    (this.cookiesToSet ??= new Map()).set(identity, { text: serializeCookie(name, text, attributes) });
+    this.cookiesToSet ??= new Map();
+    this.cookiesToSet.set(identity, { text: serializeCookie(name, text, attributes) });
   }
 
   /** Tells the client to drop a cookie. Give the `domain` and `path` that it was set with. */

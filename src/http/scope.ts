@@ -1,4 +1,4 @@
-import type { Bottle } from '../app/bottle.js';
+import type { Bottle } from '../bottle.js';
 import { parsePath, type RoutePath, splitPath } from '../routing/path.js';
 import type { Args } from '../routing/types.js';
 

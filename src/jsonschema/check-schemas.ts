@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import type { Bottle } from '../app/bottle.js';
+import type { Bottle } from '../bottle.js';
 import type { Route } from '../app/route.js';
 import { BottleError, messageOf } from '../util/errors.js';
 import type { User } from './compiler.js';

@@ -2,7 +2,7 @@ import { isData } from '../dispatch/output.js';
 import type { Context } from '../http/context.js';
 import { isJsonType } from '../http/media-type.js';
 import { BaseResponse } from '../http/response.js';
-import type { JsonSerializer } from '../plugins/json.js';
+import type { JsonSerializer } from '../dispatch/write-json.js';
 import { BottleError } from '../util/errors.js';
 import { parseExactJson, stringifyJson } from '../util/json.js';
 import type { Validator } from './engine/validator.js';

@@ -1,5 +1,5 @@
 // What can be known of a route's schemas without a request.
-import type { Bottle } from '../app/bottle.js';
+import type { Bottle } from '../bottle.js';
 import { consoleLogger } from '../app/logger.js';
 import type { Route } from '../app/route.js';
 import type { Logger } from '../app/types.js';

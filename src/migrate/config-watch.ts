@@ -1,4 +1,4 @@
-import type { Bottle } from '../app/bottle.js';
+import type { Bottle } from '../bottle.js';
 import type { Route } from '../app/route.js';
 import { checkValue, describeSettings, parseKey } from './settings.js';
 

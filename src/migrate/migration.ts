@@ -1,4 +1,4 @@
-import type { Bottle } from '../app/bottle.js';
+import type { Bottle } from '../bottle.js';
 import type { PluginObject } from '../app/plugins.js';
 import type { Route } from '../app/route.js';
 import type { Handler } from '../app/types.js';
@@ -151,8 +151,14 @@ export class Migration implements PluginObject {
     const { request } = context;
     const setting = <K extends keyof Settings>(key: K) => this.#settings.get(key, route);
     const isSafe = isSafeMethod(request.method) && isSafeMethod(request.native.req.method!);
-    if (!isSafe && !setting('shadow_writes')) return void tally.skip('write');
-    if (!this.#isInShare(route, request)) return void tally.skip('share');
+    if (!isSafe && !setting('shadow_writes')) {
+      tally.skip('write');
+      return undefined;
+    }
+    if (!this.#isInShare(route, request)) {
+      tally.skip('share');
+      return undefined;
+    }
     const port = (detached: Context) => chains.shadow({ ...detached.request.urlArgs }, detached);
     return this.#shadows.start(context, port, tally, {
       headers: setting('headers'),

@@ -13,3 +13,11 @@ export class RouteBuildError extends BottleError {
     super('ROUTE_BUILD', `Cannot build a URL for ${route}: ${reason}.`, options);
   }
 }
+
+/** A filter has thrown `cause` for a wildcard's text. It only carries that upwards, so it needs no stack. */
+export class FilterRejection {
+  constructor(
+    readonly message: string,
+    readonly cause: unknown,
+  ) {}
+}

@@ -1,5 +1,4 @@
 export { RouteBuildError, RouteSyntaxError } from './errors.js';
 export type { Filter } from './filters.js';
 export { pathShift } from './path.js';
-export { Router } from './router.js';
 export type { Args, FilterTypes, RuleArgs } from './types.js';

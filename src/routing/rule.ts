@@ -1,7 +1,6 @@
-import { HTTPError, HTTPResponse } from '../http/response.js';
 import { messageOf } from '../util/errors.js';
 import { setOwn } from '../util/objects.js';
-import { RouteSyntaxError } from './errors.js';
+import { FilterRejection, RouteSyntaxError } from './errors.js';
 import type { Filter } from './filters.js';
 import { createMatcher, type Matcher } from './matchers.js';
 import type { RoutePath } from './path.js';
@@ -100,11 +99,8 @@ export class Rule {
         const value = toValue ? toValue(values[index]!) : values[index];
         if (name === '__proto__') setOwn(args, name, value);
         else if (name !== undefined) args[name] = value;
-      } catch (exception) {
-        if (exception instanceof HTTPResponse) throw exception;
-        throw new HTTPError(400, `The path holds no valid value for <${name ?? ''}:${filter}>.`, {
-          exception,
-        });
+      } catch (cause) {
+        throw new FilterRejection(`The path holds no valid value for <${name ?? ''}:${filter}>.`, cause);
       }
     }
     return args;

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { TLSSocket } from 'node:tls';
-import type { Bottle } from '../app/bottle.js';
+import type { Bottle } from '../bottle.js';
 import { defaultApp } from '../app/default-app.js';
 import { createGuest, type SubAppOptions } from '../dispatch/guest.js';
 import type { Host, NativeObjects, ParsedBody, Reply } from '../http/host.js';

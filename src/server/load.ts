@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { inspect } from 'node:util';
-import { Bottle } from '../app/bottle.js';
+import { isApp } from '../app/is-app.js';
+import type { Bottle } from '../bottle.js';
 import { defaultApp } from '../app/default-app.js';
 import { BottleError, messageOf } from '../util/errors.js';
 import { importModule } from '../util/import-module.js';
@@ -91,18 +92,18 @@ export async function findApp(target: string, patience?: () => Promise<unknown>)
     const { exports } = await importModule(module);
     return { exports, value: expression ? await evaluate(expression, exports, module, {}) : undefined };
   });
-  if (value instanceof Bottle) return value as Bottle;
+  if (isApp(value)) return value;
   if (value !== undefined) throw notAnApp(target, value);
 
   const members = Object(exports) as Record<string, unknown>;
-  const exported = Object.keys(members).filter((name) => members[name] instanceof Bottle);
+  const exported = Object.keys(members).filter((name) => isApp(members[name]));
   const choose = () =>
     [
       ran ?? appsByModule.get(members),
       ...(expression ? [] : [exports, members.default, members.app]),
       defaultApp().allRoutes().length > 0 && defaultApp(),
       !expression && exported.length === 1 && members[exported[0]!],
-    ].find((candidate): candidate is Bottle => candidate instanceof Bottle);
+    ].find(isApp);
 
   if (!choose() && exported.length === 0 && patience)
     await Promise.race([patience(), new Promise<void>((resolve) => (wake = resolve))]);

@@ -1,6 +1,7 @@
 import { createServer, type Server } from 'node:http';
 import { inspect } from 'node:util';
-import { Bottle } from '../app/bottle.js';
+import { isApp } from '../app/is-app.js';
+import type { Bottle } from '../bottle.js';
 import { defaultApp } from '../app/default-app.js';
 import type { Plugin } from '../app/plugins.js';
 import type { Settings } from '../config/entry.js';
@@ -77,7 +78,7 @@ export async function run(first?: Bottle | string | RunOptions, second?: RunOpti
   }
   if (options.debug !== undefined && !intercept) debug(options.debug);
   const app = typeof given === 'string' ? await loadApp(given) : given;
-  if (!(app instanceof Bottle)) throw notAnApp('What run() was given', app);
+  if (!isApp(app)) throw notAnApp('What run() was given', app);
   for (const plugin of toList(options.plugins))
     app.install(typeof plugin === 'string' ? await loadPlugin(plugin) : plugin);
   app.config.loadDict(options.config ?? {});

@@ -1,5 +1,5 @@
 // Ends the servers that `run` has started, and on a signal the process with them.
-import type { Bottle } from '../app/bottle.js';
+import type { Bottle } from '../bottle.js';
 import { closeAll } from '../app/plugins.js';
 import { BottleError } from '../util/errors.js';
 import type { Connections } from './connections.js';

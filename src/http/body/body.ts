@@ -71,7 +71,10 @@ export class RequestBody {
   async json(config: ConfigDict): Promise<unknown> {
     if (!isJsonType(this.contentType)) return undefined;
     const exact = config.get('json.bigint', false);
-    if (this.isOnlyParsed()) return (this.jsonIfRead = { value: this.hostJson(config, exact), exact }).value;
+    if (this.isOnlyParsed()) {
+      this.jsonIfRead = { value: this.hostJson(config, exact), exact };
+      return this.jsonIfRead.value;
+    }
     const content = await this.content(config);
     if (this.jsonIfRead?.exact !== exact) {
       const text = this.decode(content);
@@ -83,8 +86,11 @@ export class RequestBody {
 
   form(config: ConfigDict): Promise<Form> {
     const limits = FORM_LIMITS.map((key) => limitOf(config, key)).join();
-    const read = async () => (this.formIfRead = await this.readForm(config));
-    return getOrCreate((this.forms ??= new Map<string, Promise<Form>>()), limits, read);
+    this.forms ??= new Map();
+    return getOrCreate(this.forms, limits, async () => {
+      this.formIfRead = await this.readForm(config);
+      return this.formIfRead;
+    });
   }
 
   stream(config: ConfigDict): Readable {

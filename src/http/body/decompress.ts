@@ -45,13 +45,17 @@ async function* decode(chunks: AsyncGenerator<Buffer>, coding: string, limit: Li
   const decoder = DECODERS.get(coding)!(first.value);
   const source = Readable.from(chunks, { objectMode: false });
   let sourceError: unknown;
-  source.on('error', (error) => decoder.destroy((sourceError = error)));
+  source.on('error', (error) => {
+    sourceError = error;
+    decoder.destroy(error);
+  });
   decoder.write(first.value);
   source.pipe(decoder);
   let size = 0;
   try {
     for await (const chunk of decoder as AsyncIterable<Buffer>) {
-      limit.check((size += chunk.length));
+      size += chunk.length;
+      limit.check(size);
       yield chunk;
     }
   } catch (exception) {

@@ -100,14 +100,17 @@ export class IncomingBody {
 
   /** Readers share one read at a time. A failed one stays, since bytes may be missing after it. */
   private pull(memoryLimit: number): Promise<void> {
-    return (this.pulling ??= this.receive(memoryLimit).then(() => (this.pulling = undefined)));
+    this.pulling ??= this.receive(memoryLimit).then(() => {
+      this.pulling = undefined;
+    });
+    return this.pulling;
   }
 
   private async receive(memoryLimit: number): Promise<void> {
     const { req, spool } = this;
     // By the next microtask a small body is usually there, and needs no listener. A body without a length may be
     // empty, and listening in the tick in which that arrives would end the stream.
-    if (spool.size === 0) await (this.length === undefined ? setImmediate() : undefined);
+    if (spool.size === 0) await (this.length === undefined ? setImmediate() : Promise.resolve());
     for (;;) {
       if (this.stopped) throw cutShort();
       const chunk = this.takeBuffered();
@@ -121,7 +124,9 @@ export class IncomingBody {
       if (this.complete) return;
       if (req.destroyed || hasArrived(req)) throw cutShort();
       this.listen();
-      await new Promise<void>((resolve) => (this.wake = resolve));
+      await new Promise<void>((resolve) => {
+        this.wake = resolve;
+      });
     }
   }
 

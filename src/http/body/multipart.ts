@@ -70,7 +70,8 @@ async function storeParts(
       if (Buffer.isBuffer(piece)) {
         const part = parts.at(-1)!;
         if (part.filename) {
-          part.end = position += piece.length;
+          position += piece.length;
+          part.end = position;
           ofFiles.push(piece);
         } else {
           textSize += piece.length;

@@ -23,7 +23,8 @@ export class Spool {
     if (this.file || this.size + chunk.length > memoryLimit) return this.appendToFile(chunk);
     this.head.push(chunk);
     this.offsets.push(this.size);
-    this.headSize = this.size += chunk.length;
+    this.size += chunk.length;
+    this.headSize = this.size;
     return undefined;
   }
 

@@ -62,7 +62,10 @@ async function answerWithFile(
     const selected = select(request, answer, describe(answer, file, options), file.stats.size);
     if (selected instanceof HTTPResponse) return selected;
     answer.contentLength = selected[1] - selected[0];
-    if (answer.contentLength > 0) answer.body = read(file, (range = selected), request);
+    if (answer.contentLength > 0) {
+      range = selected;
+      answer.body = read(file, range, request);
+    }
     return answer;
   } finally {
     if (!range) await file.handle.close();

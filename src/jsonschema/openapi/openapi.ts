@@ -1,4 +1,4 @@
-import type { Bottle } from '../../app/bottle.js';
+import type { Bottle } from '../../bottle.js';
 import type { TableEntry } from '../../app/route-table.js';
 import { toBoolean } from '../../config/settings.js';
 import { contextStorage } from '../../http/context.js';

@@ -32,7 +32,8 @@ export async function readUpTo(chunks: AsyncIterable<Buffer>, limit: number): Pr
   const pieces: Buffer[] = [];
   let size = 0;
   for await (const chunk of chunks) {
-    if ((size += chunk.length) > limit) return undefined;
+    size += chunk.length;
+    if (size > limit) return undefined;
     pieces.push(chunk);
   }
   return Buffer.concat(pieces);

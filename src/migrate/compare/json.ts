@@ -47,16 +47,19 @@ function isSameScalar({ legacy, port }: Pair): boolean {
 
 function* childrenOf(parent: Pair): Generator<Pair> {
   const sides = [parent.legacy, parent.port] as [Container, Container];
-  const keys = Array.isArray(sides[0])
-    ? (sides[0].length > (sides[1].length as number) ? sides[0] : (sides[1] as unknown as unknown[])).keys()
-    : new Set(sides.flatMap((side) => Object.keys(side)));
-  for (const key of keys) {
+  for (const key of keysOf(...sides)) {
     const legacy = Object.hasOwn(sides[0], key) ? sides[0][key] : undefined;
     const port = Object.hasOwn(sides[1], key) ? sides[1][key] : undefined;
     if (legacy === port) continue;
     const ignored = descend(parent.ignored, String(key));
     if (!ignored.some(({ length }) => length === 0)) yield { legacy, port, ignored, key, parent };
   }
+}
+
+function keysOf(legacy: Container, port: Container): Iterable<string | number> {
+  if (Array.isArray(legacy) && Array.isArray(port))
+    return (legacy.length > port.length ? legacy : port).keys();
+  return new Set([...Object.keys(legacy), ...Object.keys(port)]);
 }
 
 function describe(pair: Pair, redaction: Redaction): Difference {

@@ -10,7 +10,8 @@ export class SideTally {
 
   /** `started` is a reading of `performance.now()`. */
   add(started: number, failed: boolean): void {
-    this.durations[this.calls++ % LATENCY_WINDOW] = performance.now() - started;
+    this.durations[this.calls % LATENCY_WINDOW] = performance.now() - started;
+    this.calls++;
     if (failed) this.errors++;
   }
 

@@ -1,4 +1,4 @@
-import { Bottle } from '../../app/bottle.js';
+import { Bottle } from '../../bottle.js';
 import { messageOf } from '../../util/errors.js';
 import { getOrCreate } from '../../util/objects.js';
 import { visible } from '../compare/difference.js';

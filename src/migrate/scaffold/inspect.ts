@@ -1,11 +1,13 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
-import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { mkdtemp, readFile, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { BottleError, messageOf } from '../../util/errors.js';
-import { INSPECT_SCRIPT } from './script.js';
+
+/** The compiler copies no Python, so the package ships this one file of its source. */
+const SCRIPT = join(__dirname, '../../../../src/migrate/scaffold/inspect_app.py');
 
 export interface PythonCallable {
   readonly name: string;
@@ -56,11 +58,9 @@ export async function inspectApp(target: string, options: InspectOptions): Promi
   const [, location = '', expression = ''] = /^((?:[a-z]:[\\/])?[^:]*)(?::(.*))?$/is.exec(target) ?? [];
   // The answer comes in a file, since the app may print what it likes.
   const folder = await mkdtemp(join(tmpdir(), 'bottle-scaffold-'));
-  const script = join(folder, 'inspect_bottle_app.py');
   const resultFile = join(folder, 'result.json');
   try {
-    await writeFile(script, INSPECT_SCRIPT);
-    await runPython(python, ['-B', script, location, expression, main ? 'main' : '', resultFile], timeout);
+    await runPython(python, ['-B', SCRIPT, location, expression, main ? 'main' : '', resultFile], timeout);
     if (!existsSync(resultFile))
       throw new BottleError('SCAFFOLD', `${python} ended before ${location} was loaded.`);
     const result = JSON.parse(await readFile(resultFile, 'utf8')) as PythonApp | { error: string };

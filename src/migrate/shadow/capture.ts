@@ -37,7 +37,8 @@ export async function overhear(
     const complete = () => conclude({ ...head, body: Buffer.concat(chunks) });
     const keep = (data: Buffer | string) => {
       const chunk = typeof data === 'string' ? Buffer.from(data, body.readableEncoding!) : data;
-      if ((size += chunk.length) > limit) return conclude({ ...head, body: undefined });
+      size += chunk.length;
+      if (size > limit) return conclude({ ...head, body: undefined });
       chunks.push(chunk);
       // A client that has every byte may hang up before the stream has ended.
       if (size === contentLength) complete();

@@ -39,7 +39,9 @@ export class ShadowRun {
     private readonly rules: ShadowRules,
   ) {
     this.request = context.request.copy();
-    const legacy = new Promise<Answer | undefined>((resolve) => (this.takeLegacy = resolve));
+    const legacy = new Promise<Answer | undefined>((resolve) => {
+      this.takeLegacy = resolve;
+    });
     const giveUp = () => {
       this.deadline.abort(new Error(`no whole answer within ${rules.timeout} ms (migrate.timeout)`));
       this.takeLegacy(undefined);
@@ -62,7 +64,10 @@ export class ShadowRun {
       // What hooks have set so far would be on the port's answer too, were it live.
       detached.response.takeHeadOf(this.context.response);
       // The legacy side gets under way first, since the port may hold the event loop.
-      const result = setImmediate().then(() => ((started = performance.now()), port(detached)));
+      const result = setImmediate().then(() => {
+        started = performance.now();
+        return port(detached);
+      });
       this.portReturned = result.catch(() => {});
       return result;
     };

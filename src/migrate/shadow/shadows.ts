@@ -26,17 +26,24 @@ export class Shadows {
     const { request } = context;
     const route = request.route!;
     const count = (change: number) => this.running.set(route, (this.running.get(route) ?? 0) + change);
-    if ((this.running.get(route) ?? 0) >= this.maxPerRoute) return void tally.skip('busy');
+    if ((this.running.get(route) ?? 0) >= this.maxPerRoute) {
+      tally.skip('busy');
+      return undefined;
+    }
     // A legacy handler that streams its upload knows no limit, and must not meet one for the port's sake.
-    if ((declaredLength(request.native.req) ?? 0) > limitOf(route.config, 'limits.upload'))
-      return void tally.skip('size');
+    if ((declaredLength(request.native.req) ?? 0) > limitOf(route.config, 'limits.upload')) {
+      tally.skip('size');
+      return undefined;
+    }
 
     const run = new ShadowRun(context, port, tally.port, rules);
     count(1);
     const recorded = run.verdict
       .then((verdict) => this.record(verdict, tally))
       .catch((error: unknown) => logError(request, error))
-      .then(() => void this.pending.delete(recorded));
+      .then(() => {
+        this.pending.delete(recorded);
+      });
     this.pending.add(recorded);
     // A port that hangs keeps its place, so that it cannot pile up connections and memory.
     void recorded.then(() => run.portReturned).then(() => count(-1));

@@ -2,7 +2,8 @@
 import './config.js';
 import './multi-dict.js';
 import './request.js';
-import { Bottle } from '../../app/bottle.js';
+import { isApp } from '../../app/is-app.js';
+import type { Bottle } from '../../bottle.js';
 import { defaultApp } from '../../app/default-app.js';
 import { Route } from '../../app/route.js';
 import { contextStorage, request, response } from '../../http/context.js';
@@ -16,14 +17,14 @@ import { raise } from '../python/runtime/errors.js';
 import { toException } from '../python/runtime/exceptions.js';
 import { toJs } from '../python/runtime/foreign.js';
 import { addMethods, builtin, builtins } from '../python/runtime/functions.js';
-import { PyType } from '../python/runtime/objects.js';
+import { addView, PyType } from '../python/runtime/objects.js';
 import { str } from '../python/runtime/repr.js';
 import { requireMapping, requireText } from '../python/runtime/types.js';
 import { isDebug } from '../../util/debug.js';
 import { htmlEscape } from '../../util/html.js';
 import { BaseTemplate } from '../base-template.js';
 import { template } from '../template.js';
-import { addFacade, type Facade } from './facade.js';
+import { addAttributes, addFacade, Facade } from './facade.js';
 
 const AppType = new PyType('Bottle');
 const ResponseType = new PyType('BaseResponse');
@@ -73,7 +74,8 @@ function urlOf(app: Bottle, name: unknown, args: unknown): string {
   return app.getUrl(requireText(name), toJs(args) as Record<string, unknown>);
 }
 
-addFacade<Bottle>(Bottle, AppType, { config: (app) => app.config, routes: (app) => [...app.routes] });
+addView(isApp, (app) => new Facade(AppType, app));
+addAttributes<Bottle>(AppType, { config: (app) => app.config, routes: (app) => [...app.routes] });
 addMethods<Facade<Bottle>>(AppType, {
   'get_url(routename, **args)': ({ target }, name, args) => urlOf(target, name, args),
 });

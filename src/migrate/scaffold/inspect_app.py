@@ -1,8 +1,7 @@
-/**
- * Imports a Bottle app and writes what `PythonApp` describes, or `{ error }`, to a file.
- * Legacy services run old Pythons, so it keeps to what 2.7 and 3 share, and to what Bottle 0.12 and 0.13 do.
- */
-export const INSPECT_SCRIPT = String.raw`
+"""Imports a Bottle app and writes what PythonApp in inspect.ts describes, or {error}, to a file.
+
+Legacy services run old Pythons, so this keeps to what 2.7 and 3 share, and to what Bottle 0.12 and 0.13 do.
+"""
 import importlib, inspect, json, os, runpy, sys, traceback, types
 
 location, expression, as_main, result_file = sys.argv[1:]
@@ -259,4 +258,3 @@ try:
 except BaseException:
     traceback.print_exc()
     fail('Python could not load %s. Its traceback is above.' % location)
-`;

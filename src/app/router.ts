@@ -1,47 +1,12 @@
-import { HTTPError } from '../http/response.js';
+import { HTTPError, HTTPResponse } from '../http/response.js';
 import { getOrCreate } from '../util/objects.js';
-import { buildUrl } from './build-url.js';
-import { RouteBuildError } from './errors.js';
-import { BUILT_IN_FILTERS, type Filter } from './filters.js';
-import { canonicalPath, type RoutePath } from './path.js';
-import { Rule } from './rule.js';
-import { type Entry, type Search, SegmentTree } from './tree.js';
-import type { Args } from './types.js';
-
-export interface Match<Target> {
-  readonly entry: Entry<Target>;
-  readonly values: readonly string[];
-}
-
-const NO_VALUES: readonly string[] = [];
-
-/** The rules of one HTTP method. */
-class MethodTable<Target> {
-  private readonly fixed = new Map<string, Match<Target>>();
-  private readonly bySignature = new Map<string, Entry<Target>>();
-  private readonly tree = new SegmentTree<Target>();
-
-  add(rule: Rule, target: Target, strictOrder: boolean): void {
-    const entry = { rule, target, order: this.bySignature.size };
-    if (rule.wildcards.length === 0 && !strictOrder) {
-      this.fixed.set((rule.parts[0] as string | undefined) ?? '', { entry, values: NO_VALUES });
-      return;
-    }
-    const { signature } = rule;
-    const replaced = this.bySignature.get(signature);
-    if (replaced) return void Object.assign(replaced, { rule, target });
-    this.bySignature.set(signature, entry);
-    this.tree.add(entry);
-  }
-
-  find(path: RoutePath): Match<Target> | undefined {
-    const fixed = path.disguised || this.fixed.size === 0 ? undefined : this.fixed.get(path.text);
-    if (fixed) return fixed;
-    const search: Search<Target> = { path, entry: undefined, values: NO_VALUES };
-    this.tree.search(search);
-    return search.entry && (search as Match<Target>);
-  }
-}
+import { buildUrl } from '../routing/build-url.js';
+import { FilterRejection, RouteBuildError } from '../routing/errors.js';
+import { BUILT_IN_FILTERS, type Filter } from '../routing/filters.js';
+import { type Match, MethodTable } from '../routing/method-table.js';
+import { canonicalPath, type RoutePath } from '../routing/path.js';
+import { Rule } from '../routing/rule.js';
+import type { Args } from '../routing/types.js';
 
 /**
  * Maps a method and a path to a target, with Bottle's precedence.
@@ -77,7 +42,7 @@ export class Router<Target = unknown> {
     const routePath = { raw: path, text: path || '/', disguised: undefined, valid: true };
     const found = this.find(this.tables.has(method) ? method : method.toUpperCase(), routePath);
     if (!found) throw this.missError(routePath);
-    return [found.entry.target, found.entry.rule.toArgs(found.values)];
+    return [found.entry.target, argsOf(found.entry.rule, found.values)];
   }
 
   /** The path of a named route, or of a rule. Arguments that fill no wildcard form the query. */
@@ -126,5 +91,16 @@ export class Router<Target = unknown> {
     if (allowed.length > 0)
       return new HTTPError(405, 'Method not allowed.', { headers: { Allow: allowed.join(',') } });
     return new HTTPError(404, `Not found: '${path.disguised ? canonicalPath(path) : path.text}'`);
+  }
+}
+
+/** The handler's arguments for the texts that a rule matched. A value that its filter rejects is a 400. */
+export function argsOf(rule: Rule, values: readonly string[]): Args {
+  try {
+    return rule.toArgs(values);
+  } catch (error) {
+    if (!(error instanceof FilterRejection)) throw error;
+    if (error.cause instanceof HTTPResponse) throw error.cause;
+    throw new HTTPError(400, error.message, { exception: error.cause });
   }
 }

@@ -1,42 +1,15 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
+import type { Listener } from '../app/listener-mount.js';
 import type { Context } from '../http/context.js';
 import type { BaseRequest } from '../http/request.js';
 import { additionsTo, copyRequest } from './stand-in/request.js';
-import { RouteSyntaxError } from '../routing/errors.js';
 import { splitPath } from '../routing/path.js';
-import { BottleError } from '../util/errors.js';
-import type { Bottle } from '../app/bottle.js';
 import { Capture } from './capture.js';
-import type { RouteOptions } from '../app/types.js';
-
-/** A node:http request listener, such as an Express app or a Koa app's `callback()`. */
-export type Listener = (req: IncomingMessage, res: ServerResponse) => unknown;
 
 /** What an Express host has noted of its own routing and parsing, and would mislead another app. */
 const HOST_NOTES = /^(?:res|next|route|params|query|_body|_parsed(?:Original)?Url)$/;
 
-export function mountListener(app: Bottle, prefix: string, listener: Listener, options: RouteOptions): void {
-  const bare = prefix.replace(/\/+$/, '');
-  if (bare === '')
-    throw new BottleError(
-      'MOUNT',
-      'A listener at / would hide every route. Mount it under a prefix, such as /old.',
-    );
-  const { parts, wildcards } = app.router.compile(bare);
-  if (wildcards.some(({ shape }) => shape.spansSlashes))
-    throw new RouteSyntaxError(prefix, 'a wildcard in a mount prefix must not match slashes');
-  const literal = parts.filter((part) => typeof part === 'string').join('');
-  const depth = literal.split('/').length - 1;
-
-  const below = `${bare}/<:re:[\\s\\S]*>`;
-  app.route(
-    prefix.endsWith('/') ? below : [below, bare],
-    { method: 'PROXY', skip: true, 'mountpoint.prefix': prefix, 'mountpoint.target': listener, ...options },
-    (_args, context) => callListener(listener, depth, context),
-  );
-}
-
-function callListener(listener: Listener, depth: number, context: Context): Promise<unknown> {
+export function callListener(listener: Listener, depth: number, context: Context): Promise<unknown> {
   const fail = (error: unknown) => capture.fail(error);
   const req = requestBelow(context.request, depth, fail);
   const capture = new Capture(context, req, 'other');

@@ -1,26 +1,30 @@
+// The app that users get: the parts of src/app, assembled with the built-in plugins, mounted listeners and `run`.
 import { inspect } from 'node:util';
-import { ConfigDict, refusePromise } from '../config/config-dict.js';
-import type { Settings } from '../config/entry.js';
-import { defineSettings, ENGINE_SETTINGS } from '../config/settings.js';
-import { type Context, contextStorage } from '../http/context.js';
-import { TOKEN } from '../http/header-dict.js';
-import type { HTTPError } from '../http/response.js';
-import { parseStatus } from '../http/status.js';
-import { builtInPlugins } from '../plugins/built-in.js';
-import { RouteSyntaxError } from '../routing/errors.js';
-import type { Filter } from '../routing/filters.js';
-import type { Router } from '../routing/router.js';
-import type { Args } from '../routing/types.js';
-import type { RunningServer, RunOptions } from '../server/run.js';
-import { attempt } from '../util/awaitable.js';
-import { isDebug } from '../util/debug.js';
-import { BottleError } from '../util/errors.js';
-import { isPlainObject, type OneOrMany, toList } from '../util/objects.js';
-import { errorPage } from '../dispatch/error-page.js';
-import { type HookName, Hooks, type HookTypes } from './hooks.js';
-import { type Listener, mountListener } from '../bridge/listener-mount.js';
-import { consoleLogger } from './logger.js';
-import { APP_OPTIONS, ROUTE_OPTIONS, warnOfMisspelling } from './misspelt-options.js';
+import { ConfigDict, refusePromise } from './config/config-dict.js';
+import type { Settings } from './config/entry.js';
+import { defineSettings, ENGINE_SETTINGS } from './config/settings.js';
+import { type Context, contextStorage } from './http/context.js';
+import { TOKEN } from './http/header-dict.js';
+import type { HTTPError } from './http/response.js';
+import { parseStatus } from './http/status.js';
+import { createDefaultAppsWith } from './app/default-app.js';
+import { JSONPlugin } from './plugins/json.js';
+import { TemplatePlugin } from './templates/plugin.js';
+import { RouteSyntaxError } from './routing/errors.js';
+import type { Filter } from './routing/filters.js';
+import type { Router } from './app/router.js';
+import type { Args } from './routing/types.js';
+import { run, type RunningServer, type RunOptions } from './server/run.js';
+import { attempt } from './util/awaitable.js';
+import { isDebug } from './util/debug.js';
+import { BottleError } from './util/errors.js';
+import { isPlainObject, type OneOrMany, toList } from './util/objects.js';
+import { errorPage } from './dispatch/error-page.js';
+import { type HookName, Hooks, type HookTypes } from './app/hooks.js';
+import { type Listener, mountListener } from './app/listener-mount.js';
+import { callListener } from './bridge/listener.js';
+import { consoleLogger } from './app/logger.js';
+import { APP_OPTIONS, ROUTE_OPTIONS, warnOfMisspelling } from './app/misspelt-options.js';
 import {
   checkPlugin,
   checkSelector,
@@ -29,12 +33,12 @@ import {
   type PluginObject,
   type PluginSelector,
   selects,
-} from './plugins.js';
-import { ResourceManager } from './resources.js';
-import { Route } from './route.js';
-import { RouteTable } from './route-table.js';
-import { yieldRoutes } from './signature.js';
-import type { ErrorHandler, Handler, Logger, RouteMethod, RouteOptions, RuleHandler } from './types.js';
+} from './app/plugins.js';
+import { ResourceManager } from './app/resources.js';
+import { Route } from './app/route.js';
+import { RouteTable } from './app/route-table.js';
+import { yieldRoutes } from './app/signature.js';
+import type { ErrorHandler, Handler, Logger, RouteMethod, RouteOptions, RuleHandler } from './app/types.js';
 
 export interface BottleOptions {
   /** When false, unexpected errors go to the host. */
@@ -101,7 +105,7 @@ export class Bottle<out Injected extends object = object> {
       for (const hook of this.hookLists.named('config')) refusePromise(hook(key, value), 'A config hook');
     });
     // Not through `install`: a subclass's override would run before its fields exist.
-    this.#plugins = builtInPlugins();
+    this.#plugins = [new JSONPlugin(), new TemplatePlugin()];
   }
 
   get router(): Router<Route> {
@@ -191,15 +195,19 @@ export class Bottle<out Injected extends object = object> {
     if (typeof prefix !== 'string' || !prefix.startsWith('/')) {
       throw new BottleError('MOUNT', `A mount prefix starts with a slash, unlike ${inspect(prefix)}.`);
     }
-    if (typeof child === 'function') mountListener(this, prefix, child, options);
-    else if (!(child instanceof Bottle))
+    if (typeof child === 'function') {
+      mountListener(this, prefix, child, options, callListener);
+      return this;
+    }
+    if (!(child instanceof Bottle))
       throw new BottleError('MOUNT', `Mount an app or a listener at ${prefix}.`);
-    else if (Object.keys(options).length === 0) this.routeTable.mount(prefix, child.routeTable);
-    else
+    if (Object.keys(options).length > 0) {
       throw new BottleError(
         'MOUNT',
         `The app at ${prefix} takes no route options. Install plugins on it instead.`,
       );
+    }
+    this.routeTable.mount(prefix, child.routeTable);
     return this;
   }
 
@@ -259,6 +267,11 @@ export class Bottle<out Injected extends object = object> {
     return errorPage(error, context);
   }
 
+  /** @internal */
+  get overridesErrorPage(): boolean {
+    return this.defaultErrorHandler !== Bottle.prototype.defaultErrorHandler;
+  }
+
   /** Adds a plugin to every route, inside those that are installed already. */
   install<Installed extends Plugin>(plugin: Installed): Installed {
     checkPlugin(plugin);
@@ -304,8 +317,7 @@ export class Bottle<out Injected extends object = object> {
 
   /** Serves this app on node:http, as `run(app, options)` does. */
   run(options?: Omit<RunOptions, 'app'>): Promise<RunningServer> {
-    // Loaded here, since the server depends on this class.
-    return (require('../server/run.js') as typeof import('../server/run.js')).run(this, options);
+    return run(this, options);
   }
 
   #updateInterceptors(): void {
@@ -313,6 +325,8 @@ export class Bottle<out Injected extends object = object> {
     this.hookLists.interceptors.setInstalled(installed);
   }
 }
+
+createDefaultAppsWith(() => new Bottle());
 
 function routeArguments(given: unknown[]): [rules: string[], options: RouteOptions, handler: Handler<never>] {
   const hasRule = typeof given[0] !== 'function' && !isPlainObject(given[0]);

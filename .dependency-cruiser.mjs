@@ -1,0 +1,40 @@
+// At run time a folder imports only from those after it in this list. docs/architecture.md draws it.
+const LAYERS = [
+  'src/cli/',
+  'src/migrate/',
+  'src/beaker/',
+  'src/jsonschema/',
+  'src/[^/]+$',
+  'src/server/',
+  'src/plugins/',
+  'src/templates/',
+  'src/bridge/',
+  'src/dispatch/',
+  'src/app/',
+  'src/http/',
+  'src/config/',
+  'src/routing/',
+  'src/python/',
+  'src/util/',
+];
+
+const anyOf = (paths) => `^(?:${paths.join('|')})`;
+const atRunTime = { dependencyTypesNot: ['type-only', 'type-import'] };
+
+export default {
+  forbidden: [
+    ...LAYERS.map((layer, index) => ({
+      name: 'imports-go-down',
+      from: { path: `^${layer}` },
+      to: { path: anyOf(['adapters/', ...LAYERS.slice(0, index)]), ...atRunTime },
+    })),
+    { name: 'every-folder-has-a-place', from: { path: '^src/', pathNot: anyOf(LAYERS) }, to: {} },
+    {
+      name: 'adapters-use-one-module',
+      from: { path: '^adapters/' },
+      to: { path: '^src/', pathNot: '^src/adapter\\.ts$' },
+    },
+    { name: 'no-cycles', from: {}, to: { circular: true, viaOnly: atRunTime } },
+  ].map((rule) => ({ ...rule, severity: 'error' })),
+  options: { includeOnly: '^(?:src|adapters)/', tsPreCompilationDeps: true },
+};
