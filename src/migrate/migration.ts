@@ -5,26 +5,17 @@ import type { Handler } from '../app/types.js';
 import { layersOf } from '../app/wraps.js';
 import type { Context } from '../http/context.js';
 import type { BaseRequest } from '../http/request.js';
-import type { Scope } from '../http/scope.js';
 import type { Args } from '../routing/types.js';
-import { BottleError } from '../util/errors.js';
 import { getOrCreate } from '../util/objects.js';
-import { Chains } from './chains.js';
-import { MAX_BODY } from './compare/answer.js';
 import { ConfigWatch } from './config-watch.js';
-import { isSafeMethod } from './methods.js';
 import { checkOptions, type MigrationOptions } from './options.js';
-import { PooledClient } from './proxy/client.js';
-import { forward } from './proxy/forward.js';
 import type { MigrationReport, RouteReport } from './report/report.js';
 import { serveReport } from './report/serve.js';
-import { type SideTally, Tally } from './report/tally.js';
-import { type MigrationMode, type Settings, SettingsReader } from './settings.js';
-import type { ShadowRun } from './shadow/run.js';
-import { Shadows } from './shadow/shadows.js';
+import { Tally } from './report/tally.js';
+import type { MigrationMode } from './rollout/settings.js';
+import { SettingsReader } from './settings.js';
+import { Sides } from './sides.js';
 import { isInShare } from './share.js';
-
-const MAX_SHADOWS = 32;
 
 /** Every migration's `forward`, so that one does not take another's for a port. */
 const forwarders = new WeakSet<object>();
@@ -42,8 +33,7 @@ export class Migration implements PluginObject {
 
   readonly #options: MigrationOptions;
   readonly #settings: SettingsReader;
-  readonly #shadows: Shadows;
-  readonly #client = new PooledClient();
+  readonly #sides: Sides;
   readonly #apps = new Map<Bottle, ConfigWatch>();
   readonly #tallies = new Map<Route, Tally>();
   #since = new Date();
@@ -51,31 +41,13 @@ export class Migration implements PluginObject {
   constructor(options: MigrationOptions = {}) {
     checkOptions(options);
     this.#options = { ...options };
-    this.#settings = new SettingsReader({
-      ...options,
-      rebuild_bodies: options.rebuildBodies,
-      check_paths: options.checkPaths,
-    });
-    this.#shadows = new Shadows(options.maxShadows ?? MAX_SHADOWS, options.onDiff);
+    this.#settings = new SettingsReader(options);
+    this.#sides = new Sides(this, this.#options, this.#settings, (app) => this.#apps.has(app));
     forwarders.add(this.forward);
   }
 
   /** A handler that lets the legacy side answer. */
-  readonly forward = (args: Args, context: Context): unknown => {
-    const scope = this.#scopeOf(context.request);
-    const setting = <K extends keyof Settings>(key: K) =>
-      this.#settings.get(key, context.request.route, scope.app.config);
-    const legacy = setting('legacy');
-    if (typeof legacy === 'function' && legacy !== this.forward) return legacy(args, context);
-    if (typeof legacy !== 'string') throw noLegacyError(context.request.route);
-    return forward(this.#client, context, {
-      legacy: new URL(legacy),
-      scope,
-      timeout: setting('timeout'),
-      rebuildBodies: setting('rebuild_bodies'),
-      checkPaths: setting('check_paths'),
-    });
-  };
+  readonly forward = (args: Args, context: Context): unknown => this.#sides.forward(args, context);
 
   /**
    * A handler that serves the report as a page, or as JSON with `?format=json`. Put it behind a login.
@@ -105,7 +77,7 @@ export class Migration implements PluginObject {
 
   /** Resolves when the shadow runs that are now under way are in the report. */
   settled(): Promise<void> {
-    return this.#shadows.settled();
+    return this.#sides.settled();
   }
 
   setup(app: Bottle): void {
@@ -114,59 +86,27 @@ export class Migration implements PluginObject {
 
   apply(callback: Handler, route: Route): Handler {
     if (layersOf(route.callback).includes(this.page)) return callback;
-    const chains = new Chains(route, this, this.forward);
     const isUnported = isForwarder(route);
+    const runLegacy = this.#sides.legacyRunOf(route, isUnported ? callback : undefined);
+    const isInShare = (request: BaseRequest) => this.#isInShare(route, request);
     return (args, context) => {
       this.#apps.get(route.app)?.noteRequest();
       const tally = getOrCreate(this.#tallies, route, () => new Tally());
       tally.calls++;
-      if (isUnported) {
-        this.#keepBodyToForward(route, context.request);
-        return timed(tally.legacy, context, () => callback(args, context));
-      }
+      const mode = isUnported ? 'legacy' : this.#modeOf(route);
+      if (mode === 'shadow') return runLegacy(args, context, tally, isInShare);
+      if (mode === 'legacy' || !isInShare(context.request)) return runLegacy(args, context, tally);
 
-      const mode = this.#modeOf(route);
-      if (mode === 'live' && this.#isInShare(route, context.request))
-        return timed(tally.port, context, () => callback(args, context));
-
-      this.#keepBodyToForward(route, context.request);
-      const legacy = chains.legacy(this.#settings.get('skip', route));
-      const shadow = mode === 'shadow' ? this.#startShadow(route, chains, tally, context) : undefined;
-      return timed(tally.legacy, context, () => legacy(args, context), shadow);
+      const started = performance.now();
+      context.response.onSettled = () => tally.port.add(started, context.response.status >= 500);
+      return callback(args, context);
     };
   }
 
   /** Waits for the shadow runs, and closes the idle connections. `app.close()` calls it. */
   async close(): Promise<void> {
     await this.settled();
-    this.#client.close();
-  }
-
-  /** Once the engine holds the body, a host's parser that runs as a plugin reads a replay, and the bytes stay. */
-  #keepBodyToForward(route: Route, request: BaseRequest): void {
-    if (typeof this.#settings.get('legacy', route) === 'string') void request.bodyReader;
-  }
-
-  #startShadow(route: Route, chains: Chains, tally: Tally, context: Context): ShadowRun | undefined {
-    const { request } = context;
-    const setting = <K extends keyof Settings>(key: K) => this.#settings.get(key, route);
-    const isSafe = isSafeMethod(request.method) && isSafeMethod(request.native.req.method!);
-    if (!isSafe && !setting('shadow_writes')) {
-      tally.skip('write');
-      return undefined;
-    }
-    if (!this.#isInShare(route, request)) {
-      tally.skip('share');
-      return undefined;
-    }
-    const port = (detached: Context) => chains.shadow({ ...detached.request.urlArgs }, detached);
-    return this.#shadows.start(context, port, tally, {
-      headers: setting('headers'),
-      ignore: setting('ignore'),
-      timeout: setting('timeout'),
-      maxBody: this.#options.maxBody ?? MAX_BODY,
-      redact: (this.#options.redact ?? []).map((name) => name.toLowerCase()),
-    });
+    this.#sides.forwarder.close();
   }
 
   #isInShare(route: Route, request: BaseRequest): boolean {
@@ -187,13 +127,6 @@ export class Migration implements PluginObject {
     return mode !== 'live' && mode !== this.#settings.get('mode', undefined, route.app.config);
   }
 
-  /** The legacy service stands in for the outermost app that has installed the migration. */
-  #scopeOf({ appScope: scope }: BaseRequest): Scope {
-    let found = scope;
-    for (let outer = scope.parent; outer; outer = outer.parent) if (this.#apps.has(outer.app)) found = outer;
-    return found;
-  }
-
   #reportOn(route: Route, rule: string): RouteReport {
     const mode = isForwarder(route) ? 'forward' : this.#modeOf(route);
     return {
@@ -209,21 +142,4 @@ export class Migration implements PluginObject {
 
 function isForwarder(route: Route): boolean {
   return layersOf(route.callback).some((layer) => forwarders.has(layer));
-}
-
-/** Runs the side that answers the client, and counts it once its answer has settled. */
-function timed(side: SideTally, { response }: Context, run: () => unknown, shadow?: ShadowRun): unknown {
-  const started = performance.now();
-  response.onSettled = () => {
-    side.add(started, response.status >= 500);
-    shadow?.noteLegacySettled();
-  };
-  return run();
-}
-
-function noLegacyError(route: Route | undefined): BottleError {
-  return new BottleError(
-    'MIGRATE',
-    `${route ? String(route) : 'The request'} has no legacy side. Give the Migration a { legacy } URL or handler, or set migrate.legacy.`,
-  );
 }

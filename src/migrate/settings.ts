@@ -1,72 +1,37 @@
 // The `migrate.*` config keys. Each is read anew for every request, so a change applies at once.
-import { inspect } from 'node:util';
-import type { PluginSelector } from '../app/plugins.js';
 import type { Route } from '../app/route.js';
-import type { Handler } from '../app/types.js';
 import type { ConfigDict } from '../config/config-dict.js';
-import { toBoolean } from '../config/settings.js';
-import { TOKEN } from '../http/header-dict.js';
 import { BottleError, messageOf } from '../util/errors.js';
-import { toList } from '../util/objects.js';
-import { DEFAULT_HEADERS } from './compare/compare.js';
-import { parseJsonPath } from './compare/json-path.js';
-import { toBaseUrl } from './proxy/base-url.js';
+import type { Definitions } from './definition.js';
+import { COMPARE_SETTINGS, type CompareSettings } from './compare/settings.js';
+import { FORWARD_SETTINGS, type ForwardSettings } from './proxy/settings.js';
+import { ROLLOUT_SETTINGS, type RolloutSettings } from './rollout/settings.js';
+import { SIDE_SETTINGS, type SideSettings } from './shadow/settings.js';
 
-/** Who answers: the port, the legacy side, or the legacy side with the port running beside it. */
-export type MigrationMode = 'live' | 'legacy' | 'shadow';
-
-export interface Settings {
-  mode: MigrationMode;
-  percent: number;
-  legacy: string | Handler | undefined;
-  timeout: number;
-  rebuild_bodies: boolean;
-  check_paths: boolean;
-  shadow_writes: boolean;
-  ignore: readonly string[];
-  headers: readonly string[];
-  skip: readonly PluginSelector[];
-}
+export interface Settings extends RolloutSettings, SideSettings, ForwardSettings, CompareSettings {}
 
 type Key = keyof Settings;
 
-const MAX_TIMEOUT = 2 ** 31 - 1;
+/** Gives the settings of one request. */
+export type Setting = <K extends Key>(key: K) => Settings[K];
 
-const DEFINITIONS: { [K in Key]: { value: Settings[K]; filter(value: unknown): Settings[K]; help: string } } =
-  {
-    mode: { value: 'live', filter: toMode, help: 'Who answers: live, legacy or shadow.' },
-    percent: { value: 100, filter: toPercent, help: 'The share of clients for whom the port runs.' },
-    legacy: {
-      value: undefined,
-      filter: toLegacy,
-      help: 'The base URL of the legacy service, or its handler.',
-    },
-    timeout: { value: 60_000, filter: toTimeout, help: 'Milliseconds for which either side may be silent.' },
-    rebuild_bodies: {
-      value: false,
-      filter: toBoolean,
-      help: 'Rebuild a body that the host has only parsed.',
-    },
-    check_paths: { value: true, filter: toBoolean, help: 'Refuse paths that Python would read differently.' },
-    shadow_writes: { value: false, filter: toBoolean, help: 'Shadow methods that are not safe, too.' },
-    ignore: { value: [], filter: toJsonPaths, help: 'JSON paths to leave out of a comparison.' },
-    headers: { value: DEFAULT_HEADERS, filter: toHeaderNames, help: 'The headers to compare.' },
-    skip: {
-      value: [],
-      filter: toSelectors,
-      help: 'Plugins that belong to the port, and not around the legacy side.',
-    },
-  };
+export const DEFINITIONS: Definitions<Settings> = {
+  ...ROLLOUT_SETTINGS,
+  ...SIDE_SETTINGS,
+  ...FORWARD_SETTINGS,
+  ...COMPARE_SETTINGS,
+};
 
 /** Looks a setting up by the route's name, on the route, in its app, and then among the migration's options. */
 export class SettingsReader {
   private readonly defaults: Settings;
 
-  constructor(options: { [K in Key]?: unknown }) {
-    const entries = (Object.keys(DEFINITIONS) as Key[]).map((key) => [
-      key,
-      options[key] === undefined ? DEFINITIONS[key].value : filtered(key, options[key], key),
-    ]);
+  constructor(options: object) {
+    const entries = (Object.keys(DEFINITIONS) as Key[]).map((key) => {
+      const { option, value } = DEFINITIONS[key];
+      const given: unknown = option && Reflect.get(options, option);
+      return [key, given === undefined ? value : filtered(key, given, key)];
+    });
     this.defaults = Object.fromEntries(entries) as Settings;
   }
 
@@ -116,50 +81,4 @@ function filtered<K extends Key>(key: K, value: unknown, label: string): Setting
       cause,
     });
   }
-}
-
-function toMode(value: unknown): MigrationMode {
-  const mode = String(value).trim().toLowerCase();
-  if (mode === 'live' || mode === 'legacy' || mode === 'shadow') return mode;
-  throw new TypeError(`expected live, legacy or shadow, not ${inspect(value)}`);
-}
-
-function toPercent(value: unknown): number {
-  const percent =
-    typeof value === 'number' ? value : Number(/^(\d*\.?\d+) *%?$/.exec(String(value).trim())?.[1]);
-  if (percent >= 0 && percent <= 100) return percent;
-  throw new TypeError(`expected a number from 0 to 100, not ${inspect(value)}`);
-}
-
-function toTimeout(value: unknown): number {
-  const milliseconds = Number(value);
-  if (milliseconds >= 1) return Math.min(Math.round(milliseconds), MAX_TIMEOUT);
-  throw new TypeError(`expected a number of milliseconds, or Infinity, not ${inspect(value)}`);
-}
-
-function toLegacy(value: unknown): string | Handler {
-  return typeof value === 'function' ? (value as Handler) : toBaseUrl(value).href;
-}
-
-/** An INI file separates the items by commas or lines. */
-function toItems(value: unknown): unknown[] {
-  if (typeof value !== 'string') return toList(value);
-  return value.split(/[,\n]/).flatMap((item) => item.trim() || []);
-}
-
-function toJsonPaths(value: unknown): string[] {
-  const paths = toItems(value).map(String);
-  paths.forEach(parseJsonPath);
-  return paths;
-}
-
-function toHeaderNames(value: unknown): string[] {
-  return toItems(value).map((name) => {
-    if (typeof name === 'string' && TOKEN.test(name)) return name.toLowerCase();
-    throw new TypeError(`${inspect(name)} is not a header name`);
-  });
-}
-
-function toSelectors(value: unknown): PluginSelector[] {
-  return toItems(value) as PluginSelector[];
 }

@@ -2,13 +2,14 @@ import { PassThrough, Readable } from 'node:stream';
 import { logError } from '../../app/logger.js';
 import type { Context } from '../../http/context.js';
 import type { BaseRequest } from '../../http/request.js';
-import { HTTPError, type HTTPResponse } from '../../http/response.js';
+import type { HTTPResponse } from '../../http/response.js';
 import type { Scope } from '../../http/scope.js';
 import { originOf, scriptPath } from '../../http/url.js';
 import { percentEncode } from '../../routing/path.js';
 import { basePath } from './base-url.js';
 import { outgoingBody } from './body.js';
 import { isTimeout, type PooledClient } from './client.js';
+import { GatewayError } from './errors.js';
 import { adoptHeaders, requestHeaders } from './headers.js';
 import type { Addresses } from './location.js';
 import { checkPath } from './path-check.js';
@@ -25,24 +26,8 @@ export interface Forwarding {
 /** nginx's code for a client that left. Nobody receives it, but hooks and logs see it. */
 const CLIENT_LEFT = '499 Client Closed Request';
 
-/** The requests whose answer is the proxy's own error, and says nothing of the legacy service. */
-export const unanswered = new WeakSet<BaseRequest>();
-
 /** Sends the request to the legacy service, and gives its answer with the body still streaming. */
 export async function forward(
-  client: PooledClient,
-  context: Context,
-  how: Forwarding,
-): Promise<HTTPResponse> {
-  try {
-    return await exchange(client, context, how);
-  } catch (error) {
-    unanswered.add(context.request);
-    throw error;
-  }
-}
-
-async function exchange(
   client: PooledClient,
   { request, response }: Context,
   { legacy, scope, timeout, rebuildBodies, checkPaths }: Forwarding,
@@ -104,12 +89,11 @@ function relay(source: Readable, request: BaseRequest): Readable {
 }
 
 /** The cause goes to the log, and the client learns nothing of the address. */
-function gatewayError(request: BaseRequest, exception: unknown): HTTPError {
-  unanswered.add(request);
-  if (request.signal.aborted) return new HTTPError(CLIENT_LEFT, 'The client has left.', { exception });
+function gatewayError(request: BaseRequest, exception: unknown): GatewayError {
+  if (request.signal.aborted) return new GatewayError(CLIENT_LEFT, 'The client has left.', { exception });
   // Once the reply is under way, the engine logs what breaks it.
   if (!request.native.res.headersSent) logError(request, exception);
   return isTimeout(exception)
-    ? new HTTPError(504, 'The legacy service did not answer in time.', { exception })
-    : new HTTPError(502, 'The legacy service gave no valid answer.', { exception });
+    ? new GatewayError(504, 'The legacy service did not answer in time.', { exception })
+    : new GatewayError(502, 'The legacy service gave no valid answer.', { exception });
 }

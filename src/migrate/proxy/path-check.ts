@@ -1,5 +1,5 @@
-import { HTTPError } from '../../http/response.js';
 import type { Scope } from '../../http/scope.js';
+import { Refusal } from './errors.js';
 
 /** Spellings that a host's guard takes for one path, and Python's servers or Bottle for another. */
 const AMBIGUITIES: readonly (readonly [pattern: RegExp, what: string])[] = [
@@ -29,6 +29,6 @@ function escapesAreValues({ app: { routeTable: table }, path }: Scope, method: s
   return asSent === asPythonReads && asSent?.rule.wildcards.some(({ shape }) => shape.spansSlashes) === false;
 }
 
-function refusal(what: string): HTTPError {
-  return new HTTPError(400, `A path with ${what} is not forwarded (migrate.check_paths).`);
+function refusal(what: string): Refusal {
+  return new Refusal(400, `A path with ${what} is not forwarded (migrate.check_paths).`);
 }

@@ -1,5 +1,5 @@
 import type { Difference } from '../compare/difference.js';
-import type { MigrationMode } from '../settings.js';
+import type { MigrationMode } from '../rollout/settings.js';
 
 /** A request to which the two sides answered differently. Credentials are redacted. */
 export interface Diff {

@@ -1,3 +1,4 @@
+import type { Evidence } from '../evidence.js';
 import type { Diff, Latency, RouteReport, SideReport, SkipReason } from './report.js';
 
 const LATENCY_WINDOW = 1000;
@@ -25,15 +26,37 @@ export class SideTally {
 }
 
 /** What one route has seen, in bounded memory. */
-export class Tally {
+export class Tally implements Evidence {
   calls = 0;
-  matches = 0;
+  refusals = 0;
+  readonly noise = new Set<string>();
   readonly legacy = new SideTally();
   readonly port = new SideTally();
 
+  private matches = 0;
   private differences = 0;
   private readonly skipped: Partial<Record<SkipReason, number>> = {};
   private readonly samples = new Map<string, RouteReport['samples'][number]>();
+
+  addLegacyRun(started: number, failed: boolean): void {
+    this.legacy.add(started, failed);
+  }
+
+  addShadowRun(started: number, failed: boolean): void {
+    this.port.add(started, failed);
+  }
+
+  addRefusal(): void {
+    this.refusals++;
+  }
+
+  addMatch(): void {
+    this.matches++;
+  }
+
+  learnNoise(places: readonly string[]): void {
+    for (const place of places) this.noise.add(place);
+  }
 
   skip(reason: SkipReason): void {
     this.skipped[reason] = (this.skipped[reason] ?? 0) + 1;

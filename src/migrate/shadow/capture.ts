@@ -5,7 +5,6 @@ import type { Context } from '../../http/context.js';
 import { headerFromWire } from '../../http/header-dict.js';
 import type { Reply } from '../../http/host.js';
 import { type Answer, headerPairs, readUpTo } from '../compare/answer.js';
-import { unanswered } from '../proxy/forward.js';
 
 /**
  * Copies a settled response as it passes to the client, without holding any of it back.
@@ -18,7 +17,7 @@ export async function overhear(
 ): Promise<Answer | undefined> {
   const { request, response } = context;
   const hasClientLeft = request.native.req.socket?.destroyed;
-  if (unanswered.has(request) || isLeftToHost(context) || hasClientLeft || signal.aborted) return undefined;
+  if (isLeftToHost(context) || hasClientLeft || signal.aborted) return undefined;
   const { status, body, contentLength } = response;
   const head = {
     status,

@@ -10,7 +10,7 @@ import { compareAnswers, type Rules } from '../compare/compare.js';
 import { clip, type Difference } from '../compare/difference.js';
 import { Redaction } from '../compare/redaction.js';
 import type { Diff, SkipReason } from '../report/report.js';
-import type { SideTally } from '../report/tally.js';
+import type { Evidence } from '../evidence.js';
 import { answerOf, overhear } from './capture.js';
 
 export interface ShadowRules extends Omit<Rules, 'redaction'> {
@@ -35,7 +35,7 @@ export class ShadowRun {
   constructor(
     private readonly context: Context,
     port: (context: Context) => unknown,
-    tally: SideTally,
+    tally: Evidence,
     private readonly rules: ShadowRules,
   ) {
     this.request = context.request.copy();
@@ -52,12 +52,14 @@ export class ShadowRun {
       .finally(() => clearTimeout(timer));
   }
 
-  noteLegacySettled(): void {
-    this.takeLegacy(overhear(this.context, this.rules.maxBody, this.deadline.signal));
+  noteLegacySettled(hasAnswered: boolean): void {
+    this.takeLegacy(
+      hasAnswered ? overhear(this.context, this.rules.maxBody, this.deadline.signal) : undefined,
+    );
   }
 
   /** Gives the port's answer, or why there is none. */
-  private async runPort(port: (context: Context) => unknown, tally: SideTally): Promise<Answer | string> {
+  private async runPort(port: (context: Context) => unknown, tally: Evidence): Promise<Answer | string> {
     const { signal } = this.deadline;
     let started = performance.now();
     const produce = (detached: Context) => {
@@ -74,11 +76,11 @@ export class ShadowRun {
     let isCounted = false;
     try {
       const reply = await runDetached(this.context, produce, signal);
-      tally.add(started, reply.status >= 500);
+      tally.addShadowRun(started, reply.status >= 500);
       isCounted = true;
       return await answerOf(reply, this.rules.maxBody);
     } catch (error) {
-      if (!isCounted) tally.add(started, true);
+      if (!isCounted) tally.addShadowRun(started, true);
       return messageOf(signal.aborted ? signal.reason : error);
     }
   }

@@ -3,7 +3,7 @@ import { limitOf } from '../../config/settings.js';
 import { declaredLength } from '../../http/body/incoming.js';
 import type { Context } from '../../http/context.js';
 import type { Diff } from '../report/report.js';
-import type { Tally } from '../report/tally.js';
+import type { Evidence } from '../evidence.js';
 import { ShadowRun, type ShadowRules, type Verdict } from './run.js';
 
 /** The shadow runs under way. It bounds their number, and records how each turns out. */
@@ -20,7 +20,7 @@ export class Shadows {
   start(
     context: Context,
     port: (context: Context) => unknown,
-    tally: Tally,
+    tally: Evidence,
     rules: ShadowRules,
   ): ShadowRun | undefined {
     const { request } = context;
@@ -36,7 +36,7 @@ export class Shadows {
       return undefined;
     }
 
-    const run = new ShadowRun(context, port, tally.port, rules);
+    const run = new ShadowRun(context, port, tally, rules);
     count(1);
     const recorded = run.verdict
       .then((verdict) => this.record(verdict, tally))
@@ -54,8 +54,8 @@ export class Shadows {
     await Promise.all(this.pending);
   }
 
-  private async record(verdict: Verdict, tally: Tally): Promise<void> {
-    if (verdict === 'match') tally.matches++;
+  private async record(verdict: Verdict, tally: Evidence): Promise<void> {
+    if (verdict === 'match') tally.addMatch();
     else if (typeof verdict === 'string') tally.skip(verdict);
     else {
       tally.addDiff(structuredClone(verdict));
