@@ -1,22 +1,22 @@
 import { connect } from 'node:net';
 
-const CONNECTIONS = 32;
-
 /**
  * Sends the probes in turn over keep-alive connections to a loopback port, for a time, and gives the number
  * answered. Every answer must have its probe's status, and end in its `ending`.
  */
-export async function applyLoad(port, probes, milliseconds) {
-  const prepared = probes.map(({ method = 'GET', path, body, status = 200, ending }) => {
-    const content = body
-      ? `Content-Type: application/json\r\nContent-Length: ${body.length}\r\n\r\n${body}`
-      : '\r\n';
-    return {
-      request: Buffer.from(`${method} ${path} HTTP/1.1\r\nHost: bench\r\n${content}`),
-      start: `HTTP/1.1 ${status}`,
-      ending,
-    };
-  });
+export async function applyLoad(port, probes, milliseconds, connections = 32) {
+  const prepared = probes.map(
+    ({ method = 'GET', path, body, type = 'application/json', status = 200, ending }) => {
+      const content = body
+        ? `Content-Type: ${type}\r\nContent-Length: ${body.length}\r\n\r\n${body}`
+        : '\r\n';
+      return {
+        request: Buffer.from(`${method} ${path} HTTP/1.1\r\nHost: bench\r\n${content}`),
+        start: `HTTP/1.1 ${status}`,
+        ending,
+      };
+    },
+  );
   const deadline = performance.now() + milliseconds;
   let sent = 0;
 
@@ -40,6 +40,6 @@ export async function applyLoad(port, probes, milliseconds) {
     socket.setTimeout(20_000, () => socket.destroy(new Error(`Wrong answer, or none: ${received}`)));
     socket.on('error', reject).on('end', () => reject(new Error('The server closed a connection.')));
   };
-  await Promise.all(Array.from({ length: CONNECTIONS }, () => new Promise(converse)));
+  await Promise.all(Array.from({ length: connections }, () => new Promise(converse)));
   return sent;
 }

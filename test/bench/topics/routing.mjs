@@ -1,11 +1,8 @@
-// One server under test, in a process of its own: node servers.mjs <name> <number of routes>
+// Small answers from many routes, and what the host's own routes pay.
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { createServer } from 'node:http';
 import { createRequire } from 'node:module';
 
 const load = createRequire(import.meta.url);
-const [name, routeCount] = process.argv.slice(2);
-const routes = Array.from({ length: Number(routeCount) }, (_, index) => `r${index}`);
 
 const ORDER_SCHEMA = {
   type: 'object',
@@ -27,7 +24,7 @@ const ORDER_SCHEMA = {
   },
 };
 
-function bottleApp() {
+function bottleApp(routes) {
   const { abort, Bottle, request } = load('bottle-middleware');
   const app = new Bottle();
   for (const route of routes) app.get(`/${route}/items/<id:int>`, ({ id }) => ({ id, route }));
@@ -36,7 +33,7 @@ function bottleApp() {
 }
 
 /** The least that any engine with a current request must do. */
-function doNothingEngine() {
+function doNothingEngine(routes) {
   const [router, storage] = [load('find-my-way')(), new AsyncLocalStorage()];
   for (const route of routes) router.get(`/${route}/items/:id`, ({ id }) => ({ id: Number(id), route }));
   return (req, res) => {
@@ -64,7 +61,7 @@ function koaApp(...middleware) {
 
 const forExpress = () => load('bottle-middleware/express');
 
-const servers = {
+export const servers = ({ routes }) => ({
   express() {
     const server = load('express')().set('env', 'test');
     for (const route of routes)
@@ -76,14 +73,14 @@ const servers = {
   'express alone': () => expressApp(),
   'empty middleware in express': () => expressApp((_req, _res, next) => next()),
   'do-nothing engine in express'() {
-    const answer = doNothingEngine();
+    const answer = doNothingEngine(routes);
     return expressApp((req, res) => {
       const body = answer(req, res);
       res.setHeader('Content-Length', body.length).end(body);
     });
   },
-  'bottle in express': () => expressApp(forExpress().bottleMiddleware(bottleApp())),
-  'bottle as a sub-app': () => expressApp(forExpress().bottleSubApp(bottleApp())),
+  'bottle in express': () => expressApp(forExpress().bottleMiddleware(bottleApp(routes))),
+  'bottle as a sub-app': () => expressApp(forExpress().bottleSubApp(bottleApp(routes))),
   koa() {
     const router = new (load('@koa/router').Router)();
     for (const route of routes)
@@ -93,11 +90,11 @@ const servers = {
   'koa alone': () => koaApp(),
   'empty middleware in koa': () => koaApp((_ctx, next) => next()),
   'do-nothing engine in koa'() {
-    const answer = doNothingEngine();
+    const answer = doNothingEngine(routes);
     return koaApp((ctx) => void (ctx.body = answer(ctx.req, ctx.res)));
   },
-  'bottle in koa': () => koaApp(load('bottle-middleware/koa').bottleMiddleware(bottleApp())),
-  bottle: () => load('bottle-middleware').requestListener(bottleApp()),
+  'bottle in koa': () => koaApp(load('bottle-middleware/koa').bottleMiddleware(bottleApp(routes))),
+  bottle: () => load('bottle-middleware').requestListener(bottleApp(routes)),
   async fastify() {
     const server = load('fastify')();
     for (const route of routes)
@@ -125,15 +122,60 @@ const servers = {
   },
   'validate in express'() {
     const { validate } = load('bottle-middleware/jsonschema');
-    const app = bottleApp().post(
+    const app = bottleApp(routes).post(
       '/orders',
       validate({ body: ORDER_SCHEMA }, (_, { body }) => ({ items: body.items.length })),
     );
     return expressApp(forExpress().bottleMiddleware(app));
   },
-};
+});
 
-const server = createServer({ keepAliveTimeout: 0 }, await servers[name]());
-server.listen(0, '127.0.0.1', () => process.send(server.address().port));
-process.on('message', () => process.send(process.cpuUsage()));
-process.on('disconnect', () => process.exit());
+/** Proves that the module-level `request` works, and so turns AsyncLocalStorage on. */
+const first = { path: '/context', ending: '/context' };
+
+/** Spread evenly over the routes, in a scattered order. */
+const items = (routes) =>
+  Array.from({ length: routes }, (_, index) => {
+    const [id, route] = [index + 1, `r${(index * 387) % routes}`];
+    return { path: `/${route}/items/${id}`, ending: JSON.stringify({ id, route }) };
+  });
+const own = (path) => () => [{ path, ending: '{"own":true}' }];
+const page = (path, status) => () => [{ path, status, ending: '</html>\n' }];
+const lines = Array.from({ length: 15 }, (_, index) => ({
+  sku: `SKU-${1000 + index}`,
+  quantity: index + 1,
+  note: 'gift wrap, no invoice please',
+}));
+const order = () => [
+  {
+    method: 'POST',
+    path: '/orders',
+    body: JSON.stringify({ customer: 'Example Ltd', items: lines }),
+    ending: '{"items":15}',
+  },
+];
+
+// prettier-ignore
+export const cases = [
+  { work: 'in Express 5, 10 routes', peer: 'express', ours: 'bottle in express', routes: 10, probes: items, first },
+  { work: 'in Express 5, 1,000 routes', peer: 'express', ours: 'bottle in express', routes: 1000, probes: items, first },
+  { work: 'in Koa 3, 10 routes', peer: 'koa', ours: 'bottle in koa', routes: 10, probes: items, first },
+  { work: 'in Koa 3, 1,000 routes', peer: 'koa', ours: 'bottle in koa', routes: 1000, probes: items, first },
+  { work: 'control: a do-nothing engine, 10 routes', peer: 'express', ours: 'do-nothing engine in express', routes: 10, probes: items },
+  { work: 'control: a do-nothing engine, 1,000 routes', peer: 'express', ours: 'do-nothing engine in express', routes: 1000, probes: items },
+  { work: 'control: a do-nothing engine, 10 routes', peer: 'koa', ours: 'do-nothing engine in koa', routes: 10, probes: items },
+  { work: 'control: a do-nothing engine, 1,000 routes', peer: 'koa', ours: 'do-nothing engine in koa', routes: 1000, probes: items },
+  { work: 'standalone', peer: 'fastify', ours: 'bottle', routes: 10, probes: items, first },
+  { work: 'standalone', peer: 'hono', ours: 'bottle', routes: 10, probes: items, first },
+  { work: 'standalone', peer: 'node:http', ours: 'bottle', routes: 10, probes: items, first },
+  { work: 'validated 1 KB POST', peer: 'express with ajv', ours: 'validate in express', routes: 10, probes: order, first },
+  { work: 'passed on, 1,000 routes, app idle', peer: 'express alone', ours: 'bottle in express', routes: 1000, probes: own('/own') },
+  { work: 'passed on, 1,000 routes, app idle', peer: 'koa alone', ours: 'bottle in koa', routes: 1000, probes: own('/own') },
+  { work: 'control: an empty middleware for ours', peer: 'express alone', ours: 'empty middleware in express', routes: 0, probes: own('/own') },
+  { work: 'control: an empty middleware for ours', peer: 'koa alone', ours: 'empty middleware in koa', routes: 0, probes: own('/own') },
+  { work: 'passed on, 1,000 routes, app in use', peer: 'express alone', ours: 'bottle in express', routes: 1000, probes: own('/own'), first },
+  { work: 'passed on, 1,000 routes, app in use', peer: 'koa alone', ours: 'bottle in koa', routes: 1000, probes: own('/own'), first },
+  { work: 'host route with 10 awaits, app in use', peer: 'express alone', ours: 'bottle in express', routes: 10, probes: own('/own-async'), first },
+  { work: '404', peer: 'express', ours: 'bottle as a sub-app', routes: 10, probes: page('/missing', 404), first },
+  { work: 'abort', peer: 'express', ours: 'bottle in express', routes: 10, probes: page('/abort', 403), first },
+];
