@@ -1,0 +1,14 @@
+// The programs that the interop tests start. `.ci/run` installs them at these defaults.
+import { join } from 'node:path';
+import { root } from '../support/files.js';
+
+const conda = join(root, '.tmp/conda/bin');
+
+/** Each has gunicorn, Beaker, redis and cryptography beside its Bottle. */
+export const pythons = [
+  { bottle: '0.12', python: process.env.PYTHON ?? '/usr/bin/python3' },
+  { bottle: '0.13', python: process.env.PYTHON_BOTTLE_013 ?? join(conda, 'python') },
+];
+
+export const redisServer = process.env.REDIS_SERVER ?? 'redis-server';
+export const valkeyServer = process.env.VALKEY_SERVER ?? join(conda, 'valkey-server');
