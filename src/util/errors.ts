@@ -1,4 +1,4 @@
-/** A mistake in how the package is used. `code` is stable; docs/errors.md lists every one. */
+/** A mistake in how the package is used. `code` is stable; docs/reference/errors.md lists every one. */
 export class BottleError extends Error {
   constructor(
     readonly code: string,

@@ -15,7 +15,7 @@ const pages = filesIn('docs', '.md');
 
 test('the page of error codes lists exactly those in the source', () => {
   const used = sources.flatMap((file) => allOf(read(file), /(?:Error|super)\(\s*'([A-Z_]{3,})'/g));
-  expect(allOf(read('docs/errors.md'), /^\| `([A-Z_]+)`/gm)).toEqual([...new Set(used)].sort());
+  expect(allOf(read('docs/reference/errors.md'), /^\| `([A-Z_]+)`/gm)).toEqual([...new Set(used)].sort());
 });
 
 test('the README leads to every page, and every link leads somewhere', () => {

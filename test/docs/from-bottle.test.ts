@@ -7,7 +7,7 @@ import { expect, test } from 'vitest';
 import { root, tempFolder } from '../support/files.js';
 import { runToEnd } from '../support/programs.js';
 
-const page = readFileSync(join(root, 'docs/from-bottle.md'), 'utf8');
+const page = readFileSync(join(root, 'docs/reference/from-bottle.md'), 'utf8');
 const entries = page
   .split('\n')
   .filter((line) => line.startsWith('| `'))

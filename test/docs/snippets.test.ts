@@ -6,7 +6,10 @@ import { expect, test } from 'vitest';
 import { root, tempFolder } from '../support/files.js';
 import { runToEnd, withTsx } from '../support/programs.js';
 
-const pages = ['README.md', ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`)]
+const pages = [
+  'README.md',
+  ...readdirSync(join(root, 'docs'), { recursive: true }).map((name) => `docs/${name}`),
+]
   .filter((page) => page.endsWith('.md'))
   .map((page) => ({ page, files: filesOf(readFileSync(join(root, page), 'utf8')) }))
   .filter(({ files }) => 'page.mts' in files);
