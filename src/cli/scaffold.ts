@@ -10,6 +10,7 @@ export interface ScaffoldFlags {
   python?: string;
   legacy?: string;
   main?: boolean;
+  args?: string[];
   timeout: number;
 }
 
