@@ -21,6 +21,7 @@ import { BottleError } from './util/errors.js';
 import { isPlainObject, type OneOrMany, toList } from './util/objects.js';
 import { errorPage } from './dispatch/error-page.js';
 import { type HookName, Hooks, type HookTypes } from './app/hooks.js';
+import type { InjectedBy } from './app/injected.js';
 import { type Listener, mountListener } from './app/listener-mount.js';
 import { callListener } from './bridge/listener.js';
 import { consoleLogger } from './app/logger.js';
@@ -38,7 +39,16 @@ import { ResourceManager } from './app/resources.js';
 import { Route } from './app/route.js';
 import { RouteTable } from './app/route-table.js';
 import { yieldRoutes } from './app/signature.js';
-import type { ErrorHandler, Handler, Logger, RouteMethod, RouteOptions, RuleHandler } from './app/types.js';
+import type {
+  ErrorHandler,
+  Handler,
+  Logger,
+  OptionsApplying,
+  RouteMethod,
+  RouteOptions,
+  RoutePlugins,
+  RuleHandler,
+} from './app/types.js';
 
 export interface BottleOptions {
   /** When false, unexpected errors go to the host. */
@@ -128,13 +138,16 @@ export class Bottle<out Injected extends object = object> {
 
   /** Adds a route for each rule and method. Without a rule, `yieldRoutes` derives them from the handler. */
   route<const Rule extends string>(rule: OneOrMany<Rule>, handler: RuleHandler<Rule, Injected>): this;
-  route<const Rule extends string>(
+  route<const Rule extends string, const Applied extends RoutePlugins = RoutePlugins>(
     rule: OneOrMany<Rule>,
-    options: RouteOptions,
-    handler: RuleHandler<Rule, Injected>,
+    options: OptionsApplying<Applied>,
+    handler: RuleHandler<Rule, Injected & InjectedBy<Applied>>,
   ): this;
   route<Derived = Record<string, string> & Injected>(handler: Handler<Derived>): this;
-  route<Derived = Record<string, string> & Injected>(options: RouteOptions, handler: Handler<Derived>): this;
+  route<Derived = Record<string, string> & Injected, const Applied extends RoutePlugins = RoutePlugins>(
+    options: OptionsApplying<Applied>,
+    handler: Handler<Derived & InjectedBy<Applied>>,
+  ): this;
   route(...given: unknown[]): this {
     const [rules, options, handler] = routeArguments(given);
     const methods = toList(options.method ?? 'GET');

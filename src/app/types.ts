@@ -2,6 +2,7 @@ import type { Context } from '../http/context.js';
 import type { HTTPError } from '../http/response.js';
 import type { Args, RuleArgs } from '../routing/types.js';
 import type { OneOrMany } from '../util/objects.js';
+import type { InjectedBy } from './injected.js';
 import type { Plugin, PluginSelector } from './plugins.js';
 
 /** Answers a request. It may be sync or async, and may return anything that can be sent. */
@@ -32,16 +33,27 @@ export type RuleHandler<Rule extends string, Injected> = string extends Rule
   ? { handle(args: Args & Injected, context: Context): unknown }['handle']
   : Handler<RuleArgs<Rule> & Injected>;
 
+/** What a route's `apply` takes. */
+export type RoutePlugins = RouteOptions['apply'];
+
+/** Route options from which the compiler learns the plugins. */
+export type OptionsApplying<Applied> = {
+  [Key in keyof RouteOptions as Exclude<Key, 'apply'>]: RouteOptions[Key];
+} & { apply?: Applied };
+
 /** Adds a route. Without a rule, the rules come from the handler's name and arguments. */
 export interface RouteMethod<Injected, Result> {
   <const Rule extends string>(rule: OneOrMany<Rule>, handler: RuleHandler<Rule, Injected>): Result;
-  <const Rule extends string>(
+  <const Rule extends string, const Applied extends RoutePlugins = RoutePlugins>(
     rule: OneOrMany<Rule>,
-    options: RouteOptions,
-    handler: RuleHandler<Rule, Injected>,
+    options: OptionsApplying<Applied>,
+    handler: RuleHandler<Rule, Injected & InjectedBy<Applied>>,
   ): Result;
   <Derived = Record<string, string> & Injected>(handler: Handler<Derived>): Result;
-  <Derived = Record<string, string> & Injected>(options: RouteOptions, handler: Handler<Derived>): Result;
+  <Derived = Record<string, string> & Injected, const Applied extends RoutePlugins = RoutePlugins>(
+    options: OptionsApplying<Applied>,
+    handler: Handler<Derived & InjectedBy<Applied>>,
+  ): Result;
 }
 
 /** Where unexpected errors and warnings go. `console` fits. */
