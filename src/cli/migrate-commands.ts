@@ -1,23 +1,10 @@
-import { type Command, InvalidArgumentError } from 'commander';
+import type { Command } from 'commander';
 import type { CompareFlags } from './compare.js';
-import type { ScaffoldFlags } from './scaffold.js';
+import { addScaffoldCommand } from './scaffold-command.js';
+import { wholeNumber } from './whole-number.js';
 
 export function addMigrateCommands(program: Command): void {
-  program
-    .command('scaffold')
-    .summary("write a TypeScript app that forwards a Python Bottle app's routes")
-    .description(
-      "Write the TypeScript starting point for porting a Python Bottle app: every route in its original order, each forwarded.\n\nThis runs the app's code: it has your Python import the app, with run() disabled, because reading the source finds only about half of real apps' routes. It overwrites nothing.",
-    )
-    .argument('<app>', 'app.py, app.py:name or app.py:create_app(); or a module in place of the file')
-    .option('-o, --out <folder>', 'where to write app.ts and server.ts', 'ported')
-    .option('--python <command>', "the app's Python (default: that of the active virtualenv, or python3)")
-    .option('--legacy <url>', 'where the Python service listens (default: as it calls run(), or port 8080)')
-    .option('--main', "run the file as __main__, for an app that is built under if __name__ == '__main__'")
-    .option('--timeout <ms>', 'how long the import may take', wholeNumber, 60_000)
-    .action(async (target: string, flags: ScaffoldFlags) => {
-      await (require('./scaffold.js') as typeof import('./scaffold.js')).scaffold(target, flags);
-    });
+  addScaffoldCommand(program);
 
   program
     .command('compare')
@@ -53,9 +40,4 @@ export function addMigrateCommands(program: Command): void {
 
 function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
-}
-
-function wholeNumber(text: string): number {
-  if (/^[1-9]\d{0,8}$/.test(text)) return Number(text);
-  throw new InvalidArgumentError('Expected a whole number from 1 to 999999999.');
 }
