@@ -1,22 +1,18 @@
 import { charsetOf, isJsonType, mediaTypeOf } from '../../http/media-type.js';
 import { decodeText, isKnownCharset } from '../../util/charset.js';
 import { parseExactJson } from '../../util/json.js';
+import type { Awaitable } from '../../util/awaitable.js';
 import { type Answer, contentOf, headerValues } from './answer.js';
 import { clipPair, type Difference } from './difference.js';
 import { compareJson } from './json.js';
 import { parseJsonPath } from './json-path.js';
 import type { Redaction } from './redaction.js';
+import type { Rules, Terms } from './rules.js';
 import { compareText } from './text.js';
 
 export const DEFAULT_HEADERS: readonly string[] = ['content-type', 'location'];
 
-export interface Rules {
-  /** In lower case. */
-  readonly headers: readonly string[];
-  readonly ignore: readonly string[];
-  readonly maxBody: number;
-  readonly redaction: Redaction;
-}
+export type { Rules };
 
 export interface Comparison {
   readonly differences: Difference[];
@@ -24,11 +20,21 @@ export interface Comparison {
   readonly whole: boolean;
 }
 
-export async function compareAnswers(legacy: Answer, port: Answer, rules: Rules): Promise<Comparison> {
+export function compareAnswers(legacy: Answer, port: Answer, terms: Terms): Awaitable<Comparison> {
+  return compareWhole(legacy, port, terms);
+}
+
+/** The places in which two answers of the legacy side to one request disagree. */
+export function noiseBetween(_first: Answer, _second: Answer, _terms: Terms): Awaitable<string[]> {
+  return [];
+}
+
+async function compareWhole(legacy: Answer, port: Answer, rules: Terms): Promise<Comparison> {
   const differences: Difference[] = [];
   if (legacy.status !== port.status)
     differences.push({ kind: 'status', where: 'status', legacy: `${legacy.status}`, port: `${port.status}` });
-  for (const name of rules.headers) differences.push(...compareHeader(name, legacy, port, rules.redaction));
+  for (const name of rules.headers ?? DEFAULT_HEADERS)
+    differences.push(...compareHeader(name, legacy, port, rules.redaction));
 
   const [old, ported] = await Promise.all([contentOf(legacy, rules.maxBody), contentOf(port, rules.maxBody)]);
   if (old && ported) {
@@ -82,7 +88,7 @@ function toContent(bytes: Buffer, answer: Answer): Content {
   return { bytes, text, isJson: isJsonType(type) || /^\s*[[{]/.test(text ?? '') };
 }
 
-function compareBodies(legacy: Content, port: Content, { ignore, redaction }: Rules): Difference[] {
+function compareBodies(legacy: Content, port: Content, { ignore, redaction }: Terms): Difference[] {
   if (legacy.text === undefined || port.text === undefined) return [compareBytes(legacy.bytes, port.bytes)];
   const [old, ported] = [parsed(legacy), parsed(port)];
   if (old !== undefined && ported !== undefined)

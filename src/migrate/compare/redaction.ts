@@ -10,22 +10,17 @@ type Headers = Iterable<readonly [name: string, value: string]>;
 
 /** Keeps the credentials of one exchange out of what is recorded of it, also where a body repeats them. */
 export class Redaction {
-  private readonly secrets: string[];
+  private found: string[] | undefined;
 
-  /** `headers` are those of the request and of both answers. `extraNames` are in lower case. */
+  /**
+   * `headers` are those of the request and of both answers. They are not read until something is recorded, so a
+   * function that gives them costs a match nothing. `extraNames` are in lower case.
+   */
   constructor(
-    target: string,
-    headers: Headers,
+    private readonly target: string,
+    private readonly headers: Headers | (() => Headers),
     private readonly extraNames: readonly string[] = [],
-  ) {
-    const query = new URLSearchParams(/\?(.*)/s.exec(target)?.[1]);
-    const values = [...headers, ...query].flatMap(([name, value]) =>
-      this.isSecret(name) ? secretsIn(name, value) : [],
-    );
-    this.secrets = [...new Set(values.filter(({ length }) => length >= MIN_SECRET_LENGTH))]
-      .sort((a, b) => b.length - a.length)
-      .slice(0, MAX_SECRETS);
-  }
+  ) {}
 
   /** Whether a header, query parameter or JSON key of this name holds a secret. */
   isSecret(name: string): boolean {
@@ -33,7 +28,8 @@ export class Redaction {
   }
 
   text(text: string): string {
-    return this.secrets.reduce((rest, secret) => rest.replaceAll(secret, REDACTED), text);
+    this.found ??= this.findSecrets();
+    return this.found.reduce((rest, secret) => rest.replaceAll(secret, REDACTED), text);
   }
 
   /** A line of a body. It may be JSON, when the other side's body is not. */
@@ -51,6 +47,17 @@ export class Redaction {
   header(name: string, value: string): string {
     if (name === 'set-cookie') return value.replace(/^([^=;]*=)?[^;]*/, `$1${REDACTED}`);
     return this.isSecret(name) ? REDACTED : this.url(value);
+  }
+
+  private findSecrets(): string[] {
+    const headers = typeof this.headers === 'function' ? this.headers() : this.headers;
+    const query = new URLSearchParams(/\?(.*)/s.exec(this.target)?.[1]);
+    const values = [...headers, ...query].flatMap(([name, value]) =>
+      this.isSecret(name) ? secretsIn(name, value) : [],
+    );
+    return [...new Set(values.filter(({ length }) => length >= MIN_SECRET_LENGTH))]
+      .sort((a, b) => b.length - a.length)
+      .slice(0, MAX_SECRETS);
   }
 }
 
