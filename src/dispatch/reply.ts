@@ -6,12 +6,14 @@ import type { BaseResponse } from '../http/response.js';
 import { setOwn } from '../util/objects.js';
 import { type Body, inCharset, sendsNoBody } from './cast.js';
 import { ChunkStream } from './chunk-stream.js';
+import { fitToHttp2 } from './reply-http2.js';
 
 /** Fixes the response as it goes on the wire, so that every host sends the same. */
 export function toReply(context: Context, settled: Body): Reply {
   const { response } = context;
   const { onlyHeader } = response;
   const headers = onlyHeader ? { 'Content-Type': onlyHeader } : wireHeaders(response);
+  if (!onlyHeader && context.request.native.req.httpVersionMajor === 2) fitToHttp2(headers);
 
   let body = typeof settled === 'string' ? inCharset(settled, response) : settled;
   const length = lengthOf(body, context);
@@ -19,7 +21,7 @@ export function toReply(context: Context, settled: Body): Reply {
     if (body instanceof ChunkStream) body.destroy();
     body = '';
   }
-  if (body instanceof ChunkStream) body.expectedLength = length;
+  if (body instanceof ChunkStream) body.commit(length);
   // With a string for a body, Node would encode the headers' bytes as UTF-8 once more.
   else if (!onlyHeader && /[\x80-\xff]/.test(Object.values(headers).join())) body = Buffer.from(body);
   return { status: response.status, statusText: response.statusText, headers, length, body };

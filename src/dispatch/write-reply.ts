@@ -1,5 +1,6 @@
 import { ServerResponse, STATUS_CODES } from 'node:http';
 import type { Reply } from '../http/host.js';
+import { ChunkStream } from './chunk-stream.js';
 
 /** Sets the reply's headers beside those that the host has set: cookies add up, and `Vary` merges. */
 export function setReplyHeaders(res: ServerResponse, { headers }: Reply): void {
@@ -41,6 +42,7 @@ export function writeReply(res: ServerResponse, reply: Reply): void {
 
 export function writeBody(res: ServerResponse, { body }: Reply): void {
   if (typeof body === 'string' || Buffer.isBuffer(body)) res.end(body);
+  else if (body instanceof ChunkStream) body.writeTo(res);
   else body.pipe(res);
 }
 

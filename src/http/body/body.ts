@@ -110,6 +110,14 @@ export class RequestBody {
     return { length: bytes.length, chunks: [bytes], asSent };
   }
 
+  /**
+   * An unread body of known length, as sent and with no limit: a Buffer if all of it has arrived, or else its
+   * chunks as they come, which are not kept. For any other body it gives `undefined`, and `wire` is the way.
+   */
+  passThrough(): Buffer | AsyncIterable<Buffer> | undefined {
+    return this.incoming?.canPassThrough ? this.incoming.passThrough() : undefined;
+  }
+
   /** Puts back what was read, before the request is passed on. */
   async restore(): Promise<void> {
     await this.incoming?.restore();

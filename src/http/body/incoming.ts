@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { setImmediate } from 'node:timers/promises';
+import { BottleError } from '../../util/errors.js';
 import type { Lifetime } from '../lifetime.js';
 import { HTTPError } from '../response.js';
 import type { Limit } from './limits.js';
@@ -30,6 +31,7 @@ export class IncomingBody {
   private pulling: Promise<void> | undefined;
   private wake: (() => void) | undefined;
   private stopped = false;
+  private passedThrough = false;
   private listening = false;
   private readonly onEvent = () => this.wake?.();
 
@@ -78,6 +80,24 @@ export class IncomingBody {
     }
   }
 
+  /** Whether the length is known, and nobody has asked for a byte. */
+  get canPassThrough(): boolean {
+    return Boolean(this.length) && this.spool.size === 0 && !this.pulling && !this.passedThrough;
+  }
+
+  /** The body for one reader, who is the last: nothing is kept, so no limit applies. See `canPassThrough`. */
+  passThrough(): Buffer | AsyncGenerator<Buffer> {
+    // What has arrived whole is small, and can stay readable.
+    const whole = this.req.readableLength === this.length ? this.takeBuffered() : undefined;
+    if (whole) {
+      void this.spool.append(whole, Infinity);
+      this.complete = true;
+      return whole;
+    }
+    this.passedThrough = true;
+    return this.unkeptChunks();
+  }
+
   /** Puts back what was read, for the host to read in turn. */
   async restore(): Promise<void> {
     this.stopped = true;
@@ -107,27 +127,44 @@ export class IncomingBody {
   }
 
   private async receive(memoryLimit: number): Promise<void> {
-    const { req, spool } = this;
+    const { spool } = this;
+    if (this.passedThrough) throw passedThroughError();
     // By the next microtask a small body is usually there, and needs no listener. A body without a length may be
     // empty, and listening in the tick in which that arrives would end the stream.
     if (spool.size === 0) await (this.length === undefined ? setImmediate() : Promise.resolve());
-    for (;;) {
-      if (this.stopped) throw cutShort();
-      const chunk = this.takeBuffered();
-      if (chunk) {
-        const writing = spool.append(chunk, memoryLimit);
-        if (writing) await writing;
-        this.complete = spool.size === this.length;
-        return;
-      }
-      this.complete = this.length === undefined && hasArrived(req) && !req.aborted;
-      if (this.complete) return;
-      if (req.destroyed || hasArrived(req)) throw cutShort();
-      this.listen();
-      await new Promise<void>((resolve) => {
-        this.wake = resolve;
-      });
+    let chunk = this.poll();
+    while (chunk === undefined) chunk = await this.pollAfterEvent();
+    const writing = chunk && spool.append(chunk, memoryLimit);
+    if (writing) await writing;
+    this.complete = !chunk || spool.size === this.length;
+  }
+
+  private async *unkeptChunks(): AsyncGenerator<Buffer> {
+    for (let missing = this.length!; missing > 0;) {
+      let chunk = this.poll();
+      while (!chunk) chunk = await this.pollAfterEvent();
+      missing -= chunk.length;
+      yield chunk;
     }
+  }
+
+  /** The bytes that have arrived, `null` at the end of a body without a length, or `undefined` for a wait. */
+  private poll(): Buffer | null | undefined {
+    const { req } = this;
+    if (this.stopped) throw cutShort();
+    const chunk = this.takeBuffered();
+    if (chunk) return chunk;
+    if (this.length === undefined && hasArrived(req) && !req.aborted) return null;
+    if (req.destroyed || hasArrived(req)) throw cutShort();
+    return undefined;
+  }
+
+  private async pollAfterEvent(): Promise<Buffer | null | undefined> {
+    this.listen();
+    await new Promise<void>((resolve) => {
+      this.wake = resolve;
+    });
+    return this.poll();
   }
 
   private takeBuffered(): Buffer | undefined {
@@ -157,4 +194,12 @@ export async function collect(chunks: AsyncIterable<Buffer>): Promise<Buffer> {
 
 function cutShort(): HTTPError {
   return new HTTPError(400, 'The request ended before its body was complete.');
+}
+
+function passedThroughError(): BottleError {
+  return new BottleError(
+    'BODY_CONSUMED',
+    'The request body has been forwarded, and was not kept. To use it afterwards, read it once before it is ' +
+      'forwarded, say in a before_request hook.',
+  );
 }
