@@ -4,7 +4,7 @@ import { root } from '../support/files.js';
 
 const conda = join(root, '.tmp/conda/bin');
 
-/** Each has gunicorn, Beaker, redis and cryptography beside its Bottle. */
+/** Each has gunicorn, Beaker, redis, cryptography and PyCryptodome beside its Bottle. */
 export const pythons = [
   { bottle: '0.12', python: process.env.PYTHON ?? '/usr/bin/python3' },
   { bottle: '0.13', python: process.env.PYTHON_BOTTLE_013 ?? join(conda, 'python') },
