@@ -178,7 +178,7 @@ export class ChunkStream extends Readable {
   private readonly pull = (arrived?: Step): void => {
     this.isPulling = true;
     try {
-      if (arrived && !this.destroyed) this.take(arrived);
+      if (arrived && !this.destroyed) this.accept(arrived);
       while (this.isWanted && !this.isExhausted && !this.destroyed) {
         if (performance.now() > this.turnEndsAt) {
           this.sendBatch();
@@ -187,7 +187,7 @@ export class ChunkStream extends Readable {
         }
         const step = this.source.next();
         if (isThenable(step)) return void step.then(this.pull, this.fail);
-        this.take(step);
+        this.accept(step);
       }
       this.isPulling = false;
     } catch (error) {
@@ -195,7 +195,7 @@ export class ChunkStream extends Readable {
     }
   };
 
-  private take({ done, value }: Step): void {
+  private accept({ done, value }: Step): void {
     if (done) {
       this.isExhausted = true;
       this.sendBatch();
