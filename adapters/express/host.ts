@@ -42,10 +42,14 @@ export class ExpressHost implements Host {
 
   /** Express 4's `req.host` drops the port. */
   get authority(): string | undefined {
-    const { app, headers, socket } = this.native.req;
+    const { headers } = this.native.req;
     const forwarded = headers['x-forwarded-host'] as string | undefined;
-    const isTrusted = forwarded && app?.get('trust proxy fn')(socket.remoteAddress, 0);
-    return isTrusted ? forwarded.split(',')[0]!.trim() : headers.host;
+    return forwarded && this.fromTrustedProxy ? forwarded.split(',')[0]!.trim() : headers.host;
+  }
+
+  get fromTrustedProxy(): boolean {
+    const { app, socket } = this.native.req;
+    return Boolean(app?.get('trust proxy fn')(socket.remoteAddress, 0));
   }
 
   get remoteRoute(): string[] {

@@ -22,6 +22,8 @@ export interface KoaContext {
   onerror(error: Error): void;
 }
 
+type HostParsed = ParsedBody & { file?: unknown };
+
 export class KoaHost implements Host {
   readonly native: { req: IncomingMessage; res: ServerResponse; ctx: KoaContext };
 
@@ -57,6 +59,11 @@ export class KoaHost implements Host {
     return req.headers['x-forwarded-host'] ? ctx.host : (req.headers.host ?? ctx.host);
   }
 
+  get fromTrustedProxy(): boolean {
+    const { app } = this.native.ctx as { app?: { proxy?: boolean } };
+    return Boolean(app?.proxy);
+  }
+
   get remoteRoute(): string[] {
     const { ips, ip } = this.native.ctx;
     return ips.length > 0 || !ip ? ips : [ip];
@@ -66,8 +73,12 @@ export class KoaHost implements Host {
     return this.native.ctx.state as Record<string, unknown>;
   }
 
+  /** A layer outside Koa, such as a cloud function's, leaves what it has read on `req`. */
   get parsedBody(): ParsedBody {
-    const { body, rawBody, file, files } = this.native.ctx.request as ParsedBody & { file?: unknown };
+    const inner = this.native.ctx.request as HostParsed;
+    const outer = this.native.req as HostParsed;
+    const hasOuter = outer.rawBody !== undefined || (outer.body !== undefined && inner.rawBody === undefined);
+    const { body, rawBody, file, files } = hasOuter && !inner.file && !inner.files ? outer : inner;
     return { body, rawBody, files: file ? [file] : files };
   }
 

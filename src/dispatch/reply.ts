@@ -39,10 +39,14 @@ function wireHeaders(response: BaseResponse): Reply['headers'] {
 }
 
 function lengthOf(body: Body, { request, response }: Context): number | undefined {
-  const { status } = response;
-  if (status === 204 || status === 205 || status === 304) return undefined;
+  // An answer from legacy code gains no length that it did not have, as it gains no type.
+  const { status, untyped } = response;
+  if (status === 101 || status === 204) return undefined;
+  if (status === 205) return untyped ? 0 : undefined;
+  if (status === 304) return untyped ? response.contentLength : undefined;
   if (body instanceof ChunkStream) return response.contentLength;
-  if (body.length === 0 && request.native.req.method === 'HEAD') return response.contentLength ?? 0;
+  if (body.length === 0 && request.native.req.method === 'HEAD')
+    return response.contentLength ?? (untyped ? undefined : 0);
   return Buffer.byteLength(body);
 }
 

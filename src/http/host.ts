@@ -29,6 +29,8 @@ export interface Host {
   readonly authority: string | undefined;
   /** The client's address, then those of the trusted proxies. */
   readonly remoteRoute: readonly string[];
+  /** Whether the host believes the X-Forwarded headers of whoever has connected. */
+  readonly fromTrustedProxy?: boolean;
   readonly state: Record<string, unknown>;
   readonly parsedBody: ParsedBody;
   /** Hands over an error that came after the reply's first byte. */

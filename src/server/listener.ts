@@ -71,6 +71,10 @@ class PlainHost implements Host {
     return this.forwarded('host')[0] ?? headers.host ?? (headers[':authority'] as string | undefined);
   }
 
+  get fromTrustedProxy(): boolean {
+    return Boolean(this.app.config.get('trust_proxy'));
+  }
+
   get remoteRoute(): string[] {
     const forwarded = this.forwarded('for');
     const { remoteAddress } = this.native.req.socket;
@@ -87,7 +91,7 @@ class PlainHost implements Host {
   }
 
   private forwarded(what: string): string[] {
-    const header = this.app.config.get('trust_proxy') && this.native.req.headers[`x-forwarded-${what}`];
+    const header = this.fromTrustedProxy && this.native.req.headers[`x-forwarded-${what}`];
     return typeof header === 'string'
       ? header
           .split(',')

@@ -15,7 +15,7 @@ import { codingsOf, decompress } from './decompress.js';
 import { consumedError, flattenForm, hostUploads, keptBody } from './host-parsed.js';
 import { collect, declaredLength, IncomingBody, isConsumed } from './incoming.js';
 import { parseJsonBody, walkJson } from './json.js';
-import { Limit } from './limits.js';
+import { type Bound, Limit } from './limits.js';
 import { toBodyStream } from './stream.js';
 
 const multipart = lazy(() => require('./multipart.js') as typeof import('./multipart.js'));
@@ -30,6 +30,12 @@ export interface WireBody {
   readonly chunks: Iterable<Buffer> | AsyncIterable<Buffer>;
   /** False when the host kept it only decompressed, or as text, which is then in UTF-8. */
   readonly asSent: boolean;
+}
+
+/** The body for sending on while it arrives. */
+export interface RelayedBody {
+  readonly length: number;
+  readonly body: Buffer | AsyncIterable<Buffer>;
 }
 
 /**
@@ -98,8 +104,7 @@ export class RequestBody {
   }
 
   /** Receives the whole body, without decompressing it. Throws if the host has read and not kept it. */
-  async wire(config: ConfigDict): Promise<WireBody> {
-    const limit = new Limit(config, 'limits.upload');
+  async wire(config: ConfigDict, limit: Bound = new Limit(config, 'limits.upload')): Promise<WireBody> {
     const memory = limitOf(config, 'limits.memory');
     if (this.incoming) {
       const length = await this.incoming.receiveAll(limit, memory);
@@ -111,11 +116,26 @@ export class RequestBody {
   }
 
   /**
-   * An unread body of known length, as sent and with no limit: a Buffer if all of it has arrived, or else its
-   * chunks as they come, which are not kept. For any other body it gives `undefined`, and `wire` is the way.
+   * Like `wire`, but a body of known length is given as it arrives, and as one Buffer if it has arrived already.
+   * One past `limits.body` is not kept for later readers, unless an earlier one has begun.
    */
-  passThrough(): Buffer | AsyncIterable<Buffer> | undefined {
-    return this.incoming?.canPassThrough ? this.incoming.passThrough() : undefined;
+  async relay(config: ConfigDict, limit: Bound): Promise<RelayedBody> {
+    const { incoming } = this;
+    if (!incoming?.length) {
+      const { length, chunks } = await this.wire(config, limit);
+      return { length, body: Symbol.asyncIterator in chunks ? chunks : Buffer.concat([...chunks]) };
+    }
+    const { length } = incoming;
+    limit.check(length);
+    // By the next microtask a small body is usually there.
+    await Promise.resolve();
+    const whole = incoming.takeWhole();
+    if (whole) return { length, body: whole };
+    if (length <= limitOf(config, 'limits.body')) return { length, body: incoming.chunks(limit, length) };
+    return {
+      length,
+      body: incoming.passThrough() ?? incoming.chunks(limit, limitOf(config, 'limits.memory')),
+    };
   }
 
   /** Puts back what was read, before the request is passed on. */
@@ -160,7 +180,7 @@ export class RequestBody {
     return isEncoded ? codingsOf(this.req.headers['content-encoding']) : [];
   }
 
-  private kept(limit: Limit) {
+  private kept(limit: Bound) {
     const kept = keptBody(this.parsed!, this.req);
     if (!kept) throw consumedError();
     limit.check(Buffer.byteLength(kept.content));

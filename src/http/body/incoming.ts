@@ -3,7 +3,7 @@ import { setImmediate } from 'node:timers/promises';
 import { BottleError } from '../../util/errors.js';
 import type { Lifetime } from '../lifetime.js';
 import { HTTPError } from '../response.js';
-import type { Limit } from './limits.js';
+import type { Bound } from './limits.js';
 import { Spool } from './spool.js';
 
 /** Requests whose bytes were read and put back, and so only look consumed. */
@@ -26,7 +26,7 @@ export function isConsumed(req: IncomingMessage): boolean {
  */
 export class IncomingBody {
   private readonly spool = new Spool();
-  private readonly length: number | undefined;
+  readonly length: number | undefined;
   private complete: boolean;
   private pulling: Promise<void> | undefined;
   private wake: (() => void) | undefined;
@@ -52,13 +52,13 @@ export class IncomingBody {
     });
   }
 
-  async readAll(limit: Limit): Promise<Buffer> {
+  async readAll(limit: Bound): Promise<Buffer> {
     await this.receiveAll(limit, limit.max);
     return this.spool.inMemory() ?? collect(this.spool.range());
   }
 
   /** Waits for the whole body, and gives its length. */
-  async receiveAll(limit: Limit, memoryLimit: number): Promise<number> {
+  async receiveAll(limit: Bound, memoryLimit: number): Promise<number> {
     limit.check(this.length ?? this.spool.size);
     while (!this.complete) {
       await this.pull(memoryLimit);
@@ -67,7 +67,7 @@ export class IncomingBody {
     return this.spool.size;
   }
 
-  async *chunks(limit: Limit, memoryLimit: number): AsyncGenerator<Buffer> {
+  async *chunks(limit: Bound, memoryLimit: number): AsyncGenerator<Buffer> {
     for (let position = 0; position < this.spool.size || !this.complete;) {
       limit.check(this.length ?? this.spool.size);
       if (position === this.spool.size) {
@@ -80,22 +80,24 @@ export class IncomingBody {
     }
   }
 
-  /** Whether the length is known, and nobody has asked for a byte. */
-  get canPassThrough(): boolean {
-    return Boolean(this.length) && this.spool.size === 0 && !this.pulling && !this.passedThrough;
+  /** The body, if all of it has arrived and nobody has begun to read. It stays readable. */
+  takeWhole(): Buffer | undefined {
+    const whole = this.isUntouched && this.req.readableLength === this.length && this.takeBuffered();
+    if (!whole) return undefined;
+    void this.spool.append(whole, Infinity);
+    this.complete = true;
+    return whole;
   }
 
-  /** The body for one reader, who is the last: nothing is kept, so no limit applies. See `canPassThrough`. */
-  passThrough(): Buffer | AsyncGenerator<Buffer> {
-    // What has arrived whole is small, and can stay readable.
-    const whole = this.req.readableLength === this.length ? this.takeBuffered() : undefined;
-    if (whole) {
-      void this.spool.append(whole, Infinity);
-      this.complete = true;
-      return whole;
-    }
+  /** A body of known length for its last reader, if that is also the first: nothing is kept. */
+  passThrough(): AsyncGenerator<Buffer> | undefined {
+    if (!this.isUntouched) return undefined;
     this.passedThrough = true;
     return this.unkeptChunks();
+  }
+
+  private get isUntouched(): boolean {
+    return this.spool.size === 0 && !this.pulling && !this.passedThrough && !this.stopped;
   }
 
   /** Puts back what was read, for the host to read in turn. */
@@ -199,7 +201,7 @@ function cutShort(): HTTPError {
 function passedThroughError(): BottleError {
   return new BottleError(
     'BODY_CONSUMED',
-    'The request body has been forwarded, and was not kept. To use it afterwards, read it once before it is ' +
-      'forwarded, say in a before_request hook.',
+    'The request body has been forwarded, and one past limits.body is not kept. To use it afterwards, read it ' +
+      'once before it is forwarded, say in a before_request hook.',
   );
 }

@@ -2,16 +2,12 @@ import type { ConfigDict } from '../../config/config-dict.js';
 import { type LimitKey, limitOf } from '../../config/settings.js';
 import { HTTPError } from '../response.js';
 
-/** A limit with its key, so that a refusal can name it. */
-export class Limit {
-  readonly max: number;
-
+/** A maximum with its config key, so that a refusal can name it. */
+export class Bound {
   constructor(
-    config: ConfigDict,
-    private readonly key: LimitKey,
-  ) {
-    this.max = limitOf(config, key);
-  }
+    readonly max: number,
+    private readonly key: string,
+  ) {}
 
   check(amount: number): void {
     if (amount > this.max) throw this.refusal();
@@ -20,5 +16,12 @@ export class Limit {
   refusal(): HTTPError {
     const status = this.key === 'limits.depth' ? 400 : 413;
     return new HTTPError(status, `The request body is past ${this.key} (${this.max}).`);
+  }
+}
+
+/** One of the app's `limits.*`. */
+export class Limit extends Bound {
+  constructor(config: ConfigDict, key: LimitKey) {
+    super(limitOf(config, key), key);
   }
 }
