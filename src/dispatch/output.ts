@@ -1,6 +1,7 @@
 // Tells apart the kinds of value that a handler may return.
 import { types } from 'node:util';
 import { BaseResponse } from '../http/response.js';
+import { isError } from '../util/errors.js';
 
 /** By tag, because touching the global `Response` loads all of fetch. */
 export function isFetchResponse(value: object): value is Response {
@@ -24,9 +25,7 @@ export function isChunked(value: object): boolean {
   return Symbol.asyncIterator in value || typeof next === 'function' || typeof pipe === 'function';
 }
 
-export function isError(value: unknown): value is Error {
-  return value instanceof Error || types.isNativeError(value);
-}
+export { isError };
 
 /** Whether a value is sent as JSON: any object that is not one of the other kinds of output. */
 export function isData(value: unknown): value is object {

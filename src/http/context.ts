@@ -1,6 +1,6 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
 import { inspect } from 'node:util';
 import { BottleError } from '../util/errors.js';
+import { contextStorage } from './context-storage.js';
 import { BaseRequest } from './request.js';
 import { BaseResponse } from './response.js';
 
@@ -10,7 +10,7 @@ export interface Context {
   readonly response: BaseResponse;
 }
 
-export const contextStorage = new AsyncLocalStorage<Context | undefined>();
+export { contextStorage };
 
 export function currentContext(user: string): Context {
   const context = contextStorage.getStore();

@@ -1,5 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
+import { guardSignal } from './guarded.js';
 
 /** Knows when a request is over: its response has closed, and no work on it remains. */
 export class Lifetime {
@@ -32,6 +33,7 @@ export class Lifetime {
     if (!this.controller) {
       const controller = new AbortController();
       this.controller = controller;
+      guardSignal(controller.signal);
       this.onClose(() => {
         if (!this.res.writableEnded) controller.abort();
       });

@@ -1,3 +1,4 @@
+import { brand } from '../util/copies.js';
 import { entriesOf, type Pairs } from '../util/objects.js';
 
 export interface GetOptions<Value, Result, Fallback> {
@@ -117,3 +118,5 @@ export class MultiDict<Value = string> implements Iterable<[string, Value]> {
 
 /** The fields of a query, a form or the cookies. All text is decoded already. */
 export class FormsDict<Value = string> extends MultiDict<Value> {}
+
+brand(MultiDict, 'MultiDict');

@@ -4,12 +4,14 @@ import type { Route } from '../app/route.js';
 import type { ConfigDict } from '../config/config-dict.js';
 import { canonicalPath, parsePath, quotePath, rewritePath } from '../routing/path.js';
 import type { Args } from '../routing/types.js';
+import { brand } from '../util/copies.js';
 import type { OneOrMany } from '../util/objects.js';
 import { parseAuth } from './auth.js';
-import { RequestBody } from './body/body.js';
+import { type Form, RequestBody } from './body/body.js';
 import { parseCookies } from './cookies.js';
 import { createEnviron, type Environ } from './environ.js';
 import type { FileUpload } from './file-upload.js';
+import { guardedBody } from './guarded.js';
 import { type HeaderDict, incomingHeaders } from './header-dict.js';
 import type { Host, NativeObjects } from './host.js';
 import { Lifetime } from './lifetime.js';
@@ -256,16 +258,16 @@ export class BaseRequest {
 
   /** The body's bytes, decompressed. */
   body(): Promise<Buffer> {
-    return this.bodyReader.bytes(this.activeConfig);
+    return guardedBody(this, 'body', this.bodyReader.bytes(this.activeConfig));
   }
 
   text(): Promise<string> {
-    return this.bodyReader.text(this.activeConfig);
+    return guardedBody(this, 'text', this.bodyReader.text(this.activeConfig));
   }
 
   /** The parsed body, or `undefined` if it is empty or its type is not JSON. Invalid JSON is a 400. */
   json<T = unknown>(): Promise<T> {
-    return this.bodyReader.json(this.activeConfig) as Promise<T>;
+    return guardedBody(this, 'json', this.bodyReader.json(this.activeConfig) as Promise<T>);
   }
 
   /** The body from its start, decompressed. It is bounded by `limits.upload`, not `limits.body`. */
@@ -275,22 +277,25 @@ export class BaseRequest {
 
   /** The text fields and the files of a form together. */
   post(): Promise<FormsDict<string | FileUpload>> {
-    return this.bodyReader.form(this.activeConfig);
+    return guardedBody(this, 'post', this.bodyReader.form(this.activeConfig));
   }
 
-  async forms(): Promise<FormsDict> {
-    const items = (await this.post()).allItems();
-    return new FormsDict(items.filter((item): item is [string, string] => typeof item[1] === 'string'));
+  forms(): Promise<FormsDict> {
+    const fields = this.bodyReader.form(this.activeConfig).then((form) => new FormsDict(fieldsOf(form)));
+    return guardedBody(this, 'forms', fields);
   }
 
-  async files(): Promise<FormsDict<FileUpload>> {
-    const items = (await this.post()).allItems();
-    return new FormsDict(items.filter((item): item is [string, FileUpload] => typeof item[1] !== 'string'));
+  files(): Promise<FormsDict<FileUpload>> {
+    const uploads = this.bodyReader.form(this.activeConfig).then((form) => new FormsDict(uploadsOf(form)));
+    return guardedBody(this, 'files', uploads);
   }
 
   /** `query` and then `forms`, so that a form's value is the newer. */
-  async params(): Promise<FormsDict> {
-    return new FormsDict([...this.query.allItems(), ...(await this.forms()).allItems()]);
+  params(): Promise<FormsDict> {
+    const params = this.bodyReader
+      .form(this.activeConfig)
+      .then((form) => new FormsDict([...this.query.allItems(), ...fieldsOf(form)]));
+    return guardedBody(this, 'params', params);
   }
 
   /** A request whose method, path, query and headers can be changed apart from this one's. */
@@ -340,4 +345,14 @@ export class BaseRequest {
   private ownLazyParts(): LazyParts {
     return (this.lazyParts ??= {});
   }
+}
+
+brand(BaseRequest, 'BaseRequest');
+
+function fieldsOf(form: Form): [string, string][] {
+  return form.allItems().filter((item): item is [string, string] => typeof item[1] === 'string');
+}
+
+function uploadsOf(form: Form): [string, FileUpload][] {
+  return form.allItems().filter((item): item is [string, FileUpload] => typeof item[1] !== 'string');
 }

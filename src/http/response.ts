@@ -1,4 +1,5 @@
 import { inspect } from 'node:util';
+import { brand } from '../util/copies.js';
 import { type CookieAttributes, cookieError, serializeCookie } from './cookies.js';
 import { httpDate, parseDate } from './dates.js';
 import { HeaderDict, type HeadersInput, type HeaderValue } from './header-dict.js';
@@ -16,6 +17,17 @@ const NOT_ALLOWED: Record<number, readonly string[] | undefined> = {
   // prettier-ignore
   304: ['Allow', 'Content-Encoding', 'Content-Language', 'Content-Length', 'Content-Range', 'Content-Type', 'Content-Md5', 'Last-Modified'],
 };
+
+/** How one installed copy reads the head of another's response. Fields may be added, but never changed. */
+interface Head {
+  readonly status: number;
+  readonly reason: string | undefined;
+  readonly headers: Iterable<[name: string, values: readonly string[]]>;
+  readonly cookies: Iterable<[identity: string, cookie: { readonly text: string }]> | undefined;
+  readonly untyped: boolean | undefined;
+}
+
+const HEAD: unique symbol = Symbol.for('bottle-middleware.head');
 
 /** The status, headers, cookies and body of an answer. */
 export class BaseResponse {
@@ -180,13 +192,24 @@ export class BaseResponse {
 
   /** @internal Copies, so that one HTTPResponse can answer many requests. */
   takeHeadOf(other: BaseResponse): void {
-    this.statusNumber = other.statusNumber;
-    this.ownStatusText = other.ownStatusText;
-    if (this.untyped !== other.untyped) this.untyped = other.untyped;
-    this.cookiesToSet = other.cookiesToSet && new Map(other.cookiesToSet);
-    const { lists } = other.headers;
+    const { status, reason, headers, cookies, untyped } = other[HEAD]();
+    this.statusNumber = status;
+    this.ownStatusText = reason;
+    if (this.untyped !== untyped) this.untyped = untyped;
+    this.cookiesToSet = cookies && new Map(cookies);
     this.headerDict = new HeaderDict();
-    for (const [name, values] of lists) this.headerDict.lists.set(name, [...values]);
+    for (const [name, values] of headers) this.headerDict.lists.set(name, [...values]);
+  }
+
+  /** @internal */
+  [HEAD](): Head {
+    return {
+      status: this.statusNumber,
+      reason: this.ownStatusText,
+      headers: this.headers.lists,
+      cookies: this.cookiesToSet,
+      untyped: this.untyped,
+    };
   }
 
   private setOrDelete(name: string, value: HeaderValue | undefined): void {
@@ -232,3 +255,7 @@ export class HTTPError extends HTTPResponse {
     return this.exception === undefined ? undefined : inspect(this.exception);
   }
 }
+
+brand(BaseResponse, 'BaseResponse');
+brand(HTTPResponse, 'HTTPResponse');
+brand(HTTPError, 'HTTPError');

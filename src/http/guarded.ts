@@ -1,0 +1,128 @@
+// Node ends the process for a rejection or an `error` event that nobody handles, and for a listener that throws.
+// So each promise, stream and signal that users get is made here, and such a failure goes to the log instead.
+import { AsyncResource } from 'node:async_hooks';
+import { Readable, type Writable } from 'node:stream';
+import type { Logger } from '../app/types.js';
+import { attempt } from '../util/awaitable.js';
+import { asError } from '../util/errors.js';
+import { GuardedPromise } from '../util/guarded-promise.js';
+import { contextStorage } from './context-storage.js';
+import { consoleLogger, logError, safeLogger, warnOnce } from './log.js';
+import type { BaseRequest } from './request.js';
+import { BaseResponse } from './response.js';
+
+/** The same promise, for a user who may forget to await it. `logger` serves outside a request. */
+export function guarded<T>(promise: PromiseLike<T>, logger = consoleLogger): Promise<T> {
+  const request = currentRequest();
+  return new GuardedPromise(promise, (error, failed) =>
+    ifNeverAwaited(failed, request, () => logUnhandled(error, request, logger)),
+  );
+}
+
+/** The promise of `request[method]()`. To leave it unawaited is a mistake even if it does not fail. */
+export function guardedBody<T>(request: BaseRequest, method: string, reading: Promise<T>): Promise<T> {
+  const warn = () =>
+    warnOnce(request, `request.${method}() was never awaited. Write \`await request.${method}()\`.`);
+  const body: GuardedPromise<T> = new GuardedPromise(reading, (error, failed) => {
+    // Any client can send a bad body, so that must not fill the log.
+    const isMistakeOnly = failed === body || error instanceof BaseResponse;
+    ifNeverAwaited(failed, request, isMistakeOnly ? warn : () => logError(request, error));
+  });
+  ifNeverAwaited(body, request, warn);
+  return body;
+}
+
+/** A handler may start some work and await it later, so the verdict waits for the request's end. */
+function ifNeverAwaited(
+  promise: GuardedPromise<unknown>,
+  request: BaseRequest | undefined,
+  report: () => void,
+): void {
+  const judge = () => {
+    if (promise.awaited) return;
+    setImmediate(() => {
+      if (!promise.awaited) report();
+    });
+  };
+  if (request) request.lifetime.onEnd(judge);
+  else judge();
+}
+
+/**
+ * A stream of the chunks. A listener that throws or rejects fails the stream. A failure travels down a `pipe`,
+ * which would otherwise wait for ever.
+ */
+export function guardedStream(chunks: AsyncIterable<Buffer>): Readable {
+  const request = currentRequest();
+  const stream = Readable.from(chunks, { objectMode: false, captureRejections: true } as object);
+  const destinations: (NodeJS.WritableStream & Partial<Pick<Writable, 'destroy'>>)[] = [];
+  const failByListener = (error: unknown) => {
+    logUnhandled(error, request);
+    stream.destroy(asError(error));
+  };
+
+  stream[Readable.captureRejectionSymbol] = failByListener;
+  stream.emit = (event: string | symbol, ...args: unknown[]) => {
+    try {
+      return Readable.prototype.emit.call(stream, event, ...args);
+    } catch (error) {
+      failByListener(error);
+      return true;
+    }
+  };
+  stream.on('error', (error) => {
+    for (const destination of destinations) destination.destroy?.(error);
+  });
+  stream.pipe = (destination, options) => {
+    // With `end: false`, the destination outlives this stream.
+    if (options?.end !== false) {
+      destinations.push(destination);
+      destination.on('error', (error: unknown) => {
+        const isUnheard = destination.listenerCount('error') === 1;
+        if (isUnheard && error !== stream.errored) logUnhandled(error, request);
+      });
+    }
+    return Readable.prototype.pipe.call(stream, destination, options) as typeof destination;
+  };
+  return stream;
+}
+
+type Listener = Parameters<AbortSignal['addEventListener']>[1];
+
+/** Has the signal's listeners run in the request that added them, and logs what they throw. */
+export function guardSignal(signal: AbortSignal): void {
+  const wrappers = new WeakMap<Listener, Listener>();
+  signal.addEventListener = (type: string, listener: Listener, options?: object | boolean) => {
+    if (listener && !wrappers.has(listener)) wrappers.set(listener, guardedListener(listener, signal));
+    EventTarget.prototype.addEventListener.call(signal, type, wrappers.get(listener)!, options);
+  };
+  signal.removeEventListener = (type: string, listener: Listener, options?: object | boolean) => {
+    EventTarget.prototype.removeEventListener.call(signal, type, wrappers.get(listener) ?? listener, options);
+  };
+}
+
+function guardedListener(listener: Listener, signal: AbortSignal): Listener {
+  const request = currentRequest();
+  const resource = new AsyncResource('BottleSignalListener');
+  const call = (event: Event): unknown =>
+    typeof listener === 'function' ? listener.call(signal, event) : listener.handleEvent(event);
+  return (event: Event) =>
+    void attempt(
+      () => resource.runInAsyncScope(call, undefined, event),
+      () => {},
+      (error) => logUnhandled(error, request),
+    );
+}
+
+function currentRequest(): BaseRequest | undefined {
+  return contextStorage.getStore()?.request;
+}
+
+function logUnhandled(
+  error: unknown,
+  request: BaseRequest | undefined,
+  logger: Logger = consoleLogger,
+): void {
+  if (request) logError(request, error);
+  else safeLogger(logger).error('Error in work that was never awaited', error);
+}
