@@ -1,4 +1,5 @@
 import { inspect } from 'node:util';
+import type { Args } from '../routing/types.js';
 import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
 import type { Bottle } from '../bottle.js';
@@ -7,26 +8,32 @@ import type { Route } from './route.js';
 import type { Handler } from './types.js';
 
 /** Wraps a route's handler. It runs on the route's first request, and again after a reset. */
-export interface PluginFunction {
-  (callback: Handler, route: Route): Handler;
+export interface PluginFunction<Injected = unknown> {
+  (callback: Handler<Args & Injected>, route: Route): Handler;
   /** Hides every function's own `apply`, which would keep TypeScript from typing an object plugin's. */
   readonly apply?: object;
 }
 
-export interface PluginObject {
+export interface PluginObject<Injected = unknown> {
   /** For `skip` and `uninstall`. Of two plugins with one name, only the later applies. */
   readonly name?: string;
   /** Bottle's plugin API version. It has no effect. */
   readonly api?: number;
   setup?(app: Bottle): unknown;
-  apply(callback: Handler, route: Route): Handler;
+  apply(callback: Handler<Args & Injected>, route: Route): Handler;
   /** Runs on `uninstall` and on `app.close()`. */
   close?(): unknown;
   /** @internal */
   readonly interceptor?: Interceptor;
 }
 
-export type Plugin = PluginFunction | PluginObject;
+/**
+ * A function or an object that wraps handlers. `Injected` types the arguments that it adds, for each route that has
+ * it in `apply`.
+ *
+ * @example const clock: Plugin<{ now: Date }> = (callback) => (args, context) => callback({ ...args, now: new Date() }, context);
+ */
+export type Plugin<Injected = unknown> = PluginFunction<Injected> | PluginObject<Injected>;
 
 /** Picks plugins by instance, class or name, or all of them. */
 export type PluginSelector = Plugin | (abstract new (...args: never[]) => unknown) | string | boolean;

@@ -74,7 +74,7 @@ export class Outcome {
   private accept(result: Body | BaseResponse): Awaitable<void> {
     const { response } = this.context;
     if (result instanceof BaseResponse) return this.adopt(result);
-    if (response.status < 200) {
+    if (response.status < 200 && !this.switchesProtocols()) {
       this.replaceBody(result);
       const { statusLine } = response;
       response.status = 500;
@@ -82,6 +82,12 @@ export class Outcome {
     }
     this.replaceBody(result);
     response.body = result;
+  }
+
+  /** Node marks only the requests that it has given to `upgrade` listeners. */
+  private switchesProtocols(): boolean {
+    const { request, response } = this.context;
+    return response.status === 101 && Reflect.get(request.native.req, 'upgrade') === true;
   }
 
   private replaceBody(body: Body): void {

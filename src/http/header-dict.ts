@@ -28,7 +28,7 @@ export const HOP_BY_HOP: ReadonlySet<string> = new Set([
 const MAX_CACHED_NAMES = 1000;
 const titleCased = new Map<string, string>();
 
-function titleCase(name: string): string {
+export function titleCase(name: string): string {
   let title = titleCased.get(name);
   if (title === undefined) {
     title = name.toLowerCase().replace(/(?<![a-z])[a-z]/g, (letter) => letter.toUpperCase());
@@ -39,6 +39,9 @@ function titleCase(name: string): string {
 
 /** A MultiDict whose keys ignore case, and whose `set` replaces. It refuses what could split a header. */
 export class HeaderDict extends MultiDict {
+  /** @internal Of a request's headers: the names that code has written to, as opposed to the client. */
+  declare assigned: Set<string> | undefined;
+
   constructor(headers?: HeadersInput) {
     super();
     if (!headers) return;
@@ -47,10 +50,12 @@ export class HeaderDict extends MultiDict {
   }
 
   override append(name: string, value: HeaderValue): this {
+    this.assigned?.add(titleCase(name));
     return super.append(name, checked(name, value));
   }
 
   override replace(name: string, value: HeaderValue): this {
+    this.assigned?.add(titleCase(name));
     return super.replace(name, checked(name, value));
   }
 
@@ -81,6 +86,7 @@ function checked(name: string, value: HeaderValue): string {
 /** Node has checked these already, and a client must not be able to make reading them throw. */
 export function incomingHeaders(headers: IncomingHttpHeaders): HeaderDict {
   const dict = new HeaderDict();
+  dict.assigned = new Set();
   for (const [name, value] of Object.entries(headers)) {
     if (value !== undefined && !name.startsWith(':')) dict.lists.set(titleCase(name), toList(value));
   }

@@ -2,12 +2,29 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { Snapshot } from '../bridge/stand-in/snapshot.js';
 
+/**
+ * The type of `request.state`. Add the keys that your middleware sets:
+ *
+ * @example declare module 'bottle-middleware' { interface RequestState { user?: User } }
+ */
+export interface RequestState {
+  [key: string]: unknown;
+}
+
+/**
+ * The type of `request.native.ctx`. It is empty, as Koa's types may not be installed.
+ *
+ * @example declare module 'bottle-middleware' { interface NativeContext extends Koa.Context {} }
+ */
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type
+export interface NativeContext {}
+
 /** The host's own objects. */
 export interface NativeObjects {
   readonly req: IncomingMessage;
   readonly res: ServerResponse;
   /** Only in Koa. */
-  readonly ctx?: object;
+  readonly ctx?: object & NativeContext;
 }
 
 /** What the host's body parsers left behind. It counts only if they have read the stream. */

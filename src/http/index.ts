@@ -4,7 +4,7 @@ export { httpDate, parseDate } from './dates.js';
 export { abort, redirect } from './exits.js';
 export { FileUpload } from './file-upload.js';
 export { HeaderDict, type HeadersInput } from './header-dict.js';
-export type { NativeObjects } from './host.js';
+export type { NativeContext, NativeObjects, RequestState } from './host.js';
 export { FormsDict, MultiDict } from './multi-dict.js';
 export { parseRangeHeader } from './ranges.js';
 export { BaseRequest } from './request.js';

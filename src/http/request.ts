@@ -13,7 +13,7 @@ import { createEnviron, type Environ } from './environ.js';
 import type { FileUpload } from './file-upload.js';
 import { guardedBody } from './guarded.js';
 import { type HeaderDict, incomingHeaders } from './header-dict.js';
-import type { Host, NativeObjects } from './host.js';
+import type { Host, NativeObjects, RequestState } from './host.js';
 import { Lifetime } from './lifetime.js';
 import { FormsDict } from './multi-dict.js';
 import { type Scope, shiftScope } from './scope.js';
@@ -83,7 +83,7 @@ export class BaseRequest {
   }
 
   /** The host's store for this request: `res.locals` or `ctx.state`. */
-  get state(): Record<string, unknown> {
+  get state(): RequestState {
     return this.hostAdapter.state;
   }
 
@@ -309,8 +309,11 @@ export class BaseRequest {
       this.currentQueryString,
     );
     Object.assign(copy, this, { appScope: { ...this.appScope }, lazyParts: shared });
-    for (const [name, values] of this.lazyParts?.headers?.lists ?? [])
-      copy.headers.lists.set(name, [...values]);
+    const { headers } = this.lazyParts!;
+    if (headers) {
+      for (const [name, values] of headers.lists) copy.headers.lists.set(name, [...values]);
+      copy.headers.assigned = new Set(headers.assigned);
+    }
     return copy;
   }
 

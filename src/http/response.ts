@@ -25,6 +25,7 @@ interface Head {
   readonly headers: Iterable<[name: string, values: readonly string[]]>;
   readonly cookies: Iterable<[identity: string, cookie: { readonly text: string }]> | undefined;
   readonly untyped: boolean | undefined;
+  readonly verbatim: boolean | undefined;
 }
 
 const HEAD: unique symbol = Symbol.for('bottle-middleware.head');
@@ -42,6 +43,8 @@ export class BaseResponse {
   declare onSettled: (() => void) | undefined;
   /** @internal Set for an answer from legacy code, which must not gain the default content type. */
   declare untyped: boolean | undefined;
+  /** @internal Set for a forwarded answer, which keeps the headers that its status would otherwise lose. */
+  declare verbatim: boolean | undefined;
   /** @internal The serializer of the route's JSON plugin, if that has its own. */
   declare serializeJson: ((value: unknown) => string | Uint8Array) | undefined;
   private headerDict: HeaderDict | undefined;
@@ -123,7 +126,7 @@ export class BaseResponse {
     const { lists } = this.headers;
     const notAllowed = this.statusNumber === 200 ? undefined : NOT_ALLOWED[this.statusNumber];
     for (const [name, values] of lists) {
-      if (!notAllowed?.includes(name)) for (const value of values) visit(name, value);
+      if (this.verbatim || !notAllowed?.includes(name)) for (const value of values) visit(name, value);
     }
     if (!notAllowed && !this.untyped && !lists.has('Content-Type'))
       visit('Content-Type', DEFAULT_CONTENT_TYPE);
@@ -192,10 +195,11 @@ export class BaseResponse {
 
   /** @internal Copies, so that one HTTPResponse can answer many requests. */
   takeHeadOf(other: BaseResponse): void {
-    const { status, reason, headers, cookies, untyped } = other[HEAD]();
+    const { status, reason, headers, cookies, untyped, verbatim } = other[HEAD]();
     this.statusNumber = status;
     this.ownStatusText = reason;
     if (this.untyped !== untyped) this.untyped = untyped;
+    if (this.verbatim !== verbatim) this.verbatim = verbatim;
     this.cookiesToSet = cookies && new Map(cookies);
     this.headerDict = new HeaderDict();
     for (const [name, values] of headers) this.headerDict.lists.set(name, [...values]);
@@ -209,6 +213,7 @@ export class BaseResponse {
       headers: this.headers.lists,
       cookies: this.cookiesToSet,
       untyped: this.untyped,
+      verbatim: this.verbatim,
     };
   }
 
