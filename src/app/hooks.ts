@@ -1,4 +1,4 @@
-import { inspect } from 'node:util';
+import { inspect, types } from 'node:util';
 import type { Context } from '../http/context.js';
 import { BottleError } from '../util/errors.js';
 import { Interceptors } from './interceptors.js';
@@ -6,7 +6,7 @@ import { Interceptors } from './interceptors.js';
 export type RequestHook = (context: Context) => unknown;
 
 export interface HookTypes {
-  /** Runs before routing. To answer at once, throw or return an HTTPResponse. */
+  /** Runs before routing. To answer at once, throw or return an HTTPResponse or a Fetch Response. */
   before_request: RequestHook;
   /** Runs once the status is final, whatever the outcome. The last one added runs first. */
   after_request: RequestHook;
@@ -44,6 +44,11 @@ export class Hooks {
   add<Name extends HookName>(name: Name, hook: HookTypes[Name]): void {
     const hooks = this.named(name);
     if (typeof hook !== 'function') throw new BottleError('HOOK', `A ${name} hook must be a function.`);
+    if (types.isGeneratorFunction(hook))
+      throw new BottleError(
+        'HOOK',
+        `A ${name} hook cannot be a generator function: its code would never run.`,
+      );
     this.replace(name, name === 'after_request' ? [hook, ...hooks] : [...hooks, hook]);
   }
 

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import type { Args } from '../routing/types.js';
-import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
+import { andThen, attempt, type Awaitable, dismiss, firstResult } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
 import type { Bottle } from '../bottle.js';
 import type { Interceptor } from './hooks.js';
@@ -70,6 +70,7 @@ export function selects(selector: PluginSelector, plugin: Plugin): boolean {
 export function applyPlugin(plugin: Plugin, callback: Handler, route: Route): Handler {
   const wrapped = typeof plugin === 'function' ? plugin(callback, route) : plugin.apply(callback, route);
   if (typeof wrapped === 'function') return wrapped;
+  dismiss(wrapped);
   const label = plugin.name || (typeof plugin === 'function' ? '(anonymous)' : plugin.constructor.name);
   throw new BottleError(
     'PLUGIN',

@@ -9,7 +9,15 @@ import { encodeText, isUtf8Label } from '../util/charset.js';
 import { BottleError } from '../util/errors.js';
 import { toChunkSource } from './chunk-source.js';
 import { ChunkStream } from './chunk-stream.js';
-import { asBuffer, isBlob, isChunked, isData, isError, isFetchResponse } from './output.js';
+import {
+  asBuffer,
+  isBlob,
+  isChunked,
+  isData,
+  isError,
+  isFetchResponse,
+  isOutdatedResponse,
+} from './output.js';
 
 export type Body = string | Buffer | ChunkStream;
 
@@ -35,7 +43,7 @@ export function cast(
   if (isError(output)) throw output;
   const bytes = asBuffer(output);
   if (bytes) return bytes;
-  throw unsupported(output);
+  throw isOutdatedResponse(output) ? outdated() : unsupported(output);
 }
 
 /** Text in UTF-8 stays text, which Node writes faster. */
@@ -91,5 +99,12 @@ function unsupported(output: unknown): BottleError {
   return new BottleError(
     'OUTPUT',
     `Cannot send ${inspect(output, { depth: 0, maxArrayLength: 3 })}: ${remedy}.`,
+  );
+}
+
+function outdated(): BottleError {
+  return new BottleError(
+    'OUTPUT',
+    'Cannot send a response from an older copy of bottle-middleware. Find it with `npm ls bottle-middleware`, and update it.',
   );
 }

@@ -1,19 +1,26 @@
 // A request that the app has taken, from start to end. Each step is synchronous until it meets a promise.
 import type { Context } from '../http/context.js';
 import type { Reply } from '../http/host.js';
-import { BaseResponse, HTTPError, HTTPResponse } from '../http/response.js';
+import { BaseResponse, HTTPError } from '../http/response.js';
 import type { Scope } from '../http/scope.js';
 import type { Match } from '../routing/method-table.js';
 import { argsOf } from '../app/router.js';
 import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
 import type { RequestHook } from '../app/hooks.js';
+import { warnOnce } from '../app/logger.js';
+import { type Observation, observe } from './observation.js';
 import { Outcome } from './outcome.js';
 import { toReply } from './reply.js';
 import type { Route } from '../app/route.js';
 import { type Mount, scopeBehind } from '../app/route-table.js';
+import { answerOfAfterHook, answerOfBeforeHook, answerSentOn } from './verdict.js';
+
+const STATUS_WITHOUT_ANSWER =
+  'a before_request hook set response.status, but the handler still runs. To stop a request, call abort() or return a response.';
 
 export class Dispatch {
   private readonly outcome: Outcome;
+  private observation: Observation | undefined;
   private passing = false;
 
   /** With `passesMisses`, a request that matches no route after the hooks goes back to the host. */
@@ -26,7 +33,13 @@ export class Dispatch {
 
   /** `known` is the match that the request was taken for. Gives `undefined` to pass the request on. */
   run(known?: Match<Route>): Awaitable<Reply | undefined> {
-    return andThen(this.serve(this.context.request.appScope, known), () => this.conclude());
+    const scope = this.context.request.appScope;
+    const toTheEnd = () => andThen(this.serve(scope, known), () => this.conclude());
+    this.observation = observe(this.context);
+    if (!this.observation) return toTheEnd();
+    // Ahead of the hooks, so that a request which they refuse has its route's name too.
+    if (known) this.observation.noteRule(scope.rulePrefix + known.entry.rule.text);
+    return this.observation.around(toTheEnd);
   }
 
   /** Runs `produce` in place of routing and hooks. */
@@ -40,15 +53,25 @@ export class Dispatch {
     const settled = this.outcome.settle(() =>
       before.length === 0
         ? this.route(scope, known)
-        : andThen(this.runBefore(before), (answer) => answer ?? this.route(scope)),
+        : andThen(this.runBefore(before), (answer) => answer ?? this.routeAfterHooks(scope)),
     );
     return after.length === 0 ? settled : andThen(settled, () => this.runAfter(after));
   }
 
-  private runBefore(hooks: readonly RequestHook[]): Awaitable<HTTPResponse | undefined> {
-    return firstResult(hooks, (hook) =>
-      andThen(hook(this.context), (result) => (result instanceof HTTPResponse ? result : undefined)),
-    );
+  /** Gives the answer of the first hook that has one. */
+  private runBefore(hooks: readonly RequestHook[]): Awaitable<object | undefined> {
+    const { context } = this;
+    const { res } = context.request.native;
+    const wasUnanswered = !res.headersSent;
+    const answerFor = (result: unknown) =>
+      answerOfBeforeHook(result, context) ?? (wasUnanswered ? answerSentOn(res) : undefined);
+    return firstResult(hooks, (hook) => andThen(hook(context), answerFor));
+  }
+
+  private routeAfterHooks(scope: Scope): unknown {
+    const { request, response } = this.context;
+    if (response.status >= 300) warnOnce(request, STATUS_WITHOUT_ANSWER);
+    return this.route(scope);
   }
 
   private route(scope: Scope, known?: Match<Route>): unknown {
@@ -61,7 +84,9 @@ export class Dispatch {
     if (mount) return this.enter(mount, scope);
 
     request.route = route;
-    request.state.bottleRule = scope.rulePrefix + route.rule;
+    const fullRule = scope.rulePrefix + route.rule;
+    request.state.bottleRule = fullRule;
+    this.observation?.noteRule(fullRule);
     const args = argsOf(rule, match.values);
     request.urlArgs = scope.prefixArgs ? { ...scope.prefixArgs, ...args } : args;
     return route.call(request.urlArgs, this.context);
@@ -70,6 +95,7 @@ export class Dispatch {
   private miss(scope: Scope): unknown {
     const table = scope.app.routeTable;
     const { path } = scope;
+    this.observation?.noteRule(undefined);
     const mount = path.valid ? table.mountsOver(path).find((over) => ownsMiss(over, scope)) : undefined;
     if (mount) return this.enter(mount, scope);
     for (const interceptor of path.valid ? scope.app.hookLists.interceptors.all : []) {
@@ -97,10 +123,14 @@ export class Dispatch {
     const { outcome, context } = this;
     this.announceSettled();
     outcome.keepLaterHeaders();
+    const settleChange = (answer: object | undefined) => {
+      if (answer) return outcome.settle(() => answer);
+      return context.response.body === outcome.body ? undefined : outcome.settle(() => context.response);
+    };
     const runOne = (hook: RequestHook) =>
       attempt(
-        () => hook(context),
-        () => (context.response.body === outcome.body ? undefined : outcome.settle(() => context.response)),
+        () => andThen(hook(context), (result) => answerOfAfterHook(result, context)),
+        settleChange,
         (error) => outcome.fail(error),
       );
     return firstResult(hooks, runOne as (hook: RequestHook) => Awaitable<undefined>);

@@ -9,7 +9,9 @@ import { ChunkStream } from './chunk-stream.js';
 import { errorPage } from './error-page.js';
 import { HookHeaders } from './hook-headers.js';
 import { logError } from '../app/logger.js';
-import { isError } from './output.js';
+import { announceError } from './observation.js';
+import { isError, isFetchResponse } from './output.js';
+import { isSameResponse } from './verdict.js';
 import type { ErrorHandler } from '../app/types.js';
 
 /**
@@ -48,6 +50,7 @@ export class Outcome {
   /** Makes something thrown the response. */
   fail(error: unknown): Awaitable<void> {
     if (error instanceof BaseResponse) return this.accept(error);
+    if (isFetchResponse(error)) return this.settle(() => error);
     // As in `throw staticFile(…)`.
     if (isThenable(error))
       return Promise.resolve(error).then(
@@ -59,9 +62,10 @@ export class Outcome {
     if (isError(error) && error.name === 'AbortError' && request.lazyParts?.lifetime?.signal.aborted) {
       return this.accept(new HTTPResponse('', '499 Client Closed Request'));
     }
+    announceError(request, error);
     if (catchesAll(request) || this.escaped) logError(request, error);
     else this.escaped = { error };
-    if (!this.escaped) return this.accept(new HTTPError(500, 'Internal Server Error', { exception: error }));
+    if (!this.escaped) return this.adopt(new HTTPError(500, 'Internal Server Error', { exception: error }));
     response.status = 500;
     return this.accept('');
   }
@@ -72,8 +76,11 @@ export class Outcome {
   }
 
   private accept(result: Body | BaseResponse): Awaitable<void> {
-    const { response } = this.context;
-    if (result instanceof BaseResponse) return this.adopt(result);
+    const { request, response } = this.context;
+    if (result instanceof BaseResponse) {
+      if (hasFailureBehind(result)) announceError(request, result.exception);
+      return this.adopt(result);
+    }
     if (response.status < 200 && !this.switchesProtocols()) {
       this.replaceBody(result);
       const { statusLine } = response;
@@ -98,7 +105,7 @@ export class Outcome {
 
   private adopt(answer: BaseResponse): Awaitable<void> {
     const { response } = this.context;
-    if (this.isOwnResponse(answer)) return this.settle(() => this.ownBody(), 'response');
+    if (isSameResponse(answer, response)) return this.settle(() => this.ownBody(), 'response');
     if (this.hookHeaders) this.hookHeaders.carryOverTo(answer);
     else response.takeHeadOf(answer);
     response.body = answer.body;
@@ -110,14 +117,10 @@ export class Outcome {
     );
   }
 
-  /** By its headers, since the module-level `response` is a stand-in. */
-  private isOwnResponse(value: unknown): boolean {
-    return value instanceof BaseResponse && value.headers === this.context.response.headers;
-  }
-
   private ownBody(): unknown {
     const { response } = this.context;
-    if (this.isOwnResponse(response.body)) throw new BottleError('OUTPUT', 'The response is its own body.');
+    if (isSameResponse(response.body, response))
+      throw new BottleError('OUTPUT', 'The response is its own body.');
     return response.body;
   }
 
@@ -142,4 +145,9 @@ export class Outcome {
     this.turnsTaken.push({ taker, status });
     return true;
   }
+}
+
+/** Such as the 502 for a service that cannot be reached. */
+function hasFailureBehind(answer: BaseResponse): answer is HTTPError {
+  return answer.status >= 500 && answer instanceof HTTPError && answer.exception !== undefined;
 }

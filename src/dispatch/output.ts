@@ -4,8 +4,13 @@ import { BaseResponse } from '../http/response.js';
 import { isError } from '../util/errors.js';
 
 /** By tag, because touching the global `Response` loads all of fetch. */
-export function isFetchResponse(value: object): value is Response {
-  return (value as Record<symbol, unknown>)[Symbol.toStringTag] === 'Response';
+export function isFetchResponse(value: unknown): value is Response {
+  return (value as Record<symbol, unknown> | undefined)?.[Symbol.toStringTag] === 'Response';
+}
+
+/** A response from an installed copy that is too old to share its classes with this one. */
+export function isOutdatedResponse(value: object): boolean {
+  return 'statusLine' in value && 'headerList' in value && !(value instanceof BaseResponse);
 }
 
 export function isBlob(value: object): value is Blob {
@@ -37,6 +42,7 @@ export function isData(value: unknown): value is object {
     value instanceof BaseResponse ||
     asBuffer(value) ||
     isFetchResponse(value) ||
+    isOutdatedResponse(value) ||
     isBlob(value) ||
     isError(value)
   );

@@ -1,12 +1,13 @@
 import type { Handler } from '../app/types.js';
 import { wraps } from '../app/wraps.js';
+import { admits, answerIn } from '../dispatch/verdict.js';
 import type { Context } from '../http/context.js';
 import { HeaderDict } from '../http/header-dict.js';
-import { HTTPError, HTTPResponse } from '../http/response.js';
+import { HTTPError } from '../http/response.js';
 import { andThen } from '../util/awaitable.js';
 import { checkOptionNames, optionError } from './options.js';
 
-/** Admits a request by giving a truthy value, or a promise of one. */
+/** Admits a request by giving a truthy value, or a promise of one. A response or an Error refuses it. */
 export type AuthCheck = (user: string, password: string, context: Context) => unknown;
 
 export interface AuthBasicOptions {
@@ -36,10 +37,10 @@ export function authBasic<HandlerArgs>(
   return wraps(handler, (args, context) => {
     const [user, password = ''] = context.request.auth ?? [];
     return andThen(user !== undefined && check(user, password, context), (verdict) => {
-      // A check that returns its refusal, as a hook may, has not said yes.
-      if (verdict instanceof HTTPResponse) return verdict;
-      if (verdict instanceof Error) throw verdict;
-      return verdict ? handler(args, context) : new HTTPError(401, text, { headers });
+      const answer = answerIn(verdict);
+      if (answer) return answer;
+      const isAdmitted = admits(verdict, 'The check of authBasic()');
+      return isAdmitted ? handler(args, context) : new HTTPError(401, text, { headers });
     });
   });
 }

@@ -1,5 +1,6 @@
 // The options of `cors()`, checked, and the headers that follow from them.
 import { inspect } from 'node:util';
+import { admits, answerIn } from '../dispatch/verdict.js';
 import type { Context } from '../http/context.js';
 import { TOKEN } from '../http/header-dict.js';
 import { andThen, type Awaitable } from '../util/awaitable.js';
@@ -83,8 +84,8 @@ export class CorsPolicy {
   private grant(context: Context, vary: string, granted: CorsHeaders): Awaitable<CorsHeaders> {
     if (!this.check) return { 'Access-Control-Allow-Origin': '*', ...granted, Vary: vary };
     const origin = context.request.getHeader('origin', '');
-    return andThen(origin !== '' && this.check(origin, context), (isAllowed) => ({
-      ...(isAllowed && {
+    return andThen(origin !== '' && this.check(origin, context), (verdict) => ({
+      ...(allows(verdict, origin) && {
         'Access-Control-Allow-Origin': origin,
         'Access-Control-Allow-Credentials': this.credentials,
         ...granted,
@@ -92,6 +93,14 @@ export class CorsPolicy {
       Vary: `Origin, ${vary}`,
     }));
   }
+}
+
+function allows(verdict: unknown, origin: string): boolean {
+  const answer = answerIn(verdict);
+  if (answer) throw answer;
+  // A check written for @koa/cors gives the origin that it allows, which need not be the one that asks.
+  if (typeof verdict === 'string' && verdict.includes('://')) return verdict === origin;
+  return admits(verdict, 'The origin check of cors()');
 }
 
 function joined(list: OneOrMany<string> | undefined): string | undefined {

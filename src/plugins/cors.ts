@@ -8,6 +8,7 @@ import type { BaseRequest } from '../http/request.js';
 import { type BaseResponse, HTTPResponse } from '../http/response.js';
 import { mergeVary } from '../dispatch/write-reply.js';
 import { andThen, type Awaitable } from '../util/awaitable.js';
+import { brand } from '../util/copies.js';
 import { type CorsHeaders, type CorsOptions, CorsPolicy } from './cors-policy.js';
 import { type Destination, destinationOf, pluginAt, skips } from './destination.js';
 import { MethodOverride } from './method-override.js';
@@ -40,6 +41,9 @@ class Cors implements PluginObject {
     return callback;
   }
 }
+
+// The nearest plugin decides, whichever installed copy it comes from.
+brand(Cors, 'Cors');
 
 interface Preflight {
   readonly plugin: Cors;

@@ -19,7 +19,7 @@ export class JSONPlugin implements PluginObject {
       if (this.serialize) context.response.serializeJson = this.serialize;
       const output = callback(args, context);
       return isThenable(output)
-        ? output.then((late) => convert(late, route, context))
+        ? Promise.resolve(output).then((late) => convert(late, route, context))
         : convert(output, route, context);
     };
   }

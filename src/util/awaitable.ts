@@ -8,6 +8,11 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   );
 }
 
+/** For a result that is being refused: if it is a promise, its rejection must not end the process as well. */
+export function dismiss(result: unknown): void {
+  if (isThenable(result)) result.then(undefined, () => {});
+}
+
 export function andThen<T, R>(value: Awaitable<T>, next: (value: T) => Awaitable<R>): Awaitable<R> {
   return isThenable(value) ? Promise.resolve(value).then(next) : next(value);
 }
