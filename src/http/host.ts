@@ -50,6 +50,10 @@ export interface Host {
   readonly fromTrustedProxy?: boolean;
   readonly state: Record<string, unknown>;
   readonly parsedBody: ParsedBody;
+  /** Set for plain node:http, where no routes come after ours. */
+  readonly standsAlone?: boolean;
+  /** A host whose later middleware returns to us, as Koa's does, calls this then, unless that has thrown. */
+  onReturn?: () => void;
   /** Hands over an error that came after the reply's first byte. */
   fail(error: unknown): void;
   /** @internal For a host with a `ctx`: a copy of it around these stand-ins, for a shadow run. */

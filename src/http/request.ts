@@ -55,6 +55,8 @@ export class BaseRequest {
   appScope: Scope;
   /** @internal Whether the route has left the request to the host. */
   declare givenBack?: boolean;
+  /** @internal Whether the request was sent to a legacy service, which then looks after the session. */
+  declare leftToLegacy?: boolean;
   /** @internal */
   lazyParts: LazyParts | undefined;
 
