@@ -7,7 +7,11 @@ export class ConfigWatch {
   /** Until the app serves, more routes may come. */
   private serving = false;
 
-  constructor(private readonly app: Bottle) {
+  /** `appsGiven` tells which apps a key was meant for: a watched file is for all that have the migration. */
+  constructor(
+    private readonly app: Bottle,
+    private readonly appsGiven: (key: string) => readonly Bottle[],
+  ) {
     for (const { config } of [app, ...app.routes]) for (const [key, value] of config) checkValue(key, value);
     describeSettings(app.config);
     app.config.onChange((key, value) => {
@@ -37,7 +41,10 @@ export class ConfigWatch {
     const isTarget = (route: Route) =>
       [route.name, route.name?.toLowerCase()].includes(parsed.routeName) && isMigrated(route);
     if (!parsed.setting) warn('has no effect: a migration has no such setting');
-    else if (parsed.routeName !== undefined && !this.app.routes.some(isTarget))
+    else if (
+      parsed.routeName !== undefined &&
+      !this.appsGiven(key).some(({ routes }) => routes.some(isTarget))
+    )
       warn('has no effect: no migrated route of this app has that name');
     else if (key !== key.toLowerCase() && this.app.config.has(key.toLowerCase()))
       warn('has no effect: its spelling in lower case is set too, and wins');

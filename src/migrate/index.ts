@@ -7,8 +7,11 @@ export type { Difference } from './compare/difference.js';
 export { Migration } from './migration.js';
 export type { MigrationOptions } from './options.js';
 export { renderReport } from './report/page.js';
-export type { Diff, MigrationReport, RouteReport } from './report/report.js';
-export type { MigrationMode } from './rollout/settings.js';
+export type { Diff, FullReport, MigrationReport, RouteReport } from './report/report.js';
+export { redisStore, type RedisStoreOptions } from './rollout/fleet/redis-store.js';
+export type { MigrationStore } from './rollout/fleet/store.js';
+export type { MigrationMode, ModeChange, ModeSetting, Verdict } from './rollout/settings.js';
+export type { WatchOptions } from './rollout/watched-files.js';
 
 // Through the entry, as users do: augmenting the interface by two routes makes TypeScript lose one of them.
 declare module '../index.js' {

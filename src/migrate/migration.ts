@@ -1,21 +1,24 @@
-import type { Bottle } from '../bottle.js';
 import type { PluginObject } from '../app/plugins.js';
 import type { Route } from '../app/route.js';
 import type { Handler } from '../app/types.js';
 import { layersOf } from '../app/wraps.js';
+import type { Bottle } from '../bottle.js';
 import type { Context } from '../http/context.js';
-import type { BaseRequest } from '../http/request.js';
 import type { Args } from '../routing/types.js';
 import { getOrCreate } from '../util/objects.js';
+import { noteAnsweredBy, sideAskedFor } from './compare/probe.js';
 import { ConfigWatch } from './config-watch.js';
 import { checkOptions, type MigrationOptions } from './options.js';
-import type { MigrationReport, RouteReport } from './report/report.js';
+import type { FullReport } from './report/report.js';
 import { serveReport } from './report/serve.js';
-import { Tally } from './report/tally.js';
-import type { MigrationMode } from './rollout/settings.js';
+import { Control } from './rollout/control.js';
+import { toChoice } from './rollout/overrides.js';
+import { NO_EVIDENCE } from './rollout/recorder.js';
+import type { ModeSetting } from './rollout/settings.js';
+import { switchOf } from './rollout/switch.js';
+import { WatchedFiles, type WatchOptions } from './rollout/watched-files.js';
 import { SettingsReader } from './settings.js';
 import { Sides } from './sides.js';
-import { isInShare } from './share.js';
 
 /** Every migration's `forward`, so that one does not take another's for a port. */
 const forwarders = new WeakSet<object>();
@@ -34,45 +37,85 @@ export class Migration implements PluginObject {
   readonly #options: MigrationOptions;
   readonly #settings: SettingsReader;
   readonly #sides: Sides;
+  readonly #control: Control;
   readonly #apps = new Map<Bottle, ConfigWatch>();
-  readonly #tallies = new Map<Route, Tally>();
-  #since = new Date();
+  readonly #files = new WatchedFiles((message) => this.#control.warn(message));
 
   constructor(options: MigrationOptions = {}) {
     checkOptions(options);
     this.#options = { ...options };
     this.#settings = new SettingsReader(options);
     this.#sides = new Sides(this, this.#options, this.#settings, (app) => this.#apps.has(app));
+    this.#control = new Control(this, this.#options, this.#settings, (route) => this.#kindOf(route));
     forwarders.add(this.forward);
   }
 
   /** A handler that lets the legacy side answer. */
-  readonly forward = (args: Args, context: Context): unknown => this.#sides.forward(args, context);
+  readonly forward = (args: Args, context: Context): unknown => {
+    noteAnsweredBy(context.request, 'legacy');
+    return this.#sides.forward(args, context);
+  };
 
   /**
-   * A handler that serves the report as a page, or as JSON with `?format=json`. Put it behind a login.
+   * A handler that serves the report as a page, or as JSON with `?format=json`. With a store it is the fleet's.
+   * Put it behind a login.
    *
    * @example app.get('/_migration', authBasic(isAdmin, migration.page));
    */
-  readonly page = (_args: Args, context: Context): unknown => serveReport(this.report(), context);
+  readonly page = (_args: Args, context: Context): unknown => {
+    if (!this.#options.store) return serveReport(this.report(), context);
+    return this.fleetReport()
+      .catch(() => this.report())
+      .then((report) => serveReport(report, context));
+  };
 
-  /** What each route has seen in this process. */
-  report(): MigrationReport {
-    const installed = [...this.#apps.keys()].flatMap((app) => app.allRoutes());
-    const rules = new Map<Route, string>();
-    for (const { route, rule } of installed)
-      if (rule.length > (rules.get(route)?.length ?? -1)) rules.set(route, rule);
-    for (const route of this.#tallies.keys()) if (!rules.has(route)) rules.set(route, route.rule);
-    const routes = [...rules]
-      .filter(([route]) => route.allPlugins().includes(this) && this.#takesPart(route))
-      .map(([route, rule]) => this.#reportOn(route, rule));
-    return { version: 1, since: this.#since.toISOString(), time: new Date().toISOString(), routes };
+  /** What each route has seen in this process, and its verdict. */
+  report(): FullReport {
+    return this.#control.report();
   }
 
-  /** Starts counting anew, say after a port has been mended. */
+  /**
+   * The report of all processes that share the store and the release. It rejects if the store cannot be reached.
+   *
+   * @example const ready = (await migration.fleetReport()).routes.filter(({ verdict }) => verdict === 'ready');
+   */
+  fleetReport(): Promise<FullReport> {
+    return this.#control.fleetReport();
+  }
+
+  /** Starts this process's counts anew, say after a port has been mended. Modes and the store stay as they are. */
   resetReport(): void {
-    this.#tallies.clear();
-    this.#since = new Date();
+    this.#control.resetReport();
+  }
+
+  /**
+   * Overrides the config for a route, given by its name or as `GET /rule`, until a call with `null` clears that.
+   * It holds here at once, and with a store in every process within two seconds.
+   *
+   * @example await migration.setMode('stock', 'legacy');
+   */
+  async setMode(
+    name: string,
+    mode: ModeSetting | null | undefined,
+    options: { percent?: number } = {},
+  ): Promise<void> {
+    const choice = toChoice(name, mode, options.percent);
+    await this.#control.setMode(name, choice);
+  }
+
+  /**
+   * Loads an INI file into the config of each app that has the migration, and follows its changes until `close`.
+   * A line that is removed stops counting, and a file with a mistake changes nothing.
+   *
+   * @example migration.watch('migration.ini');
+   */
+  watch(path: string | URL, options: WatchOptions = {}): { close(): void } {
+    return this.#files.watch(path, options);
+  }
+
+  /** Resolves when the store's modes are in effect here, or it has failed to answer. Await it before you listen. */
+  ready(): Promise<void> {
+    return this.#control.trySync();
   }
 
   /** Resolves when the shadow runs that are now under way are in the report. */
@@ -81,65 +124,54 @@ export class Migration implements PluginObject {
   }
 
   setup(app: Bottle): void {
-    getOrCreate(this.#apps, app, () => new ConfigWatch(app));
+    const appsGiven = (key: string) => (this.#files.has(key) ? [...this.#apps.keys()] : [app]);
+    getOrCreate(this.#apps, app, () => new ConfigWatch(app, appsGiven));
+    this.#files.addConfig(app.config);
+    this.#control.list.apps.add(app);
+    this.#control.keepTime(false);
   }
 
   apply(callback: Handler, route: Route): Handler {
-    if (layersOf(route.callback).includes(this.page)) return callback;
-    const isUnported = isForwarder(route);
-    const runLegacy = this.#sides.legacyRunOf(route, isUnported ? callback : undefined);
-    const isInShare = (request: BaseRequest) => this.#isInShare(route, request);
+    if (this.#kindOf(route) === 'page') return callback;
+    const control = this.#control;
+    const migrated = control.list.get(route);
+    const { clientKey, compareSecret } = this.#options;
+    const runLegacy = this.#sides.legacyRunOf(route, migrated.isUnported ? callback : undefined);
+    const runPort: Handler = (args, context) => {
+      noteAnsweredBy(context.request, 'port');
+      return callback(args, context);
+    };
+    const answer = switchOf(migrated, runPort, runLegacy, clientKey);
+    const mayPortWrite = () => this.#settings.get('shadow_writes', route);
+
     return (args, context) => {
       this.#apps.get(route.app)?.noteRequest();
-      const tally = getOrCreate(this.#tallies, route, () => new Tally());
-      tally.calls++;
-      const mode = isUnported ? 'legacy' : this.#modeOf(route);
-      if (mode === 'shadow') return runLegacy(args, context, tally, isInShare);
-      if (mode === 'legacy' || !isInShare(context.request)) return runLegacy(args, context, tally);
+      // The compare command may choose the side. Such a request is no evidence, and is not counted.
+      const asked = sideAskedFor(context.request, compareSecret, mayPortWrite);
+      if (asked === 'port' && !migrated.isUnported) return runPort(args, context);
+      if (asked === 'legacy' && migrated.takesPart) return runLegacy(args, context, NO_EVIDENCE);
 
-      const started = performance.now();
-      context.response.onSettled = () => tally.port.add(started, context.response.status >= 500);
-      return callback(args, context);
+      control.traffic.noteTime(Date.now());
+      const setting = migrated.noteCall();
+      control.keepTime(setting === 'auto');
+      return answer(setting, args, context);
     };
   }
 
-  /** Waits for the shadow runs, and closes the idle connections. `app.close()` calls it. */
+  /**
+   * Stops watching files, waits for the shadow runs, gives the store the last counts, and closes the idle
+   * connections. `app.close()` calls it.
+   */
   async close(): Promise<void> {
+    this.#files.close();
     await this.settled();
+    await this.#control.close();
     this.#sides.forwarder.close();
   }
 
-  #isInShare(route: Route, request: BaseRequest): boolean {
-    const percent = this.#settings.get('percent', route);
-    return percent === 100 || !this.#takesPart(route) || isInShare(request, percent, this.#options.clientKey);
+  #kindOf({ callback }: Route): 'port' | 'forward' | 'page' {
+    const layers = layersOf(callback);
+    if (layers.includes(this.page)) return 'page';
+    return layers.some((layer) => forwarders.has(layer)) ? 'forward' : 'port';
   }
-
-  #modeOf(route: Route): MigrationMode {
-    const mode = this.#settings.get('mode', route);
-    return mode === 'live' || this.#takesPart(route) ? mode : 'live';
-  }
-
-  /** An app's mode passes over a route that has no legacy side. A mode of its own is a mistake, and must show. */
-  #takesPart(route: Route): boolean {
-    if (layersOf(route.callback).includes(this.page)) return false;
-    if (isForwarder(route) || this.#settings.get('legacy', route) !== undefined) return true;
-    const mode = this.#settings.get('mode', route);
-    return mode !== 'live' && mode !== this.#settings.get('mode', undefined, route.app.config);
-  }
-
-  #reportOn(route: Route, rule: string): RouteReport {
-    const mode = isForwarder(route) ? 'forward' : this.#modeOf(route);
-    return {
-      method: route.method,
-      rule,
-      name: route.name ?? null,
-      mode,
-      percent: mode === 'live' || mode === 'shadow' ? this.#settings.get('percent', route) : 0,
-      ...(this.#tallies.get(route) ?? new Tally()).report(),
-    };
-  }
-}
-
-function isForwarder(route: Route): boolean {
-  return layersOf(route.callback).some((layer) => forwarders.has(layer));
 }

@@ -1,5 +1,5 @@
 import type { Difference } from '../compare/difference.js';
-import type { MigrationMode } from '../rollout/settings.js';
+import type { MigrationMode, Verdict } from '../rollout/settings.js';
 
 /** A request to which the two sides answered differently. Credentials are redacted. */
 export interface Diff {
@@ -13,7 +13,7 @@ export interface Diff {
   readonly differences: readonly Difference[];
 }
 
-/** Milliseconds until the answer begins, over the latest 1,000 runs. */
+/** Milliseconds until the answer begins: over the latest 1,000 runs, or in a fleet's report over all. */
 export interface Latency {
   readonly mean: number;
   readonly p50: number;
@@ -32,11 +32,15 @@ export interface SideReport {
 /** Why a request in shadow mode was not compared. */
 export type SkipReason = 'write' | 'share' | 'busy' | 'size' | 'cached' | 'incomplete';
 
+/** An example of one kind of difference, with how often that kind was seen. */
+export type Sample = Diff & { readonly count: number };
+
+/** One route. The optional fields are missing only from reports that version 0.1 has saved. */
 export interface RouteReport {
   readonly method: string;
   readonly rule: string;
   readonly name: string | null;
-  /** `forward` is a route that has no port yet. */
+  /** The mode in effect, also where `auto` has chosen it. `forward` is a route that has no port yet. */
   readonly mode: MigrationMode | 'forward';
   readonly percent: number;
   readonly calls: number;
@@ -46,8 +50,31 @@ export interface RouteReport {
   readonly skipped: Readonly<Partial<Record<SkipReason, number>>>;
   readonly legacy: SideReport;
   readonly port: SideReport;
-  /** The latest example of each kind of difference, the newest first, with how often that kind was seen. */
-  readonly samples: readonly (Diff & { readonly count: number })[];
+  /** The latest example of each kind of difference, the newest first. */
+  readonly samples: readonly Sample[];
+  readonly verdict?: Verdict;
+  /** Why the verdict is what it is, and what the route is waiting for. */
+  readonly reason?: string;
+  /** Whether `auto` chooses the mode. */
+  readonly auto?: boolean;
+  /** Whether `setMode` has overridden the config. */
+  readonly overridden?: boolean;
+  /** The calls that went to the port, for a client to get its answer. */
+  readonly served?: number;
+  /** The calls that were not forwarded, so that neither side saw them. */
+  readonly refusals?: number;
+  /** The milliseconds that the legacy side has taken, added up. */
+  readonly legacyTime?: number;
+  /** The places in an answer where the legacy side has disagreed with itself. */
+  readonly noise?: readonly string[];
+}
+
+/** The calls in one stretch of time, and how many of them ports served. */
+export interface Period {
+  readonly start: string;
+  readonly seconds: number;
+  readonly calls: number;
+  readonly served: number;
 }
 
 /** Plain data, fit for `JSON.stringify`. A new `version` marks a change that old readers would misread. */
@@ -56,4 +83,16 @@ export interface MigrationReport {
   readonly since: string;
   readonly time: string;
   readonly routes: readonly RouteReport[];
+  /** Who has counted. */
+  readonly scope?: 'process' | 'fleet';
+  readonly release?: string | null;
+  /** Why this process cannot reach its store, if it cannot. */
+  readonly storeError?: string | null;
+  /** Up to 120 periods of one length, the oldest first. Those without calls are left out. */
+  readonly history?: readonly Period[];
+}
+
+/** A report that has just been made, and so has every field. */
+export interface FullReport extends Required<MigrationReport> {
+  readonly routes: readonly Required<RouteReport>[];
 }

@@ -1,65 +1,60 @@
-import type { Evidence } from '../evidence.js';
-import type { Diff, Latency, RouteReport, SideReport, SkipReason } from './report.js';
+import { Durations, rounded } from './durations.js';
+import type { Diff, RouteReport, Sample, SideReport, SkipReason } from './report.js';
 
-const LATENCY_WINDOW = 1000;
-const MAX_SAMPLES = 10;
+export const MAX_SAMPLES = 10;
+const MAX_NOISE = 100;
+const MAX_PLACE_LENGTH = 300;
+
+/** The part of a route's report that is counted, and not judged. */
+export type Counts = Omit<Required<RouteReport>, keyof Status>;
+
+export type Status = Pick<
+  Required<RouteReport>,
+  'method' | 'rule' | 'name' | 'mode' | 'percent' | 'auto' | 'overridden' | 'verdict' | 'reason'
+>;
 
 export class SideTally {
-  private calls = 0;
-  private errors = 0;
-  private readonly durations: number[] = [];
+  calls = 0;
+  errors = 0;
+  readonly durations = new Durations();
 
   /** `started` is a reading of `performance.now()`. */
   add(started: number, failed: boolean): void {
-    this.durations[this.calls % LATENCY_WINDOW] = performance.now() - started;
+    this.durations.add(performance.now() - started);
     this.calls++;
     if (failed) this.errors++;
   }
 
   report(): SideReport {
-    return {
-      calls: this.calls,
-      errors: this.errors,
-      latency: this.calls > 0 ? latencyOf(this.durations) : null,
-    };
+    return { calls: this.calls, errors: this.errors, latency: this.durations.latency() };
   }
 }
 
-/** What one route has seen, in bounded memory. */
-export class Tally implements Evidence {
+/** What one route has seen in this process, in bounded memory. */
+export class Tally {
   calls = 0;
+  served = 0;
+  servedErrors = 0;
   refusals = 0;
-  readonly noise = new Set<string>();
+  matches = 0;
+  differences = 0;
   readonly legacy = new SideTally();
   readonly port = new SideTally();
-
-  private matches = 0;
-  private differences = 0;
-  private readonly skipped: Partial<Record<SkipReason, number>> = {};
-  private readonly samples = new Map<string, RouteReport['samples'][number]>();
-
-  addLegacyRun(started: number, failed: boolean): void {
-    this.legacy.add(started, failed);
-  }
-
-  addShadowRun(started: number, failed: boolean): void {
-    this.port.add(started, failed);
-  }
-
-  addRefusal(): void {
-    this.refusals++;
-  }
-
-  addMatch(): void {
-    this.matches++;
-  }
-
-  learnNoise(places: readonly string[]): void {
-    for (const place of places) this.noise.add(place);
-  }
+  readonly skipped: Partial<Record<SkipReason, number>> = {};
+  readonly noise = new Set<string>();
+  /** By kind, the oldest first. */
+  readonly samples = new Map<string, Sample>();
 
   skip(reason: SkipReason): void {
     this.skipped[reason] = (this.skipped[reason] ?? 0) + 1;
+  }
+
+  /** A place that does not fit is not learnt, so it goes on showing as a difference. */
+  learnNoise(places: Iterable<string>): void {
+    for (const place of places) {
+      if (this.noise.size >= MAX_NOISE) return;
+      if (place.length <= MAX_PLACE_LENGTH && place.isWellFormed()) this.noise.add(place);
+    }
   }
 
   /** Keeps one example of each kind, so that a frequent difference cannot crowd out a rare one. */
@@ -72,24 +67,20 @@ export class Tally implements Evidence {
     if (this.samples.size > MAX_SAMPLES) this.samples.delete(this.samples.keys().next().value!);
   }
 
-  report(): Omit<RouteReport, 'method' | 'rule' | 'name' | 'mode' | 'percent'> {
-    const { calls, matches, differences } = this;
+  report(): Counts {
+    const { calls, served, refusals, matches, differences } = this;
     return {
       calls,
+      served,
+      refusals,
       matches,
       differences,
       skipped: { ...this.skipped },
       legacy: this.legacy.report(),
       port: this.port.report(),
+      legacyTime: rounded(this.legacy.durations.total),
+      noise: [...this.noise].sort(),
       samples: structuredClone([...this.samples.values()].reverse()),
     };
   }
-}
-
-function latencyOf(durations: readonly number[]): Latency {
-  const sorted = durations.toSorted((a, b) => a - b);
-  const round = (milliseconds: number) => Math.round(milliseconds * 100) / 100;
-  const at = (share: number) => round(sorted[Math.ceil(share * sorted.length) - 1]!);
-  const mean = round(sorted.reduce((sum, duration) => sum + duration) / sorted.length);
-  return { mean, p50: at(0.5), p95: at(0.95), max: at(1) };
 }
