@@ -11,7 +11,7 @@ export async function applyLoad(port, probes, milliseconds, connections = 32) {
         ? `Content-Type: ${type}\r\nContent-Length: ${body.length}\r\n\r\n${body}`
         : '\r\n';
       return {
-        request: Buffer.from(`${method} ${path} HTTP/1.1\r\nHost: bench\r\n${content}`),
+        request: Buffer.from(`${method} ${path} HTTP/1.1\r\nHost: bench\r\n${content}`, 'latin1'),
         start: `HTTP/1.1 ${status}`,
         ending,
       };

@@ -234,7 +234,8 @@ export class RequestBody {
     }
     if (isMultipart) {
       const chunks = this.chunks(config, new Limit(config, 'limits.upload'));
-      return multipart().parseMultipart(chunks, this.contentType, config, this.lifetime);
+      const stored = this.codings().length === 0 ? this.incoming?.spool : undefined;
+      return multipart().parseMultipart(chunks, this.contentType, config, this.lifetime, stored);
     }
     // Bottle reads any other body as a form. Only a JSON one, which a host's parser would keep from us, is left out.
     if (isJsonType(this.contentType)) return new FormsDict();

@@ -25,7 +25,7 @@ export function isConsumed(req: IncomingMessage): boolean {
  * The stream is left short of its `end` event, since bytes can be put back for the host only until then.
  */
 export class IncomingBody {
-  private readonly spool = new Spool();
+  readonly spool = new Spool();
   readonly length: number | undefined;
   private complete: boolean;
   private pulling: Promise<void> | undefined;
@@ -138,7 +138,10 @@ export class IncomingBody {
     while (chunk === undefined) chunk = await this.pollAfterEvent();
     const writing = chunk && spool.append(chunk, memoryLimit);
     if (writing) await writing;
-    this.complete = !chunk || spool.size === this.length;
+    const isLast = !chunk || spool.size === this.length;
+    const flushing = isLast && spool.flush();
+    if (flushing) await flushing;
+    this.complete = isLast;
   }
 
   private async *unkeptChunks(): AsyncGenerator<Buffer> {

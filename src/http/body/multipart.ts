@@ -10,7 +10,7 @@ import { FormsDict } from '../multi-dict.js';
 import { HTTPError } from '../response.js';
 import type { Form } from './body.js';
 import { Limit } from './limits.js';
-import { malformed, type PartHead, splitParts } from './multipart-split.js';
+import { malformed, type PartHead, type PartListener, PartSplitter } from './multipart-split.js';
 import { Spool } from './spool.js';
 
 interface Part {
@@ -20,30 +20,41 @@ interface Part {
   readonly headers: HeaderDict;
   /** A text field's content. */
   readonly text: Buffer[];
-  /** Where a file's content lies in the spool. */
+  /** Where the content lies in the body. */
   readonly start: number;
   end: number;
 }
 
 const MAX_BOUNDARY_LENGTH = 200;
-const MAX_HEAD_SIZE = 16 * 1024;
 /** Headers stay in memory, so what a part has beyond this counts towards `limits.body`, as its text does. */
 const FREE_HEAD_SIZE = 1024;
 
+/** A file is a range of the body. `stored` is where the chunks are being kept already, if they are. */
 export async function parseMultipart(
   chunks: AsyncIterable<Buffer>,
   contentType: string,
   config: ConfigDict,
   lifetime: Lifetime,
+  stored?: Spool,
 ): Promise<Form> {
   const boundary = parametersOf(contentType).get('boundary');
   if (!boundary || boundary.length > MAX_BOUNDARY_LENGTH)
     throw malformed('the Content-Type has no usable boundary');
-  const spool = new Spool();
-  lifetime.onEnd(() => spool.dispose());
+  const spool = stored ?? new Spool();
+  if (!stored) lifetime.onEnd(() => spool.dispose());
+  const memory = limitOf(config, 'limits.memory');
+
+  const collector = new PartCollector(config);
+  const splitter = new PartSplitter(boundary, collector);
+  for await (const chunk of chunks) {
+    splitter.write(chunk);
+    if (!stored) await spool.append(chunk, memory);
+  }
+  splitter.end();
+  if (!stored) await spool.flush();
+
   const form: Form = new FormsDict();
-  const parts = await storeParts(chunks, boundary, spool, config);
-  for (const { name, filename, headers, text, start, end } of parts) {
+  for (const { name, filename, headers, text, start, end } of collector.parts) {
     if (filename) {
       const content = { size: end - start, chunks: () => spool.range(start, end) };
       form.append(name, toUpload(content, name, filename, headers));
@@ -52,43 +63,39 @@ export async function parseMultipart(
   return form;
 }
 
-async function storeParts(
-  chunks: AsyncIterable<Buffer>,
-  boundary: string,
-  spool: Spool,
-  config: ConfigDict,
-): Promise<Part[]> {
-  const partLimit = new Limit(config, 'limits.fields');
-  const textLimit = new Limit(config, 'limits.body');
-  const memory = limitOf(config, 'limits.memory');
-  const parts: Part[] = [];
-  let textSize = 0;
-  let position = 0;
-  for await (const pieces of splitParts(chunks, boundary)) {
-    const ofFiles: Buffer[] = [];
-    for (const piece of pieces) {
-      if (Buffer.isBuffer(piece)) {
-        const part = parts.at(-1)!;
-        if (part.filename) {
-          position += piece.length;
-          part.end = position;
-          ofFiles.push(piece);
-        } else {
-          textSize += piece.length;
-          // A copy, since the piece holds on to its whole chunk.
-          part.text.push(Buffer.from(piece));
-        }
-      } else {
-        const headSize = Object.entries(piece).flat(2).join(': ').length;
-        if (headSize > MAX_HEAD_SIZE) throw malformed(`a part has over ${MAX_HEAD_SIZE} bytes of headers`);
-        textSize += Math.max(0, headSize - FREE_HEAD_SIZE);
-        partLimit.check(parts.push(toPart(piece, position)));
-      }
-      textLimit.check(textSize);
-    }
-    if (position > spool.size) await spool.append(Buffer.concat(ofFiles), memory);
+/** Notes where each file lies, and keeps each field's text, within the limits. */
+class PartCollector implements PartListener {
+  readonly parts: Part[] = [];
+
+  private readonly partLimit: Limit;
+  private readonly textLimit: Limit;
+  private textSize = 0;
+
+  constructor(config: ConfigDict) {
+    this.partLimit = new Limit(config, 'limits.fields');
+    this.textLimit = new Limit(config, 'limits.body');
   }
-  return parts;
+
+  onHead(head: PartHead, start: number): void {
+    this.parts.push(toPart(head, start));
+    this.partLimit.check(this.parts.length);
+    const headSize = Object.entries(head).flat(2).join(': ').length;
+    this.countText(Math.max(0, headSize - FREE_HEAD_SIZE));
+  }
+
+  onContent(piece: Buffer): void {
+    const part = this.parts.at(-1)!;
+    part.end += piece.length;
+    if (part.filename) return;
+    this.countText(piece.length);
+    // A copy, since the piece holds on to its whole chunk.
+    part.text.push(Buffer.from(piece));
+  }
+
+  private countText(size: number): void {
+    this.textSize += size;
+    this.textLimit.check(this.textSize);
+  }
 }
 
 function toPart(head: PartHead, start: number): Part {

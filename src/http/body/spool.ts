@@ -4,37 +4,50 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { BottleError } from '../../util/errors.js';
 
-const READ_SIZE = 64 * 1024;
+/** Each trip to the thread pool costs as much as copying some tens of kilobytes, so they are few and large. */
+const WRITE_SIZE = 256 * 1024;
+const READ_SIZE = 512 * 1024;
 
 /** A growing run of bytes: the first in memory, the rest in a temporary file. One writer, any readers. */
 export class Spool {
-  size = 0;
-
-  private readonly head: Buffer[] = [];
-  /** Where each chunk of `head` starts. */
-  private readonly offsets: number[] = [];
-  private headSize = 0;
+  private readonly head = new ChunkList(0);
   private file: Promise<FileHandle> | undefined;
+  /** What follows the file's content, and is yet to be written to it. */
+  private tail: ChunkList | undefined;
   /** Spares a reader that keeps up with the writer from reading the file. */
   private newest: Buffer | undefined;
   private disposed = false;
 
+  get size(): number {
+    return (this.tail ?? this.head).end;
+  }
+
   append(chunk: Buffer, memoryLimit: number): Promise<void> | undefined {
-    if (this.file || this.size + chunk.length > memoryLimit) return this.appendToFile(chunk);
-    this.head.push(chunk);
-    this.offsets.push(this.size);
-    this.size += chunk.length;
-    this.headSize = this.size;
-    return undefined;
+    if (!this.tail && this.size + chunk.length <= memoryLimit) {
+      this.head.push(chunk);
+      return undefined;
+    }
+    const isFirst = !this.tail;
+    this.tail ??= new ChunkList(this.size);
+    this.tail.push(chunk);
+    this.newest = chunk;
+    return isFirst || this.tail.end - this.tail.start >= WRITE_SIZE ? this.flush() : undefined;
+  }
+
+  /** Writes what is waiting. Call it after the last chunk, so that only the head stays in memory. */
+  flush(): Promise<void> | undefined {
+    return this.tail?.chunks.length ? this.write(this.tail) : undefined;
   }
 
   /** The next piece from `start`, which reaches at most to `end`. */
   async read(start: number, end = this.size): Promise<Buffer> {
-    if (start < this.headSize) return this.readHead(start, end);
+    if (start < this.head.end) return this.head.read(start, end);
     const file = await this.openFile();
-    if (this.newest && start === this.size - this.newest.length) return this.newest.subarray(0, end - start);
-    const piece = Buffer.allocUnsafe(Math.min(end - start, READ_SIZE));
-    const { bytesRead } = await file.read(piece, 0, piece.length, start - this.headSize);
+    const { newest, tail } = this;
+    if (start >= tail!.start) return tail!.read(start, end);
+    if (newest && start === this.size - newest.length) return newest.subarray(0, end - start);
+    const piece = Buffer.allocUnsafe(Math.min(end - start, tail!.start - start, READ_SIZE));
+    const { bytesRead } = await file.read(piece, 0, piece.length, start - this.head.end);
     return piece.subarray(0, bytesRead);
   }
 
@@ -48,8 +61,9 @@ export class Spool {
 
   /** All the bytes, if none went to the file. */
   inMemory(): Buffer | undefined {
-    if (this.file) return undefined;
-    return this.head.length === 1 ? this.head[0] : Buffer.concat(this.head);
+    if (this.tail) return undefined;
+    const { chunks } = this.head;
+    return chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
   }
 
   /** Closes the file. What is in memory stays readable. */
@@ -59,20 +73,12 @@ export class Spool {
     this.file?.then((file) => file.close()).catch(() => {});
   }
 
-  private readHead(start: number, end: number): Buffer {
-    let low = 0;
-    for (let high = this.offsets.length; high - low > 1;) {
-      const middle = (low + high) >> 1;
-      if (this.offsets[middle]! <= start) low = middle;
-      else high = middle;
-    }
-    return this.head[low]!.subarray(start - this.offsets[low]!, end - this.offsets[low]!);
-  }
-
-  private async appendToFile(chunk: Buffer): Promise<void> {
-    await (await this.openFile()).appendFile(chunk);
-    this.size += chunk.length;
-    this.newest = chunk;
+  private async write({ chunks, start, end }: ChunkList): Promise<void> {
+    const file = await this.openFile();
+    const { bytesWritten } = await file.writev(chunks);
+    // A full disk takes a part without an error. Writing the rest gives one.
+    if (bytesWritten < end - start) await file.appendFile(Buffer.concat(chunks).subarray(bytesWritten));
+    this.tail = new ChunkList(end);
   }
 
   private openFile(): Promise<FileHandle> {
@@ -83,6 +89,34 @@ export class Spool {
       );
     }
     return (this.file ??= openNamelessFile());
+  }
+}
+
+/** The bytes of a spool from `start` to `end`, in memory. */
+class ChunkList {
+  readonly chunks: Buffer[] = [];
+  end: number;
+  /** Where each chunk starts. */
+  private readonly offsets: number[] = [];
+
+  constructor(readonly start: number) {
+    this.end = start;
+  }
+
+  push(chunk: Buffer): void {
+    this.chunks.push(chunk);
+    this.offsets.push(this.end);
+    this.end += chunk.length;
+  }
+
+  read(start: number, end: number): Buffer {
+    let low = 0;
+    for (let high = this.offsets.length; high - low > 1;) {
+      const middle = (low + high) >> 1;
+      if (this.offsets[middle]! <= start) low = middle;
+      else high = middle;
+    }
+    return this.chunks[low]!.subarray(start - this.offsets[low]!, end - this.offsets[low]!);
   }
 }
 

@@ -1,13 +1,24 @@
-import { constants, type Stats } from 'node:fs';
-import { type FileHandle, open, stat } from 'node:fs/promises';
+// Plain descriptors, since a FileHandle and its promises cost more than reading a small file does.
+import { close, constants, createReadStream, fstat, open, read, stat, type Stats } from 'node:fs';
 import { join, resolve, sep } from 'node:path';
+import type { Readable } from 'node:stream';
+import { promisify } from 'node:util';
+import type { ByteRange } from '../ranges.js';
 import { HTTPError } from '../response.js';
 
 export interface OpenFile {
   readonly path: string;
-  readonly handle: FileHandle;
+  readonly fd: number;
   readonly stats: Stats;
 }
+
+const statPath = promisify(stat);
+const openPath = promisify(open);
+const statDescriptor = promisify(fstat);
+const readDescriptor = promisify(read);
+
+/** A stream would read this much at once too. */
+const SMALL_SIZE = 64 * 1024;
 
 const NOT_FOUND = new Set(['ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG', 'ELOOP']);
 const NOT_PERMITTED = new Set(['EACCES', 'EPERM']);
@@ -27,16 +38,35 @@ export async function openBelow(root: string, name: string): Promise<OpenFile | 
   }
 }
 
+/** A small range as bytes, and any other as a stream. Either way the file is closed once it has been read. */
+export async function readRange(file: OpenFile, [start, end]: ByteRange): Promise<Buffer | Readable> {
+  if (end - start <= SMALL_SIZE) {
+    const bytes = Buffer.allocUnsafe(end - start);
+    const { bytesRead } = await readDescriptor(file.fd, bytes, 0, bytes.length, start);
+    // A file that has shrunk goes as a stream, whose reader notices that it is short.
+    if (bytesRead === bytes.length) {
+      closeFile(file);
+      return bytes;
+    }
+  }
+  return createReadStream(file.path, { fd: file.fd, start, end: end - 1 }).on('error', () => {});
+}
+
+/** Nothing was written, so nothing depends on the outcome. */
+export function closeFile({ fd }: Pick<OpenFile, 'fd'>): void {
+  close(fd, () => {});
+}
+
 async function openRegularFile(path: string): Promise<OpenFile | undefined> {
   // Merely opening a FIFO or a device has effects, so look first. One that is swapped in then cannot block.
-  if (path.includes('\0') || !(await stat(path)).isFile()) return undefined;
-  const handle = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  if (path.includes('\0') || !(await statPath(path)).isFile()) return undefined;
+  const fd = await openPath(path, constants.O_RDONLY | constants.O_NONBLOCK);
   let stats: Stats | undefined;
   try {
-    stats = await handle.stat();
-    return stats.isFile() ? { path, handle, stats } : undefined;
+    stats = await statDescriptor(fd);
+    return stats.isFile() ? { path, fd, stats } : undefined;
   } finally {
-    if (!stats?.isFile()) await handle.close();
+    if (!stats?.isFile()) closeFile({ fd });
   }
 }
 

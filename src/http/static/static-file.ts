@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { inspect } from 'node:util';
 import { BottleError } from '../../util/errors.js';
@@ -10,7 +11,7 @@ import type { BaseRequest } from '../request.js';
 import { HTTPError, HTTPResponse } from '../response.js';
 import { mayResume, toEntityTag, unmetCondition, type Validators } from './conditions.js';
 import { attachment, guessType, withCharset } from './content-headers.js';
-import { openBelow, type OpenFile } from './open-file.js';
+import { closeFile, openBelow, type OpenFile, readRange } from './open-file.js';
 
 export interface StaticFileOptions {
   /** The content type. By default it is guessed from the extension; `false` turns that off. */
@@ -56,19 +57,19 @@ async function answerWithFile(
   // Opening first gives a true status to look at, and content that fits the headers even if the file is replaced.
   const file = await openBelow(folder, name);
   if (file instanceof HTTPError) return file;
-  let range: ByteRange | undefined;
+  let content: Buffer | Readable | undefined;
   try {
     const answer = new HTTPResponse('', 200, options.headers);
     const selected = select(request, answer, describe(answer, file, options), file.stats.size);
     if (selected instanceof HTTPResponse) return selected;
     answer.contentLength = selected[1] - selected[0];
-    if (answer.contentLength > 0) {
-      range = selected;
-      answer.body = read(file, range, request);
-    }
+    if (selected[1] === selected[0]) return answer;
+    content = await readRange(file, selected);
+    answer.body = content;
+    if (content instanceof Readable) closeWithRequest(content, request);
     return answer;
   } finally {
-    if (!range) await file.handle.close();
+    if (!content) closeFile(file);
   }
 }
 
@@ -120,9 +121,7 @@ function select(
   return range;
 }
 
-/** The stream owns the file, and closes with the request even if the answer is never sent. */
-function read({ handle }: OpenFile, [start, end]: ByteRange, request: BaseRequest) {
-  const stream = handle.createReadStream({ start, end: end - 1 });
+/** The stream owns the file, which must close even if the answer is never sent. */
+function closeWithRequest(stream: Readable, request: BaseRequest): void {
   request.lifetime.onEnd(() => stream.destroy());
-  return stream;
 }
