@@ -26,6 +26,7 @@ type HostParsed = ParsedBody & { file?: unknown };
 
 export class KoaHost implements Host {
   readonly native: { req: IncomingMessage; res: ServerResponse; ctx: KoaContext };
+  declare onReturn?: () => void;
 
   constructor(ctx: KoaContext) {
     this.native = { req: ctx.req, res: ctx.res, ctx };
@@ -89,7 +90,7 @@ export class KoaHost implements Host {
 
   /** Runs the host's later middleware. A legacy handler that awaits its `next()` wraps this. */
   passOn(next: () => Promise<unknown>): Promise<unknown> {
-    return next();
+    return this.onReturn ? next().then(this.onReturn) : next();
   }
 
   /** Koa reports the failure of its body stream. Told directly as well, it would report two errors. */

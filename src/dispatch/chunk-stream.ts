@@ -30,6 +30,9 @@ type Sink = (bytes: Buffer | null) => boolean;
  * Koa and hooks read it as a stream, and `writeTo` spares everyone else that cost.
  */
 export class ChunkStream extends Readable {
+  /** Hears the bytes as they go out, and `null` at the end, without holding any back. */
+  overhear: ((bytes: Buffer | null) => void) | undefined;
+
   /** The declared Content-Length. Sending another amount would corrupt the next reply on the connection. */
   private expectedLength: number | undefined;
   private first: string | Buffer | undefined;
@@ -237,6 +240,7 @@ export class ChunkStream extends Readable {
         `The body does not have the ${expectedLength} bytes that Content-Length declares.`,
       );
     }
+    this.overhear?.(bytes);
     // A reader may ask for more from inside the sink.
     this.isWanted = false;
     if (this.sink!(bytes)) this.isWanted = true;

@@ -51,6 +51,7 @@ function plainReply(status: number, text: string): Reply {
 
 class PlainHost implements Host {
   readonly mountPath = '';
+  readonly standsAlone = true;
   readonly state: Record<string, unknown> = {};
 
   constructor(
