@@ -12,6 +12,7 @@ import { encodeText } from '../util/charset.js';
 import { BottleError } from '../util/errors.js';
 import { catchesAll } from './catchall.js';
 import type { ChunkSource } from './chunk-source.js';
+import { announceError } from './observation.js';
 import { asBuffer } from './output.js';
 import { cutReply, flusherOf, sendHead } from './wire.js';
 
@@ -257,6 +258,7 @@ export class ChunkStream extends Readable {
     setImmediate(() => {
       // First, since the host's error handler might end the reply in good order.
       cutReply(request.native.res);
+      announceError(request, error);
       if (error instanceof BaseResponse || catchesAll(request)) logError(request, error);
       else request.hostAdapter.fail(error);
       this.destroy();

@@ -1,5 +1,6 @@
 // Node throws on headers that HTTP/2 does not allow, at a moment when nobody can catch it.
 import type { Reply } from '../http/host.js';
+import { BottleError } from '../util/errors.js';
 
 /** These describe an HTTP/1 connection (RFC 9113, section 8.2.2). */
 const FORBIDDEN = ['Connection', 'Http2-Settings', 'Keep-Alive', 'Proxy-Connection', 'Te', 'Upgrade'];
@@ -16,7 +17,8 @@ const SINGLE = new Set([
 ]);
 
 /** Of a header that can have only one value, the newest is sent, which is the one that `getHeader` gives. */
-export function fitToHttp2(headers: Reply['headers']): void {
+export function fitToHttp2(status: number, headers: Reply['headers']): void {
+  if (status > 599) throw new BottleError('STATUS', `HTTP/2 has no status ${status}. Use one up to 599.`);
   for (const name of FORBIDDEN) delete headers[name];
   for (const [name, value] of Object.entries(headers)) {
     // A client drops a value that begins or ends with a space, or resets the stream.

@@ -7,13 +7,14 @@ import { setOwn } from '../util/objects.js';
 import { type Body, inCharset, sendsNoBody } from './cast.js';
 import { ChunkStream } from './chunk-stream.js';
 import { fitToHttp2 } from './reply-http2.js';
+import { isHttp2 } from './wire.js';
 
 /** Fixes the response as it goes on the wire, so that every host sends the same. */
 export function toReply(context: Context, settled: Body): Reply {
   const { response } = context;
   const { onlyHeader } = response;
   const headers = onlyHeader ? { 'Content-Type': onlyHeader } : wireHeaders(response);
-  if (!onlyHeader && context.request.native.req.httpVersionMajor === 2) fitToHttp2(headers);
+  if (isHttp2(context.request.native.res)) fitToHttp2(response.status, headers);
 
   let body = typeof settled === 'string' ? inCharset(settled, response) : settled;
   const length = lengthOf(body, context);

@@ -1,12 +1,16 @@
-// What a streamed reply needs of a connection, in each version of HTTP.
-import type { ServerResponse } from 'node:http';
-import type { Http2ServerResponse } from 'node:http2';
+// What a reply needs of a connection, in each version of HTTP.
+import { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 
 /** Compression middleware adds `flush` to the response, and zlib's streams have it. */
 export type Flushable = NodeJS.WritableStream & { flush?(): void; writableEnded?: boolean };
 
 const NO_BYTES = Buffer.alloc(0);
+
+/** In Express, asking for the class is cheaper than for a property. */
+export function isHttp2(res: object): boolean {
+  return !(res instanceof ServerResponse) && 'stream' in res;
+}
 
 /** Sends the status and headers ahead of the body. */
 export function sendHead(res: ServerResponse & Flushable): void {
@@ -34,9 +38,8 @@ export function flusherOf(destination: Flushable): (() => void) | undefined {
 
 /** Ends a reply so that no client can take it for a whole one. */
 export function cutReply(res: ServerResponse): void {
-  const { stream } = res as Partial<Pick<Http2ServerResponse, 'stream'>>;
   // Only with an error is an HTTP/2 stream reset with a code that says so. The connection's other streams go on.
-  if (stream) return void res.destroy(new Error('The reply was cut short.'));
+  if (isHttp2(res)) return void res.destroy(new Error('The reply was cut short.'));
   // Without chunks or a length, as in HTTP/1.0, an orderly close would pass for the end of the body.
   if (!res.chunkedEncoding && !res.hasHeader('Content-Length')) reset(res.socket);
   res.destroy();

@@ -3,6 +3,7 @@ import { Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { collect } from './body/incoming.js';
 import { copyInto, type OpenDestination, statIfPresent, writeWhole } from './body/save.js';
+import { guarded, guardedStream } from './guarded.js';
 import { HeaderDict, type HeadersInput } from './header-dict.js';
 
 /** Bytes that can be read any number of times. */
@@ -65,19 +66,23 @@ export class FileUpload {
   }
 
   bytes(): Promise<Buffer> {
-    return collect(this.content.chunks());
+    return guarded(collect(this.content.chunks()));
   }
 
   stream(): Readable {
-    return Readable.from(this.content.chunks(), { objectMode: false });
+    return guardedStream(this.content.chunks());
   }
 
   /**
    * Writes to a file, to `filename` in a folder, or to a stream or FileHandle, which stays open.
    * A file appears whole or not at all, and replaces another only with `overwrite`.
    */
-  async save(destination: string | URL | OpenDestination, { overwrite = false } = {}): Promise<void> {
-    if (destination instanceof URL) return this.save(fileURLToPath(destination), { overwrite });
+  save(destination: string | URL | OpenDestination, { overwrite = false } = {}): Promise<void> {
+    return guarded(this.write(destination, overwrite));
+  }
+
+  private async write(destination: string | URL | OpenDestination, overwrite: boolean): Promise<void> {
+    if (destination instanceof URL) return this.write(fileURLToPath(destination), overwrite);
     if (typeof destination !== 'string') return copyInto(destination, this.content.chunks());
     const isFolder = (await statIfPresent(destination))?.isDirectory();
     await writeWhole(

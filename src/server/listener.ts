@@ -5,6 +5,8 @@ import { defaultApp } from '../app/default-app.js';
 import { createGuest, type SubAppOptions } from '../dispatch/guest.js';
 import type { Host, NativeObjects, ParsedBody, Reply } from '../http/host.js';
 import { hasStatusText, writeBody, writeReply } from '../dispatch/write-reply.js';
+import { cutReply } from '../dispatch/wire.js';
+import { safeLogger } from '../http/log.js';
 import { attempt } from '../util/awaitable.js';
 
 /**
@@ -21,13 +23,27 @@ export function requestListener(
     const host = new PlainHost(app, { req, res });
     void attempt(
       () => guest(host),
-      (reply) => send(res, reply ?? plainReply(404, 'Not Found')),
-      (error) => {
-        host.fail(error);
-        send(res, plainReply(500, 'Internal Server Error'));
+      (reply) => {
+        try {
+          send(res, reply ?? plainReply(404, 'Not Found'));
+        } catch (error) {
+          sendFailure(host, error);
+        }
       },
+      (error) => sendFailure(host, error),
     );
   };
+}
+
+/** Nothing above this can catch an error. Node may refuse even a plain reply, for a header that is already on `res`. */
+function sendFailure(host: PlainHost, error: unknown): void {
+  const { res } = host.native;
+  host.fail(error);
+  try {
+    send(res, plainReply(500, 'Internal Server Error'));
+  } catch {
+    cutReply(res);
+  }
 }
 
 function send(res: ServerResponse, reply: Reply): void {
@@ -88,7 +104,7 @@ class PlainHost implements Host {
 
   /** With no host to take an error, the log is all that is left. */
   fail(error: unknown): void {
-    this.app.logger.error('Uncaught error in a request', error);
+    safeLogger(this.app.logger).error('Uncaught error in a request', error);
   }
 
   private forwarded(what: string): string[] {

@@ -5,6 +5,8 @@ import type { Bottle } from '../bottle.js';
 import { defaultApp } from '../app/default-app.js';
 import type { Plugin } from '../app/plugins.js';
 import type { Settings } from '../config/entry.js';
+import { guarded } from '../http/guarded.js';
+import { safeLogger } from '../http/log.js';
 import { debug } from '../util/debug.js';
 import { BottleError } from '../util/errors.js';
 import { isPlainObject, type OneOrMany, toList } from '../util/objects.js';
@@ -94,11 +96,12 @@ export async function run(first?: Bottle | string | RunOptions, second?: RunOpti
   if (!quiet) server.on('request', logRequest);
   server.on('request', requestListener(app));
   // Such as running out of descriptors, which passes.
-  server.on('error', (error) => app.logger.error('Error in the server', error));
+  server.on('error', (error) => safeLogger(app.logger).error('Error in the server', error));
   const shutdown = new Shutdown(app, connections, shutdownTimeout, signals);
   const url = urlOf(server, host, actualPort);
   if (!quiet) console.log('%s', `Listening on ${url}`);
-  return { app, server, port: actualPort, url, closed: shutdown.finished, close: () => shutdown.close() };
+  const close = () => guarded(shutdown.close(), app.logger);
+  return { app, server, port: actualPort, url, closed: shutdown.finished, close };
 }
 
 /** A target without a name stands for the module's default export. */

@@ -1,6 +1,7 @@
 // Ends the servers that `run` has started, and on a signal the process with them.
 import type { Bottle } from '../bottle.js';
 import { closeAll } from '../app/plugins.js';
+import { safeLogger } from '../http/log.js';
 import { BottleError } from '../util/errors.js';
 import type { Connections } from './connections.js';
 
@@ -41,7 +42,7 @@ export class Shutdown {
     try {
       await this.close();
     } catch (error) {
-      this.app.logger.error('Error while closing a plugin', error);
+      safeLogger(this.app.logger).error('Error while closing a plugin', error);
       process.exitCode = 1;
     }
   }
@@ -50,7 +51,9 @@ export class Shutdown {
     const { app, connections, timeout } = this;
     const drained = connections.drain();
     if (!(await endsWithin(timeout, drained))) {
-      app.logger.warn(`Shutdown: cut ${connections.cut()} connection(s) still open after ${timeout} s.`);
+      safeLogger(app.logger).warn(
+        `Shutdown: cut ${connections.cut()} connection(s) still open after ${timeout} s.`,
+      );
       await drained;
     }
     running.delete(this);

@@ -1,6 +1,7 @@
 // `template()`, and its cache.
 import { inspect } from 'node:util';
-import type { Awaitable } from '../util/awaitable.js';
+import { guarded } from '../http/guarded.js';
+import { type Awaitable, isThenable } from '../util/awaitable.js';
 import { isDebug } from '../util/debug.js';
 import { BottleError } from '../util/errors.js';
 import { isPlainObject } from '../util/objects.js';
@@ -34,7 +35,8 @@ export function template<Output extends Awaitable<string> = string>(
   spec: TemplateSpec<Output>,
   ...vars: (object | undefined)[]
 ): Output {
-  return templateFor(spec).render(...vars) as Output;
+  const output = templateFor(spec).render(...vars);
+  return (isThenable(output) ? guarded(output) : output) as Output;
 }
 
 export function templateFor(spec: TemplateSpec): BaseTemplate {

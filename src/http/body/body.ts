@@ -5,6 +5,7 @@ import { type LimitKey, limitOf } from '../../config/settings.js';
 import { charsetFromBom, decodeText, encodeText, isKnownCharset } from '../../util/charset.js';
 import { getOrCreate, lazy } from '../../util/objects.js';
 import type { FileUpload } from '../file-upload.js';
+import { guardedStream } from '../guarded.js';
 import type { Host, ParsedBody } from '../host.js';
 import type { Lifetime } from '../lifetime.js';
 import { charsetOf, isJsonType, mediaTypeOf } from '../media-type.js';
@@ -14,9 +15,8 @@ import { parseUrlEncoded } from '../urlencoded.js';
 import { codingsOf, decompress } from './decompress.js';
 import { consumedError, flattenForm, hostUploads, keptBody } from './host-parsed.js';
 import { collect, declaredLength, IncomingBody, isConsumed } from './incoming.js';
-import { parseJsonBody, walkJson } from './json.js';
+import { copyJson, parseJsonBody, walkJson } from './json.js';
 import { type Bound, Limit } from './limits.js';
-import { toBodyStream } from './stream.js';
 
 const multipart = lazy(() => require('./multipart.js') as typeof import('./multipart.js'));
 
@@ -78,7 +78,8 @@ export class RequestBody {
     if (!isJsonType(this.contentType)) return undefined;
     const exact = config.get('json.bigint', false);
     if (this.isOnlyParsed()) {
-      this.jsonIfRead = { value: this.hostJson(config, exact), exact };
+      const hostsValue = this.hostJson(config, exact);
+      this.jsonIfRead = { value: this.jsonIfRead ? this.jsonIfRead.value : hostsValue, exact };
       return this.jsonIfRead.value;
     }
     const content = await this.content(config);
@@ -88,6 +89,13 @@ export class RequestBody {
       this.jsonIfRead = { value, exact };
     }
     return this.jsonIfRead.value;
+  }
+
+  /** The JSON that was read, as a value that may be changed: later reads see the change, and the host does not. */
+  ownJson(): unknown {
+    const read = this.jsonIfRead!;
+    if (read.value === this.parsed?.body) read.value = copyJson(read.value);
+    return read.value;
   }
 
   form(config: ConfigDict): Promise<Form> {
@@ -100,7 +108,7 @@ export class RequestBody {
   }
 
   stream(config: ConfigDict): Readable {
-    return toBodyStream(this.chunks(config, new Limit(config, 'limits.upload')));
+    return guardedStream(this.chunks(config, new Limit(config, 'limits.upload')));
   }
 
   /** Receives the whole body, without decompressing it. Throws if the host has read and not kept it. */

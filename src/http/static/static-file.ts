@@ -5,6 +5,7 @@ import { inspect } from 'node:util';
 import { BottleError } from '../../util/errors.js';
 import { currentContext } from '../context.js';
 import { httpDate } from '../dates.js';
+import { guarded } from '../guarded.js';
 import type { HeadersInput } from '../header-dict.js';
 import { type ByteRange, isByteRange, parseRangeHeader } from '../ranges.js';
 import type { BaseRequest } from '../request.js';
@@ -45,7 +46,7 @@ export function staticFile(
       `staticFile takes a name and a root folder, not ${inspect(name)} and ${inspect(root)}.`,
     );
   }
-  return answerWithFile(request, name, folder, options);
+  return guarded(answerWithFile(request, name, folder, options));
 }
 
 async function answerWithFile(
