@@ -1,99 +1,120 @@
 // A shadow run: it sees the request as the real one does, and can neither answer the client nor change its state.
-import { finished, Readable } from 'node:stream';
+import type { OutgoingHttpHeaders } from 'node:http';
+import { logError } from '../app/logger.js';
+import { Outcome } from '../dispatch/outcome.js';
 import { declaredLength } from '../http/body/incoming.js';
 import { type Context, contextStorage } from '../http/context.js';
-import type { Reply } from '../http/host.js';
 import type { BaseRequest } from '../http/request.js';
 import { BaseResponse } from '../http/response.js';
-import { detachHost } from './stand-in/detached-host.js';
-import { closeResponse } from './stand-in/response.js';
+import type { Scope } from '../http/scope.js';
+import { andThen, type Awaitable, firstResult } from '../util/awaitable.js';
+import { DetachedHost } from './stand-in/detached-host.js';
 import { Snapshot } from './stand-in/snapshot.js';
-import { discardReply } from '../dispatch/write-reply.js';
-import { Dispatch } from '../dispatch/dispatch.js';
-import { logError } from '../app/logger.js';
-import { toReply } from '../dispatch/reply.js';
 
-const detachedHosts = new WeakSet<object>();
+/** What a request's copy gets in other ways than as a copy of the value. */
+const ENGINE_MEMBERS = new Set(['hostAdapter', 'appScope', 'lazyParts', 'route', 'urlArgs']);
 
 export function isDetached(request: BaseRequest): boolean {
-  return detachedHosts.has(request.hostAdapter);
+  return request.hostAdapter instanceof DetachedHost;
 }
 
-/**
- * Copies the request as it is now, runs `produce` on the copy at once, and gives the reply that the client would
- * have got, without hooks. Read or destroy a reply's stream: the request's body is kept until then.
- * Aborting `signal` abandons the run and its stream, and is the only thing that rejects the promise.
- */
-export async function runDetached(
-  context: Context,
-  produce: (context: Context) => unknown,
-  signal?: AbortSignal,
-): Promise<Reply> {
-  signal?.throwIfAborted();
-  const detached = { request: detach(context.request), response: new BaseResponse() };
-  const { lifetime, native } = detached.request;
-  const real = context.request.lifetime;
-  real.hold();
-  receiveBody(context.request);
+/** A copy of a request as it is now, to run a handler on later. The request's body is kept until `close`. */
+export class DetachedRun {
+  readonly context: Context;
+  /** Settles when the request's body has arrived, if it has one that is still unread. */
+  readonly received: Promise<unknown> | undefined;
 
-  return new Promise((resolve, reject) => {
-    const close = (delivered: boolean) => {
-      native.res.finished ||= delivered;
-      contextStorage.run(detached, closeResponse, native.res, delivered);
+  private readonly host: DetachedHost;
+  private readonly real: BaseRequest;
+  private isClosed = false;
+
+  /** `isRealChanged` says that code is about to work on the host's objects, so that they must be copied at once. */
+  constructor({ request: real, response }: Context, isRealChanged: boolean) {
+    // With its own headers, a copy has no need of the host's request.
+    void real.headers;
+    const request = real.copy();
+    const snapshot = new Snapshot();
+    snapshot.replace(real, request);
+    this.real = real;
+    this.host = new DetachedHost(request, snapshot, (error) => logError(request, error));
+    this.context = { request, response: new BaseResponse() };
+    Object.assign(request, { hostAdapter: this.host, urlArgs: { ...real.urlArgs } });
+    request.lazyParts!.lifetime = undefined;
+    request.lazyParts!.body = real.bodyReader.fork((value) => snapshot.of(value));
+
+    // An object that a hook has left may lead to the host's, which must then have their copies.
+    const additions = Object.entries(request).filter(
+      ([key, value]) => !ENGINE_MEMBERS.has(key) && isObject(value),
+    );
+    const environ = real.lazyParts?.environ;
+    const mayLeadToHost = additions.length > 0 || environ || Object.values(real.state).some(isObject);
+    if (isRealChanged || mayLeadToHost || real.native.ctx) this.host.copyNow();
+    for (const [key, value] of additions) Reflect.set(request, key, snapshot.of(value));
+    for (const [key, value] of Object.entries(environ ?? {})) {
+      if (!(key in request.environ)) request.environ[key] = snapshot.of(value);
+    }
+
+    // What hooks have set so far would be on this answer too, were it the real one.
+    this.context.response.takeHeadOf(response);
+    real.lifetime.hold();
+    this.received = receiveBody(real);
+  }
+
+  /** Makes what `produce` gives the copy's response. Error handlers and built-in plugins take part, and hooks do not. */
+  settle(produce: () => unknown): Awaitable<unknown> {
+    const { context } = this;
+    const outcome = new Outcome(context);
+    const finish = () => {
+      // There is no host to take an error.
+      if (outcome.escaped) logError(context.request, outcome.escaped.error);
+      context.request.markFinished();
+      return firstResult(builtInHooks(context.request.appScope), (hook) =>
+        andThen(hook(context), () => undefined),
+      );
     };
-    const abandon = () => (reject(signal!.reason), close(false));
-    signal?.addEventListener('abort', abandon);
-    lifetime.onClose(() => {
-      signal?.removeEventListener('abort', abandon);
-      real.release();
-    });
-    contextStorage.run(detached, replyTo, detached, produce).then((reply) => {
-      lifetime.release();
-      if (signal?.aborted) discardReply(reply);
-      if (reply.body instanceof Readable) finished(reply.body, (error) => close(!error));
-      else close(true);
-      resolve(reply);
-    }, reject);
-  });
+    return contextStorage.run(context, () => andThen(outcome.settle(produce), finish));
+  }
+
+  /** The headers that the host had set, as the run has left them. */
+  hostHeaders(): OutgoingHttpHeaders {
+    return this.host.headers();
+  }
+
+  /** Ends the run as a response ends. Unless its answer was `delivered`, that aborts `request.signal` and its stream. */
+  close(delivered: boolean): void {
+    if (this.isClosed) return;
+    this.isClosed = true;
+    contextStorage.run(this.context, () => this.host.close(delivered));
+    this.real.lifetime.release();
+  }
+}
+
+function isObject(value: unknown): boolean {
+  return Object(value) === value;
+}
+
+/** Those of plugins such as `cors`, which act on an answer and on nothing else. */
+function builtInHooks({ app, parent }: Scope): ((context: Context) => unknown)[] {
+  const own = app.hookLists.interceptors.all.flatMap(({ after }) => after ?? []);
+  return parent ? [...own, ...builtInHooks(parent)] : own;
 }
 
 /** Node drops a body that nobody has begun to read when the answer goes out, and a stalled one blocks the connection. */
-function receiveBody({ bodyReader: content, activeConfig: config, native: { req } }: BaseRequest): void {
-  if (content.parsed || declaredLength(req) === 0) return;
+function receiveBody({
+  bodyReader: content,
+  activeConfig: config,
+  native: { req },
+}: BaseRequest): Promise<unknown> | undefined {
+  if (content.parsed || declaredLength(req) === 0) return undefined;
   const { socket } = req;
   // Once a request is answered, Node no longer tells it that the client has left.
-  const cutShort = () => req.complete || req.destroy();
+  const cutShort = () => {
+    if (!req.complete) req.destroy();
+  };
   const stopWatching = () => socket.off('close', cutShort);
   socket.on('close', cutShort);
   Reflect.set(req, '_consuming', true);
-  content.wire(config).then(stopWatching, stopWatching);
-}
-
-function detach(real: BaseRequest): BaseRequest {
-  const request = real.copy();
-  const snapshot = new Snapshot();
-  snapshot.replace(real, request);
-  detachHost(request, snapshot, (error) => logError(request, error));
-  for (const [key, value] of Object.entries(request)) {
-    if (!['hostAdapter', 'appScope', 'lazyParts'].includes(key))
-      Reflect.set(request, key, snapshot.of(value));
-  }
-  request.lazyParts!.body = real.bodyReader.fork((value) => snapshot.of(value));
-  if (real.lazyParts?.environ) {
-    for (const [key, value] of Object.entries(real.environ))
-      if (!(key in request.environ)) request.environ[key] = snapshot.of(value);
-  }
-  detachedHosts.add(request.hostAdapter);
-  return request;
-}
-
-/** There is no host to pass a request on to, or to take an error. */
-async function replyTo(context: Context, produce: (context: Context) => unknown): Promise<Reply> {
-  const bare = (status: number) => toReply({ ...context, response: new BaseResponse('', status) }, '');
-  try {
-    return (await new Dispatch(context, false).runOnly(() => produce(context))) ?? bare(404);
-  } catch (error) {
-    logError(context.request, error);
-    return bare(500);
-  }
+  const received = content.wire(config);
+  received.then(stopWatching, stopWatching);
+  return received;
 }

@@ -11,6 +11,7 @@ export class Chains {
   private shadowChain: Handler | undefined;
   /** By which plugins are kept, since `migrate.skip` may change. */
   private readonly legacyChains = new Map<string, Handler>();
+  private readonly againChains = new Map<Handler, Handler>();
   private readonly inner: Plugin[];
   private readonly outer: Plugin[];
 
@@ -36,6 +37,12 @@ export class Chains {
     return getOrCreate(this.legacyChains, this.inner.map(isKept).join(), () =>
       this.wrap(this.legacyHandler, this.inner.filter(isKept)),
     );
+  }
+
+  /** The legacy handler inside every plugin, for a run of its own. */
+  legacyAgain(skip: readonly PluginSelector[]): Handler {
+    const legacy = this.legacy(skip);
+    return getOrCreate(this.againChains, legacy, () => this.wrap(legacy, this.outer));
   }
 
   private wrap(handler: Handler, plugins: readonly Plugin[]): Handler {

@@ -9,14 +9,18 @@ import type { Args } from '../routing/types.js';
 import { attempt } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
 import { Chains } from './chains.js';
-import { MAX_BODY } from './compare/answer.js';
 import type { Evidence } from './evidence.js';
-import { isSafeMethod } from './methods.js';
+import { listenerOfSecondTry } from './host/ask-again.js';
+import { overhearHost } from './host/overhear-host.js';
+import { passToHost, whenHostAnswers } from './host/pass-on.js';
 import type { MigrationOptions } from './options.js';
 import { Refusal } from './proxy/errors.js';
 import { Forwarder } from './proxy/forwarder.js';
 import type { Setting, SettingsReader } from './settings.js';
+import { overhear } from './shadow/overhear.js';
+import { Planner } from './shadow/planner.js';
 import type { ShadowRun } from './shadow/run.js';
+import { HOST } from './shadow/settings.js';
 import { Shadows } from './shadow/shadows.js';
 
 const MAX_SHADOWS = 32;
@@ -34,6 +38,8 @@ export class Sides {
   readonly forwarder: Forwarder;
 
   private readonly shadows: Shadows;
+  private readonly ported = new WeakSet<Route>();
+  /** Why a request has had no answer from the legacy service. */
   private readonly failures = new WeakMap<BaseRequest, unknown>();
 
   constructor(
@@ -46,13 +52,17 @@ export class Sides {
     this.shadows = new Shadows(options.maxShadows ?? MAX_SHADOWS, options.onDiff);
   }
 
+  /** The handler of the legacy side. */
   forward(args: Args, context: Context): unknown {
     const { request } = context;
+    const { route } = request;
     const scope = this.scopeOf(request);
-    const setting: Setting = (key) => this.settings.get(key, request.route, scope.app.config);
+    const setting: Setting = (key) => this.settings.get(key, route, scope.app.config);
     const legacy = setting('legacy');
     if (typeof legacy === 'function' && legacy !== this.migration.forward) return legacy(args, context);
-    if (typeof legacy !== 'string') throw noLegacyError(request.route);
+    if (typeof legacy !== 'string') throw noLegacyError(route);
+    if (legacy === HOST) return passToHost(context);
+    request.leftToLegacy = true;
     return attempt(
       () => this.forwarder.send(context, legacy, scope, setting),
       (answer) => answer,
@@ -65,20 +75,38 @@ export class Sides {
 
   /** `unported` is the route's own handler, if that only forwards. */
   legacyRunOf(route: Route, unported?: Handler): LegacyRun {
+    if (!unported) this.ported.add(route);
     const chains = new Chains(route, this.migration, this.migration.forward);
+    const setting: Setting = (key) => this.settings.get(key, route);
+    const planner = new Planner(route, chains, setting, this.options);
     return (args, context, evidence, isInShare) => {
       const { request, response } = context;
+      const scope = this.scopeOf(request);
+      const legacy = this.settings.get('legacy', route, scope.app.config);
+      const handler = unported ?? chains.legacy(setting('skip'));
+      const secondTry = legacy === HOST && listenerOfSecondTry(request);
+      if (secondTry) {
+        overhearHost(request, secondTry);
+        return handler(args, context);
+      }
+
+      let shadow: ShadowRun | undefined;
+      if (isInShare) {
+        const reason = planner.reasonToSkip(request, isInShare) ?? (this.shadows.isBusy(route) && 'busy');
+        if (reason) evidence.skip(reason);
+        else shadow = this.shadows.start(route, context, planner.plan(context, scope, legacy, evidence));
+      }
       // Once the engine holds the body, a host's parser that runs as a plugin reads a replay, and the bytes stay.
-      if (typeof this.settings.get('legacy', route) === 'string') void request.bodyReader;
-      const legacy = unported ?? chains.legacy(this.settings.get('skip', route));
-      const shadow = isInShare && this.startShadow(route, chains, evidence, context, isInShare);
+      if (typeof legacy === 'string' && legacy !== HOST) void request.bodyReader;
       const started = performance.now();
       response.onSettled = () => {
-        if (this.failures.get(request) instanceof Refusal) evidence.addRefusal();
-        else evidence.addLegacyRun(started, response.status >= 500);
-        shadow?.noteLegacySettled(!this.failures.has(request));
+        shadow?.watchHooks();
+        if (legacy === HOST && request.givenBack) noteHostAnswer(request, started, evidence, shadow);
+        else this.noteAnswer(context, started, evidence, shadow);
       };
-      return legacy(args, context);
+      // The host takes the body from the stream, so the port's copy must be whole by then.
+      const received = legacy === HOST ? shadow?.received : undefined;
+      return received ? received.then(() => handler(args, context)) : handler(args, context);
     };
   }
 
@@ -86,32 +114,12 @@ export class Sides {
     return this.shadows.settled();
   }
 
-  private startShadow(
-    route: Route,
-    chains: Chains,
-    evidence: Evidence,
-    context: Context,
-    isInShare: (request: BaseRequest) => boolean,
-  ): ShadowRun | undefined {
-    const { request } = context;
-    const setting: Setting = (key) => this.settings.get(key, route);
-    const isSafe = isSafeMethod(request.method) && isSafeMethod(request.native.req.method!);
-    if (!isSafe && !setting('shadow_writes')) {
-      evidence.skip('write');
-      return undefined;
-    }
-    if (!isInShare(request)) {
-      evidence.skip('share');
-      return undefined;
-    }
-    const port = (detached: Context) => chains.shadow({ ...detached.request.urlArgs }, detached);
-    return this.shadows.start(context, port, evidence, {
-      headers: setting('headers'),
-      ignore: setting('ignore'),
-      timeout: setting('timeout'),
-      maxBody: this.options.maxBody ?? MAX_BODY,
-      redact: (this.options.redact ?? []).map((name) => name.toLowerCase()),
-    });
+  private noteAnswer(context: Context, started: number, evidence: Evidence, shadow?: ShadowRun): void {
+    const { request, response } = context;
+    if (this.failures.get(request) instanceof Refusal) evidence.addRefusal();
+    else evidence.addLegacyRun(started, response.status >= 500);
+    if (this.failures.has(request)) shadow?.legacyEnded();
+    else if (shadow) overhear(context, shadow);
   }
 
   /** The legacy service stands in for the outermost app that has installed the migration. */
@@ -123,9 +131,14 @@ export class Sides {
   }
 }
 
+function noteHostAnswer(request: BaseRequest, started: number, evidence: Evidence, shadow?: ShadowRun): void {
+  whenHostAnswers(request, (status) => evidence.addLegacyRun(started, status !== undefined && status >= 500));
+  if (shadow) overhearHost(request, shadow);
+}
+
 function noLegacyError(route: Route | undefined): BottleError {
   return new BottleError(
     'MIGRATE',
-    `${route ? String(route) : 'The request'} has no legacy side. Give the Migration a { legacy } URL or handler, or set migrate.legacy.`,
+    `${route ? String(route) : 'The request'} has no legacy side. Give the Migration { legacy: 'host' }, a URL or a handler, or set migrate.legacy.`,
   );
 }

@@ -3,10 +3,11 @@ import { Agent } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { abort, request, response } from 'bottle-middleware';
 import { describe, expect, it, vi } from 'vitest';
-import { isDetached, runDetached } from '#src/bridge/detached';
+import { isDetached } from '#src/bridge/detached';
 import { quietApp } from '../support/apps.js';
 import { openSocket, post, send } from '../support/client.js';
 import { everyServer, expressHosts } from '../support/hosts.js';
+import { runDetached } from './run-detached.js';
 
 describe.each(everyServer)('a detached run in $name', ({ serve }) => {
   /** The real answer is `real`. With `late`, the shadow starts its work only when that has gone out. */

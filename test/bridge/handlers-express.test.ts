@@ -10,7 +10,7 @@ import session from 'express-session';
 import morgan from 'morgan';
 import multer from 'multer';
 import { describe, expect, it, vi } from 'vitest';
-import { runDetached } from '#src/bridge/detached';
+import { runDetached } from './run-detached.js';
 import { quietApp } from '../support/apps.js';
 import { openSocket, post, send } from '../support/client.js';
 import { tempFolder } from '../support/files.js';

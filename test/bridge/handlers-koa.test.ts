@@ -7,7 +7,7 @@ import bodyParser from 'koa-bodyparser';
 import compress from 'koa-compress';
 import session from 'koa-session';
 import { describe, expect, it, vi } from 'vitest';
-import { runDetached } from '#src/bridge/detached';
+import { runDetached } from './run-detached.js';
 import { quietApp } from '../support/apps.js';
 import { openSocket, post, send } from '../support/client.js';
 import { expressHosts, koaHosts } from '../support/hosts.js';

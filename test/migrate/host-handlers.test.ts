@@ -131,10 +131,9 @@ describe.each(hosts)('on $name', (host) => {
 
     test('if the client leaves in the middle of it', async () => {
       const started = gate();
-      const { app, reportOf } = migrating({ legacy: family.reading(host, text) });
-      const client = await openSocket(
-        await host.serve(app.post('/', options, () => (started.open(), 'port'))),
-      );
+      const read = (req) => (started.open(), text(req));
+      const { app, reportOf } = migrating({ legacy: family.reading(host, read) });
+      const client = await openSocket(await host.serve(app.post('/', options, () => 'port')));
       client.socket.write('POST / HTTP/1.1\r\nHost: shop.test\r\nContent-Length: 9\r\n\r\nhalf');
       await started.opened;
       client.socket.destroy();

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { gzipSync } from 'node:zlib';
 import { abort, HTTPResponse, redirect, request, response } from 'bottle-middleware';
 import { Migration } from 'bottle-middleware/migrate';
@@ -63,13 +64,74 @@ describe.each(everyServer)('on $name', (server) => {
   });
 });
 
-test('the port runs while the legacy side is still at work', async () => {
+test('the port runs once the legacy side has begun its answer, without waiting for its end', async () => {
   const started = gate();
-  const answer = (req, res) => started.opened.then(() => answering('[]')(req, res));
+  const answer = (_req, res) => {
+    res.writeHead(200, { 'content-type': 'application/json' }).write('[');
+    started.opened.then(() => res.end(']'));
+  };
   const { base, reportOf } = await shadowed(answer, () => (started.open(), []));
   await send(base, '/a');
   expect(await reportOf()).toMatchObject({ matches: 1, legacy: { calls: 1 }, port: { calls: 1 } });
 });
+
+test('the port of a read that deletes cannot take the data from the client', async () => {
+  const files = new Set(['/1', '/2', '/3']);
+  const answer = (req, res) => setTimeout(() => res.end(files.delete(req.url) ? 'file' : 'not found'), 20);
+  const { base } = await shadowed(answer, () => (files.delete(request.path) ? 'file' : 'not found'));
+  for (const path of [...files]) expect((await send(base, path)).text).toBe('file');
+});
+
+test.each(everyServer)(
+  'the port of an event stream stops when its client leaves, on $name',
+  async (server) => {
+    const [started, stopped] = [gate(), gate()];
+    const port = async function* () {
+      const { signal } = request;
+      try {
+        yield 'data: 1\n\n';
+        started.open();
+        await once(signal, 'abort');
+        yield 'data: 2\n\n';
+      } finally {
+        stopped.open();
+      }
+    };
+    const { base, app, reportOf } = await shadowed((_req, res) => res.write('data: 1\n\n'), port, { server });
+    const client = await openSocket(base);
+    client.socket.write('GET /a HTTP/1.1\r\nHost: shop.test\r\n\r\n');
+    await started.opened;
+    client.socket.destroy();
+    await stopped.opened;
+    expect([await reportOf(), app.errors]).toMatchObject([
+      { differences: 0, skipped: { incomplete: 1 }, port: { errors: 0 } },
+      [],
+    ]);
+  },
+);
+
+test.each(everyServer)(
+  "a port that starts late finds the host's objects without the answer, on $name",
+  async (server) => {
+    const port = () => {
+      const { req, res } = request.native;
+      return [
+        req.method,
+        res.statusCode === 418,
+        res.hasHeader('x-legacy'),
+        res.headersSent,
+        request.signal.aborted,
+      ];
+    };
+    const answer = answering('["GET", false, false, false, false]', 'application/json', 418, {
+      'x-legacy': '1',
+    });
+    const { base, diffs, reportOf } = await shadowed(answer, port, { server, headers: [] });
+    await send(base, '/a');
+    await reportOf();
+    expect(diffs[0].differences.map(({ where }) => where)).toEqual(['status']);
+  },
+);
 
 test('writes are not shadowed, even if a hook makes them look safe', async () => {
   const port = vi.fn();

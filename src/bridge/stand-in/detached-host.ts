@@ -1,63 +1,132 @@
-import { IncomingMessage } from 'node:http';
+import { IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
-import type { Host } from '../../http/host.js';
-import { Lifetime } from '../../http/lifetime.js';
+import type { Host, NativeObjects, ParsedBody } from '../../http/host.js';
 import type { BaseRequest } from '../../http/request.js';
 import { Diversion } from './divert.js';
 import { additionsTo, copyRequest } from './request.js';
 import { closeResponse, imitate, RESPONSE_MEMBERS, standInResponse } from './response.js';
 import type { Snapshot } from './snapshot.js';
 
-/** Gives `request`, which is a copy, a host and a lifetime that lead nowhere. Closing its `res` ends them. */
-export function detachHost(request: BaseRequest, snapshot: Snapshot, fail: (error: unknown) => void): void {
-  const real = request.hostAdapter;
-  const { native, state } = real;
-  const socket = snapshot.replace(native.req.socket, inertSocket(native.req.socket));
-  const res = standInResponse(new IncomingMessage(socket), {
-    write: (_chunk, done) => (process.nextTick(() => done?.()), true),
-    end() {},
-    flushHeaders() {},
-    destroy: () => closeResponse(res, false),
-  });
-  snapshot.replace(native.res, res);
-  snapshot.divert(new Diversion(native.res, res, RESPONSE_MEMBERS));
-  request.lazyParts!.lifetime = new Lifetime(res);
-  const req = snapshot.replace(
-    native.req,
-    copyRequest(request, socket, () => {}),
-  );
-  Object.assign(res, { req });
+type Address = Pick<Host, 'url' | 'mountPath' | 'scheme' | 'authority' | 'remoteRoute'>;
 
-  const additions = additionsTo(native.req, req);
-  if (native.req instanceof IncomingMessage)
-    Object.setPrototypeOf(req, Object.getPrototypeOf(native.req) as object);
-  if ('session' in native.req) snapshot.ofSession(native.req.session);
-  const ctx = real.detachContext?.(req, res, snapshot);
-  for (const [key, value] of additions) {
-    // Express's `next` would run the host's later middleware on the real request.
-    const copy = key === 'next' ? fail : snapshot.of(value);
-    Object.defineProperty(req, key, { value: copy, writable: true, enumerable: true, configurable: true });
+/** A host that leads nowhere. Its objects cost more than most handlers do, so they are copied on first use. */
+export class DetachedHost implements Host {
+  readonly state: Record<string, unknown>;
+
+  private readonly real: Host;
+  private address: Address;
+  private copies: NativeObjects | undefined;
+  private readonly statusAtFirst: number;
+  private readonly headersAtFirst: OutgoingHttpHeaders;
+  private ending: { delivered: boolean } | undefined;
+
+  /** `request` is a copy, which still has the real host. */
+  constructor(
+    private readonly request: BaseRequest,
+    private readonly snapshot: Snapshot,
+    readonly fail: (error: unknown) => void,
+  ) {
+    const real = request.hostAdapter;
+    this.real = real;
+    this.address = real;
+    this.state = snapshot.replace(real.state, { ...real.state });
+    this.statusAtFirst = real.native.res.statusCode;
+    this.headersAtFirst = real.native.res.getHeaders();
   }
-  imitate(native.res, res, (value) => snapshot.of(value));
 
-  const { url, mountPath, scheme, authority, remoteRoute } = real;
-  const host: Host = {
-    url,
-    mountPath,
-    scheme,
-    authority,
-    remoteRoute,
-    fail,
-    native: ctx ? { req, res, ctx } : { req, res },
-    state: snapshot.of(state),
-    parsedBody: snapshot.of(real.parsedBody),
-  };
-  Object.assign(request, { hostAdapter: host });
+  get native(): NativeObjects {
+    return this.copies ?? this.copyNow();
+  }
+
+  get url(): string {
+    return this.address.url;
+  }
+
+  get mountPath(): string {
+    return this.address.mountPath;
+  }
+
+  get scheme(): string {
+    return this.address.scheme;
+  }
+
+  get authority(): string | undefined {
+    return this.address.authority;
+  }
+
+  get remoteRoute(): readonly string[] {
+    return this.address.remoteRoute;
+  }
+
+  get parsedBody(): ParsedBody {
+    return this.snapshot.of(this.real.parsedBody);
+  }
+
+  headers(): OutgoingHttpHeaders {
+    return this.copies?.res.getHeaders() ?? this.headersAtFirst;
+  }
+
+  close(delivered: boolean): void {
+    this.ending = { delivered };
+    if (!this.copies) return;
+    this.copies.res.finished ||= delivered;
+    closeResponse(this.copies.res, delivered);
+  }
+
+  copyNow(): NativeObjects {
+    const { real, snapshot } = this;
+    const { native, url, mountPath, scheme, authority, remoteRoute } = real;
+    this.address = { url, mountPath, scheme, authority, remoteRoute };
+    const socket = snapshot.replace(native.req.socket, inertSocket(native.req.socket));
+    const res = standInResponse(new IncomingMessage(socket), {
+      write(_chunk, done) {
+        if (done) process.nextTick(done);
+        return true;
+      },
+      end() {},
+      flushHeaders() {},
+      destroy: () => closeResponse(res, false),
+    });
+    snapshot.replace(native.res, res);
+    snapshot.divert(new Diversion(native.res, res, RESPONSE_MEMBERS));
+    // The request's copy is made of the real one, and lives as long as this response.
+    this.copies = { req: native.req, res };
+    const req = snapshot.replace(
+      native.req,
+      copyRequest(this.request, socket, () => {}),
+    );
+    Object.assign(res, { req });
+
+    const additions = additionsTo(native.req, req);
+    if (native.req instanceof IncomingMessage)
+      Object.setPrototypeOf(req, Object.getPrototypeOf(native.req) as object);
+    if ('session' in native.req) snapshot.ofSession(native.req.session);
+    const ctx = real.detachContext?.(req, res, snapshot);
+    for (const [key, value] of additions) {
+      // Express's `next` would run the host's later middleware on the real request.
+      const copy = key === 'next' ? this.fail : snapshot.of(value);
+      Object.defineProperty(req, key, { value: copy, writable: true, enumerable: true, configurable: true });
+    }
+    for (const [key, value] of Object.entries(this.state)) this.state[key] = snapshot.of(value);
+    imitate(native.res, res, (value) => snapshot.of(value));
+    this.copies = ctx ? { req, res, ctx } : { req, res };
+    this.restoreHead(res);
+    if (this.ending) this.close(this.ending.delivered);
+    return this.copies;
+  }
+
+  /** The real response may have had its answer since. */
+  private restoreHead(res: NativeObjects['res']): void {
+    res.statusCode = this.statusAtFirst;
+    for (const name of res.getHeaderNames()) if (!(name in this.headersAtFirst)) res.removeHeader(name);
+    for (const [name, value] of Object.entries(this.headersAtFirst))
+      res.setHeader(name, Array.isArray(value) ? [...value] : value!);
+  }
 }
 
 /** Knows the addresses of the real socket, and drops what is written to it. */
-function inertSocket(real: Socket): Socket {
+export function inertSocket(real: Socket): Socket {
   const socket = new Duplex({ read() {}, write: (_chunk, _encoding, done) => done() }).on('error', () => {});
   const { remoteAddress, remotePort, remoteFamily, localAddress, localPort } = real;
   const ignore = () => socket;

@@ -2,7 +2,12 @@ import { types } from 'node:util';
 import { isPlainObject, setOwn } from '../../util/objects.js';
 import type { Diversion } from './divert.js';
 
-const SESSION_METHODS = ['save', 'reload', 'touch', 'destroy', 'regenerate', 'commit', 'manuallyCommit'];
+/** The methods of Express's and Koa's sessions that reach the store. */
+const STORING = ['save', 'reload', 'touch', 'commit', 'manuallyCommit'];
+const EMPTYING = ['destroy', 'regenerate'];
+
+/** The method by which an instance of one of our classes makes its own copy for a snapshot. */
+export const COPY_SELF = Symbol('copy self');
 
 /** Copies a request's data in depth, so that changing the copy leaves the original alone. */
 export class Snapshot {
@@ -37,7 +42,12 @@ export class Snapshot {
     const hide = (key: string, value: unknown) =>
       Object.defineProperty(copy, key, { value, writable: true, configurable: true });
     for (const key of ['id', 'isNew']) if (key in original) hide(key, original[key]);
-    for (const key of SESSION_METHODS) if (typeof original[key] === 'function') hide(key, storeNothing);
+    const empty = (done?: unknown) => {
+      for (const key of Object.keys(copy)) if (key !== 'cookie') Reflect.deleteProperty(copy, key);
+      return storeNothing(done);
+    };
+    for (const key of STORING) if (typeof original[key] === 'function') hide(key, storeNothing);
+    for (const key of EMPTYING) if (typeof original[key] === 'function') hide(key, empty);
     for (const [key, value] of Object.entries(original)) {
       if (typeof value === 'function' || /^_(?:ctx|sessCtx)$/.test(key)) continue;
       setOwn(copy, key, this.of(key === 'cookie' ? dataOf(value) : value));
@@ -52,6 +62,7 @@ export class Snapshot {
     const known = this.copies.get(value);
     if (known) return known;
     if (types.isDate(value)) return new Date(value);
+    if (COPY_SELF in value) return this.replace(value, (value[COPY_SELF] as () => object)());
     const shell = emptyLike(value);
     if (!shell) return value;
     this.unfilled.push([value, shell]);

@@ -1,155 +1,177 @@
-import { setImmediate } from 'node:timers/promises';
-import { runDetached } from '../../bridge/detached.js';
+import type { Handler } from '../../app/types.js';
 import type { Context } from '../../http/context.js';
-import { headerFromWire } from '../../http/header-dict.js';
-import type { BaseRequest } from '../../http/request.js';
-import { scriptPath } from '../../http/url.js';
-import { messageOf } from '../../util/errors.js';
+import { HTTPError } from '../../http/response.js';
+import { closest, type Scope } from '../../http/scope.js';
+import { andThen, type Awaitable } from '../../util/awaitable.js';
 import type { Answer } from '../compare/answer.js';
-import { compareAnswers, type Rules } from '../compare/compare.js';
-import { clip, type Difference } from '../compare/difference.js';
-import { Redaction } from '../compare/redaction.js';
-import type { Diff, SkipReason } from '../report/report.js';
+import type { Difference } from '../compare/difference.js';
+import type { Rules } from '../compare/rules.js';
 import type { Evidence } from '../evidence.js';
-import { answerOf, overhear } from './capture.js';
+import { HookEdits } from './hook-edits.js';
+import { type Finding, Judge } from './judge.js';
+import type { LegacyListener } from './overhear.js';
+import type { SecondTry } from './second-tries.js';
+import { compareSessions, hasSession, type SessionData, sessionData } from './session.js';
+import { UnseenRun } from './unseen-run.js';
 
-export interface ShadowRules extends Omit<Rules, 'redaction'> {
+/** How one request is shadowed. */
+export interface Plan {
+  /** Inside the route's plugins. */
+  readonly port: Handler;
+  /** That of the app which stands for the legacy side. */
+  readonly scope: Scope;
+  readonly evidence: Evidence;
+  readonly rules: Rules;
   readonly timeout: number;
-  readonly redact: readonly string[];
+  /** The base URL of the legacy side, if it is a service. */
+  readonly service: string | undefined;
+  /** Whether the host's own routes answer, so that the client gets nothing of what `after_request` sets. */
+  readonly isHost: boolean;
+  /** Only where noise is learnt. */
+  readonly secondTry: SecondTry | undefined;
 }
 
-export type Verdict = 'match' | SkipReason | Diff;
+export interface RunOwner {
+  /** Called once. What `find` throws is the owner's to log. */
+  conclude(find: () => Awaitable<Finding>): void;
+  /** Called once, when the port has returned or will never start. That may be long after it was given up on. */
+  portDone(): void;
+}
 
-const MAX_RECORDED_HEADERS = 40;
+/**
+ * One request's port. It copies the request at once, starts when the legacy side has begun its answer, and is
+ * held against that when the client has it.
+ */
+export class ShadowRun implements LegacyListener {
+  readonly maxBody: number;
+  /** Resolves when the request's body has arrived, or will not. Without one to wait for, it is not there. */
+  readonly received: Promise<unknown> | undefined;
 
-/** One request's port, run beside the legacy side and then held against it. */
-export class ShadowRun {
-  readonly verdict: Promise<Verdict>;
-  /** Resolves when the port's handler has returned, which may be long after it was given up on. */
-  portReturned: Promise<unknown> = Promise.resolve();
-
-  private readonly deadline = new AbortController();
-  private readonly request: BaseRequest;
-  private takeLegacy!: (answer: Promise<Answer | undefined> | undefined) => void;
+  private readonly copy: UnseenRun;
+  private readonly timer: NodeJS.Timeout;
+  private readonly sessionBefore: SessionData | undefined;
+  private edits: HookEdits | undefined;
+  private legacy: Answer | undefined;
+  private port: Answer | string | undefined;
+  private portStartedAt: number | undefined;
+  private isPortCounted = false;
+  private isClientDone = false;
+  private isOver = false;
 
   constructor(
     private readonly context: Context,
-    port: (context: Context) => unknown,
-    tally: Evidence,
-    private readonly rules: ShadowRules,
+    private readonly plan: Plan,
+    private readonly owner: RunOwner,
   ) {
-    this.request = context.request.copy();
-    const legacy = new Promise<Answer | undefined>((resolve) => {
-      this.takeLegacy = resolve;
-    });
-    const giveUp = () => {
-      this.deadline.abort(new Error(`no whole answer within ${rules.timeout} ms (migrate.timeout)`));
-      this.takeLegacy(undefined);
-    };
-    const timer = setTimeout(giveUp, rules.timeout);
-    this.verdict = Promise.all([legacy, this.runPort(port, tally)])
-      .then(([old, ported]) => this.judge(old, ported))
-      .finally(() => clearTimeout(timer));
-  }
-
-  noteLegacySettled(hasAnswered: boolean): void {
-    this.takeLegacy(
-      hasAnswered ? overhear(this.context, this.rules.maxBody, this.deadline.signal) : undefined,
+    const { native } = context.request;
+    this.maxBody = plan.rules.maxBody;
+    this.copy = new UnseenRun(context, plan.service === undefined);
+    if (hasSession(native)) this.sessionBefore = sessionData(this.copy.context.request.native);
+    this.timer = setTimeout(() => this.timeOut(), plan.timeout);
+    this.received = this.copy.received?.catch((error: unknown) =>
+      this.conclude(() => (error instanceof HTTPError && error.status === 413 ? 'size' : 'incomplete')),
     );
+    context.request.lifetime.onClose(() => this.clientDone());
   }
 
-  /** Gives the port's answer, or why there is none. */
-  private async runPort(port: (context: Context) => unknown, tally: Evidence): Promise<Answer | string> {
-    const { signal } = this.deadline;
-    let started = performance.now();
-    const produce = (detached: Context) => {
-      // What hooks have set so far would be on the port's answer too, were it live.
-      detached.response.takeHeadOf(this.context.response);
-      // The legacy side gets under way first, since the port may hold the event loop.
-      const result = setImmediate().then(() => {
-        started = performance.now();
-        return port(detached);
-      });
-      this.portReturned = result.catch(() => {});
-      return result;
+  /** Call it just before the `after_request` hooks run. */
+  watchHooks(): void {
+    const { request, response } = this.context;
+    const hasHooks = closest(request.appScope, (app) => app.hookLists.after.length > 0 || undefined);
+    if (hasHooks) this.edits = new HookEdits(response);
+  }
+
+  legacyBegan(): void {
+    // The client's answer leaves first, since the port may hold the event loop.
+    setImmediate(() => this.startPort());
+  }
+
+  legacyEnded(answer?: Answer): void {
+    if (!answer) return this.conclude(() => 'incomplete');
+    this.legacy = answer;
+    this.judgeWhenReady();
+  }
+
+  private startPort(): void {
+    if (this.isOver) return;
+    this.timer.refresh();
+    this.portStartedAt = performance.now();
+    let isSettled = false;
+    const onSettled = (status: number) => {
+      isSettled = true;
+      this.countPort(status >= 500);
+      this.owner.portDone();
     };
-    let isCounted = false;
-    try {
-      const reply = await runDetached(this.context, produce, signal);
-      tally.addShadowRun(started, reply.status >= 500);
-      isCounted = true;
-      return await answerOf(reply, this.rules.maxBody);
-    } catch (error) {
-      if (!isCounted) tally.addShadowRun(started, true);
-      return messageOf(signal.aborted ? signal.reason : error);
-    }
+    void andThen(this.copy.answer(this.plan.port, this.maxBody, onSettled), (port) => {
+      if (!isSettled) onSettled(500);
+      this.port ??= port;
+      this.judgeWhenReady();
+    });
   }
 
-  private async judge(legacy: Answer | undefined, port: Answer | string): Promise<Verdict> {
-    if (!legacy) return 'incomplete';
-    // Comparing waits until the client has its answer. A reply past the limit may stream on for good.
-    if (legacy.body) await this.clientAnswered();
-    await setImmediate();
-    const { appScope: scope, queryString, headers } = this.request;
-    const url = scriptPath(scope) + scope.path.raw + (queryString && `?${queryString}`);
-    const seen = [
-      ...headers.allItems(),
-      ...legacy.headers,
-      ...(typeof port === 'string' ? [] : port.headers),
-    ];
-    const redaction = new Redaction(url, seen, this.rules.redact);
-    if (typeof port === 'string') {
-      const failure = { legacy: `${legacy.status}`, port: clip(redaction.text(port)) };
-      return this.toDiff(url, redaction, [{ kind: 'error', where: 'answer', ...failure }]);
+  /** A port that was stopped because its client left has neither failed nor answered. */
+  private countPort(failed: boolean): void {
+    if (this.isPortCounted || this.isOver) return;
+    this.isPortCounted = true;
+    this.plan.evidence.addShadowRun(this.portStartedAt!, failed);
+  }
+
+  private clientDone(): void {
+    this.isClientDone = true;
+    const hasLeft = !this.context.request.native.res.writableEnded;
+    if (this.legacy && (this.legacy.body || !hasLeft)) this.judgeWhenReady();
+    else this.conclude(() => 'incomplete');
+  }
+
+  private timeOut(): void {
+    if (this.portStartedAt !== undefined && this.port === undefined) {
+      this.countPort(true);
+      this.port = `no whole answer within ${this.plan.timeout} ms (migrate.timeout)`;
     }
-    // The client's validator came from the legacy side, and the port cannot be expected to know it.
-    if (legacy.status === 304 && port.status === 200) return 'cached';
-    const rules = { ...this.rules, redaction };
-    const { differences, whole } = await compareAnswers(
-      this.withOwnPaths(legacy),
-      this.withOwnPaths(port),
-      rules,
+    this.conclude(() => (this.legacy && this.port !== undefined ? this.judge() : 'incomplete'));
+  }
+
+  /** Comparing waits until the client has its answer, unless that is past the limit, and may stream on for good. */
+  private judgeWhenReady(): void {
+    if (!this.legacy || this.port === undefined) return;
+    if (this.isClientDone || !this.legacy.body) this.conclude(() => this.judge());
+  }
+
+  private conclude(find: () => Awaitable<Finding>): void {
+    if (this.isOver) return;
+    this.isOver = true;
+    clearTimeout(this.timer);
+    this.copy.close(false);
+    if (this.portStartedAt === undefined) this.owner.portDone();
+    this.owner.conclude(find);
+  }
+
+  private judge(): Awaitable<Finding> {
+    const { plan, edits } = this;
+    const { evidence, secondTry } = plan;
+    const asLegacy = (answer: Answer) => (edits && !plan.isHost ? edits.applyTo(answer) : answer);
+    const port = edits && typeof this.port === 'object' ? edits.applyTo(this.port) : this.port!;
+    const facts = {
+      request: this.context.request,
+      scope: plan.scope,
+      method: this.context.request.native.req.method!,
+      rules: plan.rules,
+      noise: () => evidence.noise,
+      service: plan.service,
+    };
+    const judge = new Judge(facts, asLegacy(this.legacy!), port, this.sessionDifferences());
+    return andThen(judge.find(), (finding) => {
+      if (typeof finding === 'string' || !secondTry || typeof port === 'string') return finding;
+      const learn = async (second: Answer) => evidence.learnNoise(await judge.noiseIn(asLegacy(second)));
+      return secondTry.take(learn).then(() => judge.find());
+    });
+  }
+
+  private sessionDifferences(): Difference[] {
+    if (!this.sessionBefore) return [];
+    const [legacy, port] = [this.context, this.copy.context].map(({ request }) =>
+      sessionData(request.native),
     );
-    if (differences.length > 0) return this.toDiff(url, redaction, differences);
-    return whole ? 'match' : 'size';
-  }
-
-  private clientAnswered(): Promise<void> {
-    const { signal } = this.deadline;
-    return new Promise((resolve) => {
-      this.request.lifetime.onClose(resolve);
-      if (signal.aborted) resolve();
-      else signal.addEventListener('abort', () => resolve());
-    });
-  }
-
-  /** A redirect to this site means the same with and without the origin. */
-  private withOwnPaths(answer: Answer): Answer {
-    const resolve = (location: string) => {
-      const { url } = this.request;
-      if (!URL.canParse(location, url)) return location;
-      const { href, origin } = new URL(location, url);
-      return origin === new URL(url).origin ? href.slice(origin.length) : href;
-    };
-    return {
-      ...answer,
-      headers: answer.headers.map(([name, value]) => [name, name === 'location' ? resolve(value) : value]),
-    };
-  }
-
-  private toDiff(url: string, redaction: Redaction, differences: Difference[]): Diff {
-    const { route, method, headers } = this.request;
-    const recorded = [...headers].slice(0, MAX_RECORDED_HEADERS).map(([title, value]) => {
-      const name = title.toLowerCase();
-      return [clip(name), clip(redaction.header(name, headerFromWire(value)))] as const;
-    });
-    return {
-      route: String(route),
-      method,
-      url: clip(redaction.url(url), 0, 1000),
-      headers: Object.fromEntries(recorded),
-      time: new Date().toISOString(),
-      differences,
-    };
+    return compareSessions(this.sessionBefore, legacy!, port!);
   }
 }

@@ -1,65 +1,66 @@
 import { logError } from '../../app/logger.js';
-import { limitOf } from '../../config/settings.js';
-import { declaredLength } from '../../http/body/incoming.js';
+import type { Route } from '../../app/route.js';
 import type { Context } from '../../http/context.js';
-import type { Diff } from '../report/report.js';
+import { andThen, attempt } from '../../util/awaitable.js';
 import type { Evidence } from '../evidence.js';
-import { ShadowRun, type ShadowRules, type Verdict } from './run.js';
+import type { Diff } from '../report/report.js';
+import type { Finding } from './judge.js';
+import { type Plan, ShadowRun } from './run.js';
 
 /** The shadow runs under way. It bounds their number, and records how each turns out. */
 export class Shadows {
-  private readonly running = new WeakMap<object, number>();
-  private readonly pending = new Set<Promise<void>>();
+  private readonly running = new WeakMap<Route, number>();
+  /** Each run that is not recorded yet, with those who wait for it. */
+  private readonly pending = new Set<(() => void)[]>();
 
   constructor(
     private readonly maxPerRoute: number,
     private readonly onDiff: ((diff: Diff) => unknown) | undefined,
   ) {}
 
-  /** Gives `undefined` when the route has too many under way, or the request is too large to keep. */
-  start(
-    context: Context,
-    port: (context: Context) => unknown,
-    tally: Evidence,
-    rules: ShadowRules,
-  ): ShadowRun | undefined {
-    const { request } = context;
-    const route = request.route!;
-    const count = (change: number) => this.running.set(route, (this.running.get(route) ?? 0) + change);
-    if ((this.running.get(route) ?? 0) >= this.maxPerRoute) {
-      tally.skip('busy');
-      return undefined;
-    }
-    // A legacy handler that streams its upload knows no limit, and must not meet one for the port's sake.
-    if ((declaredLength(request.native.req) ?? 0) > limitOf(route.config, 'limits.upload')) {
-      tally.skip('size');
-      return undefined;
-    }
+  isBusy(route: Route): boolean {
+    return (this.running.get(route) ?? 0) >= this.maxPerRoute;
+  }
 
-    const run = new ShadowRun(context, port, tally, rules);
-    count(1);
-    const recorded = run.verdict
-      .then((verdict) => this.record(verdict, tally))
-      .catch((error: unknown) => logError(request, error))
-      .then(() => {
-        this.pending.delete(recorded);
-      });
-    this.pending.add(recorded);
-    // A port that hangs keeps its place, so that it cannot pile up connections and memory.
-    void recorded.then(() => run.portReturned).then(() => count(-1));
-    return run;
+  start(route: Route, context: Context, plan: Plan): ShadowRun {
+    const waiting: (() => void)[] = [];
+    const recorded = () => {
+      plan.secondTry?.close();
+      this.pending.delete(waiting);
+      for (const resolve of waiting) resolve();
+    };
+    this.pending.add(waiting);
+    this.count(route, 1);
+    return new ShadowRun(context, plan, {
+      // A port that hangs keeps its place, so that it cannot pile up connections and memory.
+      portDone: () => this.count(route, -1),
+      conclude: (find) => {
+        void attempt(
+          () => andThen(find(), (finding) => this.record(finding, plan.evidence)),
+          recorded,
+          (error) => {
+            logError(context.request, error);
+            recorded();
+          },
+        );
+      },
+    });
   }
 
   async settled(): Promise<void> {
-    await Promise.all(this.pending);
+    await Promise.all(
+      [...this.pending].map((waiting) => new Promise<void>((resolve) => waiting.push(resolve))),
+    );
   }
 
-  private async record(verdict: Verdict, tally: Evidence): Promise<void> {
-    if (verdict === 'match') tally.addMatch();
-    else if (typeof verdict === 'string') tally.skip(verdict);
-    else {
-      tally.addDiff(structuredClone(verdict));
-      await this.onDiff?.(verdict);
-    }
+  private count(route: Route, change: number): void {
+    this.running.set(route, (this.running.get(route) ?? 0) + change);
+  }
+
+  private record(finding: Finding, evidence: Evidence): unknown {
+    if (finding === 'match') return evidence.addMatch();
+    if (typeof finding === 'string') return evidence.skip(finding);
+    evidence.addDiff(structuredClone(finding));
+    return this.onDiff?.(finding);
   }
 }

@@ -1,0 +1,40 @@
+// The host's own routes as the legacy side.
+import { giveBack } from '../../bridge/host-routes.js';
+import type { Context } from '../../http/context.js';
+import type { BaseRequest } from '../../http/request.js';
+import { HTTPResponse } from '../../http/response.js';
+import { BottleError } from '../../util/errors.js';
+
+/** Leaves the request to the routes that come after the app. To plugins and hooks that is a 404. */
+export function passToHost(context: Context): HTTPResponse {
+  const { request } = context;
+  if (request.hostAdapter.standsAlone) {
+    throw new BottleError(
+      'MIGRATE',
+      `The legacy side of ${String(request.route)} is the host, but the app runs without one. Mount it in Express or Koa, ahead of the old routes, or give the legacy service's URL.`,
+    );
+  }
+  giveBack(context);
+  // Plugins that render or serialize a handler's result leave a whole response alone.
+  return new HTTPResponse('', 404);
+}
+
+/** Calls the listener once: with the status when the host begins its answer, or without if the client leaves first. */
+export function whenHostAnswers(
+  { native: { res }, lifetime }: BaseRequest,
+  listener: (status?: number) => void,
+): void {
+  let isCalled = false;
+  const call = (status?: number) => {
+    if (isCalled) return;
+    isCalled = true;
+    listener(status);
+  };
+  const writeHead = res.writeHead.bind(res) as (...args: unknown[]) => typeof res;
+  res.writeHead = (...args: unknown[]) => {
+    const result = writeHead(...args);
+    call(res.statusCode);
+    return result;
+  };
+  lifetime.onClose(() => call(res.headersSent ? res.statusCode : undefined));
+}

@@ -1,0 +1,41 @@
+import { catchesAll } from '../../dispatch/catchall.js';
+import { ChunkStream } from '../../dispatch/chunk-stream.js';
+import type { Context } from '../../http/context.js';
+import type { Answer } from '../compare/answer.js';
+import { BodyCopy, bounded, fromWire, hasNoBody, headOf, NO_BODY } from './answers.js';
+
+/** Hears how the legacy side answers the client. */
+export interface LegacyListener {
+  readonly maxBody: number;
+  legacyBegan(): void;
+  /** Called once the body is whole or past `maxBody`, and without an answer if none will come. */
+  legacyEnded(answer?: Answer): void;
+}
+
+/** Copies a settled response as it passes to the client, without holding any of it back. */
+export function overhear(context: Context, listener: LegacyListener): void {
+  if (isLeftToHost(context)) return listener.legacyEnded();
+  const { request, response } = context;
+  const { req, res } = request.native;
+  const method = req.method!;
+  const { status, headers } = headOf(response, fromWire(res.getHeaders()), method);
+  const end = (body: Buffer | undefined) => listener.legacyEnded({ status, headers, body });
+  listener.legacyBegan();
+
+  const { body, contentLength } = response;
+  if (hasNoBody(method, status)) return end(NO_BODY);
+  if (!(body instanceof ChunkStream)) return end(bounded(body as string | Buffer, listener.maxBody));
+  const copy = new BodyCopy(listener.maxBody);
+  body.overhear = (bytes) => {
+    if (bytes) copy.add(bytes);
+    // A client that has every byte may hang up before the stream has ended.
+    if (bytes && !copy.isPastLimit && copy.size !== contentLength) return;
+    body.overhear = undefined;
+    end(copy.bytes());
+  };
+}
+
+/** The host answers, out of our sight, a request that is given back or an error that the app does not catch. */
+function isLeftToHost({ request, response: { status, body } }: Context): boolean {
+  return Boolean(request.givenBack) || (status === 500 && body === '' && !catchesAll(request));
+}
