@@ -22,9 +22,41 @@ export const DEFINITIONS: Definitions<Settings> = {
   ...COMPARE_SETTINGS,
 };
 
+/** Where one route finds one setting, and what it found there last. Requests build no keys and run no filters. */
+class Lookup<K extends Key> {
+  private readonly plainKey: string;
+  /** INI files and the environment give their keys in lower case. Those win, as they carry the rollbacks. */
+  private readonly namedKeys: readonly string[];
+  private found: unknown;
+  private value: Settings[K];
+
+  constructor(
+    private readonly key: K,
+    routeName: string | undefined,
+    private readonly fallback: Settings[K],
+  ) {
+    const names = routeName === undefined ? [] : new Set([routeName.toLowerCase(), routeName]);
+    this.namedKeys = [...names].map((name) => `migrate.${name}.${key}`);
+    this.plainKey = `migrate.${key}`;
+    this.value = fallback;
+  }
+
+  read(config: ConfigDict | undefined, outer: ConfigDict | undefined): Settings[K] {
+    let found: unknown;
+    for (const key of this.namedKeys) found ??= config?.get(key);
+    found ??= config?.get(this.plainKey) ?? outer?.get(this.plainKey);
+    if (found === this.found) return this.value;
+    // Keys by name, and options of routes that came before the plugin, have met no filter.
+    this.value = found === undefined ? this.fallback : filtered(this.key, found, this.plainKey);
+    this.found = found;
+    return this.value;
+  }
+}
+
 /** Looks a setting up by the route's name, on the route, in its app, and then among the migration's options. */
 export class SettingsReader {
   private readonly defaults: Settings;
+  private readonly lookups = new WeakMap<Route | this, Map<Key, Lookup<Key>>>();
 
   constructor(options: object) {
     const entries = (Object.keys(DEFINITIONS) as Key[]).map((key) => {
@@ -35,21 +67,21 @@ export class SettingsReader {
     this.defaults = Object.fromEntries(entries) as Settings;
   }
 
-  /** `outer` is the config of an app that the route's own is mounted in. */
+  /**
+   * `outer` is the config of an app that the route's own is mounted in. While a setting stays as it is, so does
+   * the identity of the result.
+   */
   get<K extends Key>(key: K, route: Route | undefined, outer?: ConfigDict): Settings[K] {
-    const value =
-      (route && namedValue(route, key)) ??
-      route?.config.get(`migrate.${key}`) ??
-      outer?.get(`migrate.${key}`);
-    // Keys by name, and options of routes that came before the plugin, have met no filter.
-    return value === undefined ? this.defaults[key] : filtered(key, value, `migrate.${key}`);
+    const lookup = this.lookups.get(route ?? this)?.get(key) ?? this.addLookup(key, route);
+    return lookup.read(route?.config, outer) as Settings[K];
   }
-}
 
-/** INI files and the environment give their keys in lower case. Those win, as they carry the rollbacks. */
-function namedValue({ name, config }: Route, key: Key): unknown {
-  if (name === undefined) return undefined;
-  return config.get(`migrate.${name.toLowerCase()}.${key}`) ?? config.get(`migrate.${name}.${key}`);
+  private addLookup(key: Key, route: Route | undefined): Lookup<Key> {
+    const lookup = new Lookup(key, route?.name, this.defaults[key]);
+    const lookups = this.lookups.get(route ?? this) ?? new Map<Key, Lookup<Key>>();
+    this.lookups.set(route ?? this, lookups.set(key, lookup));
+    return lookup;
+  }
 }
 
 export function describeSettings(config: ConfigDict): void {
