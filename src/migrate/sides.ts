@@ -64,7 +64,8 @@ export class Sides {
     if (legacy === HOST) return passToHost(context);
     request.leftToLegacy = true;
     return attempt(
-      () => this.forwarder.send(context, legacy, scope, setting),
+      () =>
+        this.forwarder.send(context, legacy, scope, setting, route !== undefined && this.ported.has(route)),
       (answer) => answer,
       (error) => {
         this.failures.set(request, error);

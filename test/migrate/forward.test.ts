@@ -353,13 +353,17 @@ describe('failures', () => {
     expect(app.errors).toMatchObject([{ code: 'ECONNREFUSED' }]);
   });
 
-  test.each([
-    ['its headers', () => {}],
-    ['its body', (_req, res) => res.flushHeaders()],
-  ])('a service that is slow with %s gives 504', async (_, answer) => {
-    const { base, seen } = await proxied(answer, { timeout: 200 });
+  test('a service that is slow with its headers gives 504', async () => {
+    const { base, seen } = await proxied(() => {}, { timeout: 200 });
     expect((await send(base, '/api/x')).status).toBe(504);
     await vi.waitFor(() => expect(seen[0].socket.destroyed).toBe(true), 10_000);
+  });
+
+  test('a service that is slow with its body has its reply cut, and the log names the remedy', async () => {
+    const { base, seen, app } = await proxied((_req, res) => res.flushHeaders(), { timeout: 200 });
+    await expect(send(base, '/api/x')).rejects.toThrow('aborted');
+    await vi.waitFor(() => expect(seen[0].socket.destroyed).toBe(true), 10_000);
+    expect(app.errors).toMatchObject([{ message: expect.stringContaining('migrate.read_timeout') }]);
   });
 
   /** Runs a server in a process of its own, and gives its address. */

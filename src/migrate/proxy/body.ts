@@ -1,35 +1,67 @@
-import type { WireBody } from '../../http/body/body.js';
+import { limitOf } from '../../config/settings.js';
+import type { RelayedBody } from '../../http/body/body.js';
 import { consumedError, keptBody } from '../../http/body/host-parsed.js';
-import { declaredLength } from '../../http/body/incoming.js';
-import type { HeaderDict } from '../../http/header-dict.js';
+import { Bound } from '../../http/body/limits.js';
 import { charsetOf, isJsonType, mediaTypeOf } from '../../http/media-type.js';
 import type { BaseRequest } from '../../http/request.js';
 import { encodeText } from '../../util/charset.js';
 import { BottleError } from '../../util/errors.js';
 import { stringifyJson } from '../../util/json.js';
-
-export type OutgoingBody = Pick<WireBody, 'length' | 'chunks'>;
+import type { Setting } from '../settings.js';
+import { Refusal } from './errors.js';
+import type { OutgoingHeaders } from './request-headers.js';
 
 /** The body as the client sent it or, failing that, as near as is allowed. Mends the headers that describe it. */
-export async function outgoingBody(
+export function outgoingBody(
   request: BaseRequest,
-  headers: HeaderDict,
-  mayRebuild: boolean,
-): Promise<OutgoingBody | undefined> {
-  const { req } = request.native;
-  if (declaredLength(req) === 0) return undefined;
+  headers: OutgoingHeaders,
+  setting: Setting,
+): Promise<RelayedBody> {
   const { parsed } = request.bodyReader;
-  const kept = parsed && keptBody(parsed, req);
-  if (!parsed || kept?.asSent) return request.bodyReader.wire(request.activeConfig);
+  const kept = parsed && keptBody(parsed, request.native.req);
+  if (!parsed || kept?.asSent) return relay(request, setting);
 
   // Parsers decompress what they read.
   headers.delete('Content-Encoding');
-  if (kept && typeof kept.content !== 'string') return request.bodyReader.wire(request.activeConfig);
+  if (kept && typeof kept.content !== 'string') return relay(request, setting);
   // A replacement character shows that the parser could not decode some bytes.
-  if (!mayRebuild && (!kept || kept.content.includes('\ufffd'))) throw notKeptError();
+  if (!setting('rebuild_bodies') && (!kept || kept.content.includes('\ufffd'))) throw notKeptError();
   const charset = charsetOf(request.contentType) ?? 'UTF-8';
-  const bytes = kept ? encodeText(kept.content as string, charset) : await rebuild(request, headers);
-  return { length: bytes.length, chunks: [bytes] };
+  const bytes = kept
+    ? Promise.resolve(encodeText(kept.content as string, charset))
+    : rebuild(request, headers);
+  return bytes.then((body) => ({ length: body.length, body }));
+}
+
+/**
+ * Waits for the first chunk. undici holds a request's head back until then, and meanwhile the service would see
+ * an idle connection, and close it.
+ */
+export async function onceBegun(body: AsyncIterable<Buffer>): Promise<AsyncIterable<Buffer>> {
+  const rest = body[Symbol.asyncIterator]();
+  const first = await rest.next();
+  return (async function* () {
+    if (first.done) return;
+    yield first.value;
+    yield* { [Symbol.asyncIterator]: () => rest };
+  })();
+}
+
+function relay(request: BaseRequest, setting: Setting): Promise<RelayedBody> {
+  const config = request.activeConfig;
+  const max = setting('max_upload');
+  const limit =
+    max === undefined
+      ? new UploadBound(limitOf(config, 'limits.upload'), 'limits.upload')
+      : new UploadBound(max, 'migrate.max_upload');
+  return request.bodyReader.relay(config, limit);
+}
+
+class UploadBound extends Bound {
+  override refusal(): Refusal {
+    const remedy = 'To let the service decide, set migrate.max_upload to Infinity.';
+    return new Refusal(413, super.refusal().body as string, remedy);
+  }
 }
 
 function notKeptError(): BottleError {
@@ -37,7 +69,7 @@ function notKeptError(): BottleError {
   return new BottleError('BODY_CONSUMED', `${consumedError().message} ${risk}`);
 }
 
-async function rebuild(request: BaseRequest, headers: HeaderDict): Promise<Buffer> {
+async function rebuild(request: BaseRequest, headers: OutgoingHeaders): Promise<Buffer> {
   const type = mediaTypeOf(request.contentType);
   if (type.startsWith('multipart/')) return rebuildMultipart(request, headers);
   if (!isJsonType(type) && type !== 'application/x-www-form-urlencoded') throw consumedError();
@@ -47,7 +79,7 @@ async function rebuild(request: BaseRequest, headers: HeaderDict): Promise<Buffe
   return Buffer.from(new URLSearchParams((await request.forms()).allItems()).toString());
 }
 
-async function rebuildMultipart(request: BaseRequest, headers: HeaderDict): Promise<Buffer> {
+async function rebuildMultipart(request: BaseRequest, headers: OutgoingHeaders): Promise<Buffer> {
   const form = new FormData();
   for (const [name, value] of (await request.post()).allItems()) {
     if (typeof value === 'string') form.append(name, value);

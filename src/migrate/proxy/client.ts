@@ -1,43 +1,62 @@
-import { Agent, type Dispatcher } from 'undici';
+import { Readable } from 'node:stream';
+import type { ChunkQueue } from '../../dispatch/chunk-queue.js';
+import { headerToWire } from '../../http/header-dict.js';
 import { getOrCreate } from '../../util/objects.js';
-import { isSafeMethod } from '../methods.js';
-import { patientConnector } from './connector.js';
+import { Exchange } from './exchange.js';
+import { Service } from './service.js';
 
-export type Outgoing = Pick<Dispatcher.RequestOptions, 'method' | 'path' | 'headers' | 'body' | 'signal'>;
+export { isTimeout } from './exchange.js';
 
-const CONNECTION_LOST = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE']);
-const TIMED_OUT = new Set(['UND_ERR_HEADERS_TIMEOUT', 'UND_ERR_BODY_TIMEOUT', 'UND_ERR_CONNECT_TIMEOUT']);
+export interface Outgoing {
+  readonly method: string;
+  readonly path: string;
+  /** Names and values in turn. */
+  readonly headers: string[];
+  readonly body?: Buffer | string | undefined;
+  readonly signal: AbortSignal;
+}
 
-/** Sends requests over pooled connections. It neither follows redirects nor decompresses. */
+export interface Received {
+  readonly statusCode: number;
+  /** By their names in lower case, as they were on the wire. */
+  readonly headers: Record<string, string[]>;
+  readonly body: Readable;
+}
+
+/** Sends requests as forwarding does, for code outside an app. It neither follows redirects nor decompresses. */
 export class PooledClient {
-  /** By timeout, since undici has one for all the connections that an agent opens. */
-  private readonly agents = new Map<number, Agent>();
+  private readonly services = new Map<string, Service>();
 
-  /** `timeout` bounds each silence of the server, in milliseconds. */
-  async send(origin: string, outgoing: Outgoing, timeout: number): Promise<Dispatcher.ResponseData> {
-    const idempotent = isSafeMethod(outgoing.method) && !outgoing.body;
-    const options = { ...outgoing, origin, idempotent, headersTimeout: timeout, bodyTimeout: timeout };
-    const agent = getOrCreate(this.agents, timeout, () => new Agent({ connect: patientConnector(timeout) }));
-    try {
-      return await agent.request(options);
-    } catch (error) {
-      // A server may close an idle connection just as it is reused. A read can simply be sent again.
-      if (idempotent && !agent.closed && CONNECTION_LOST.has(codeOf(error))) return agent.request(options);
-      throw error;
-    }
+  /** `address` is an origin or a `unix:` URL. `timeout` bounds each silence of the server, in milliseconds. */
+  async send(address: string, { signal, body, ...line }: Outgoing, timeout: number): Promise<Received> {
+    signal.throwIfAborted();
+    const service = getOrCreate(this.services, address, () => new Service(new URL(address), { timeout }));
+    const bytes = body?.length ? Buffer.from(body) : undefined;
+    const exchange = new Exchange(service, { ...line, body: bytes, upgrade: undefined, timeout });
+    const sent = exchange.send();
+    signal.addEventListener('abort', () => exchange.abort(signal.reason as Error), { once: true });
+    const { status, headers } = await sent.catch(() => exchange.sendAgain());
+    const content = exchange.body((error) => error);
+    return {
+      statusCode: status,
+      headers: Object.fromEntries(
+        Array.from(headers, ([name, values]) => [name.toLowerCase(), values.map(headerToWire)]),
+      ),
+      body: Readable.from(Buffer.isBuffer(content) ? [content] : chunksOf(content)),
+    };
   }
 
   /** Lets the requests under way finish. A later one opens new connections. */
   close(): void {
-    for (const agent of this.agents.values()) agent.close().catch(() => {});
-    this.agents.clear();
+    for (const service of this.services.values()) service.close();
+    this.services.clear();
   }
 }
 
-export function isTimeout(error: unknown): boolean {
-  return TIMED_OUT.has(codeOf(error));
-}
-
-function codeOf(error: unknown): string {
-  return (error as NodeJS.ErrnoException | undefined)?.code ?? '';
+async function* chunksOf(queue: ChunkQueue): AsyncGenerator<Uint8Array> {
+  try {
+    for (let step = await queue.next(); !step.done; step = await queue.next()) yield step.value;
+  } finally {
+    queue.close();
+  }
 }

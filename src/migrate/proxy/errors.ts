@@ -1,7 +1,16 @@
-import { HTTPError } from '../../http/response.js';
+import { HTTPError, type HTTPErrorOptions } from '../../http/response.js';
 
-/** The request was not sent to the legacy service. */
-export class Refusal extends HTTPError {}
+/** The request was not sent to the legacy service. The client gets `reason`, and the log gets `remedy` too. */
+export class Refusal extends HTTPError {
+  constructor(
+    status: number,
+    readonly reason: string,
+    readonly remedy: string,
+    options?: HTTPErrorOptions,
+  ) {
+    super(status, reason, options);
+  }
+}
 
 /** The legacy service gave no answer, so this one says nothing of it. */
 export class GatewayError extends HTTPError {}

@@ -1,99 +1,136 @@
-import { PassThrough, Readable } from 'node:stream';
-import { logError } from '../../app/logger.js';
+// One forwarded request, from start to end.
+import { ChunkStream } from '../../dispatch/chunk-stream.js';
+import { declaredLength } from '../../http/body/incoming.js';
 import type { Context } from '../../http/context.js';
+import { logError } from '../../http/log.js';
 import type { BaseRequest } from '../../http/request.js';
-import type { HTTPResponse } from '../../http/response.js';
+import { HTTPError, type HTTPResponse } from '../../http/response.js';
 import type { Scope } from '../../http/scope.js';
-import { originOf, scriptPath } from '../../http/url.js';
+import { type Origin, originOf, scriptPath } from '../../http/url.js';
 import { percentEncode } from '../../routing/path.js';
-import { basePath } from './base-url.js';
-import { outgoingBody } from './body.js';
-import { isTimeout, type PooledClient } from './client.js';
-import { GatewayError } from './errors.js';
-import { adoptHeaders, requestHeaders } from './headers.js';
+import type { Setting } from '../settings.js';
+import { toAnswer } from './answer.js';
+import { onceBegun, outgoingBody } from './body.js';
+import { GatewayError, Refusal } from './errors.js';
+import { Cancelled, Exchange, isTimeout, type Outgoing, type ReplyHead } from './exchange.js';
+import { type Handshake, handshakeOf } from './handshake.js';
 import type { Addresses } from './location.js';
-import { checkPath } from './path-check.js';
-
-export interface Forwarding {
-  readonly legacy: URL;
-  /** The scope of the app that stands for the legacy service. */
-  readonly scope: Scope;
-  readonly timeout: number;
-  readonly rebuildBodies: boolean;
-  readonly checkPaths: boolean;
-}
+import { checkPath, isPlainPath } from './path-check.js';
+import { flatten, type OutgoingHeaders, requestHeaders } from './request-headers.js';
+import type { Service } from './service.js';
 
 /** nginx's code for a client that left. Nobody receives it, but hooks and logs see it. */
 const CLIENT_LEFT = '499 Client Closed Request';
 
-/** Sends the request to the legacy service, and gives its answer with the body still streaming. */
-export async function forward(
-  client: PooledClient,
-  { request, response }: Context,
-  { legacy, scope, timeout, rebuildBodies, checkPaths }: Forwarding,
-): Promise<HTTPResponse> {
-  if (checkPaths) checkPath(scope, request.method);
-  const { scheme, host } = originOf(request.hostAdapter);
-  const addresses = {
-    legacy,
-    origin: `${scheme}://${host}`,
-    prefix: scriptPath(scope),
-    path: scope.path.raw,
-  };
-  const headers = requestHeaders(request, addresses);
-  const body = await outgoingBody(request, headers, rebuildBodies);
-  // Python's servers mishandle chunked uploads.
-  if (body) headers.set('Content-Length', body.length);
+export interface Forwarding {
+  readonly service: Service;
+  /** The scope of the app that stands for the legacy service. */
+  readonly scope: Scope;
+  readonly setting: Setting;
+  /** Whether the service answers in place of a port. */
+  readonly forPort: boolean;
+  onRefusal(refusal: Refusal): void;
+}
+
+/** Sends the request to the legacy service, and gives its answer as soon as the head of that has come. */
+export async function forward(context: Context, forwarding: Forwarding): Promise<HTTPResponse> {
+  const { request } = context;
+  const { service, scope, setting } = forwarding;
+  const handshake = handshakeOf(request.native.req);
+  let origin: Origin;
+  let headers: OutgoingHeaders;
+  let body: Outgoing['body'];
+  const prefix = scriptPath(scope);
+  try {
+    const policy = !isPlainPath(scope.path) && setting('check_paths');
+    if (policy) checkPath(request, scope, policy, forwarding.forPort);
+    origin = clientOrigin(request);
+    headers = requestHeaders(request, origin, prefix, setting);
+    if (declaredLength(request.native.req) !== 0) {
+      const relayed = await outgoingBody(request, headers, setting);
+      // Python's servers mishandle chunked uploads.
+      headers.set('Content-Length', String(relayed.length));
+      if (relayed.length > 0)
+        body = Buffer.isBuffer(relayed.body) ? relayed.body : await onceBegun(relayed.body);
+    }
+  } catch (error) {
+    if (error instanceof Refusal) forwarding.onRefusal(error);
+    throw error;
+  }
 
   const outgoing = {
     method: request.method,
-    path: targetOf(request, addresses),
-    headers: headers.allItems().flat(),
-    body: body?.length ? Readable.from(body.chunks, { objectMode: false }) : undefined,
-    signal: request.signal,
+    path: targetOf(request, service, scope),
+    headers: flatten(headers),
+    body,
+    upgrade: handshake && 'websocket',
+    timeout: setting('read_timeout') ?? service.options.timeout,
   };
-  const reply = await client.send(legacy.origin, outgoing, timeout).catch((error: unknown) => {
-    throw gatewayError(request, error);
-  });
-
-  const answer = response.copy();
-  answer.body = relay(reply.body, request);
+  const exchange = new Exchange(service, outgoing);
+  let head: ReplyHead;
   try {
-    answer.status = `${reply.statusCode} ${/^[ -~]+$/.test(reply.statusText) ? reply.statusText : ''}`;
-    adoptHeaders(answer, reply.headers, addresses);
-  } catch (error) {
-    throw gatewayError(request, error);
+    const sent = exchange.send();
+    request.lifetime.onClose(() => exchange.cancel());
+    head = await sent;
+  } catch {
+    head = await exchange.sendAgain().catch((error: unknown) => {
+      throw failure(request, error);
+    });
   }
-  // A hook has made this a HEAD, but the client awaits a body of the declared length.
-  if (request.method === 'HEAD' && request.native.req.method !== 'HEAD') answer.contentLength = undefined;
+
+  const addresses: Addresses = {
+    legacy: service.base,
+    alias: request.lazyParts?.headers?.get('Host'),
+    origin: `${origin.scheme}://${origin.host}`,
+    prefix,
+    path: scope.path.raw,
+  };
+  const answer = toAnswer(context, head, addresses, setting);
+  if (head.socket) return switchProtocols(answer, handshake!, head);
+  const reply = exchange.body(cutReplyError);
+  answer.body = Buffer.isBuffer(reply) ? reply : new ChunkStream(reply, context);
   return answer;
 }
 
-function targetOf({ queryString }: BaseRequest, { legacy, path }: Addresses): string {
-  const target = basePath(legacy) + path + (queryString && `?${queryString}`);
+function clientOrigin(request: BaseRequest): Origin {
+  try {
+    return originOf(request.hostAdapter, request.lazyParts?.origin);
+  } catch (error) {
+    if (!(error instanceof HTTPError)) throw error;
+    const remedy =
+      'Check what the client, or the proxy before this host, sends as Host and X-Forwarded-Proto.';
+    throw new Refusal(error.status, error.body as string, remedy);
+  }
+}
+
+function targetOf({ queryString }: BaseRequest, { basePath }: Service, { path }: Scope): string {
+  const target = basePath + path.raw + (queryString && `?${queryString}`);
   // What the client sent fits a request line. What a hook has assigned may not.
   return target.replace(/[^!-\xff]+/g, percentEncode);
 }
 
-/** The reply's body, which fails as a gateway does, and hangs up on the legacy service when the request is over. */
-function relay(source: Readable, request: BaseRequest): Readable {
-  const body = new PassThrough();
-  source.on(
-    'error',
-    (error) => body.destroyed || body.destroy(gatewayError(request, error) as unknown as Error),
-  );
-  body.on('error', () => {}).on('close', () => source.destroy());
-  // A plugin may answer in our place, and drop this stream unread.
-  request.lifetime.onClose(() => body.destroy());
-  return source.pipe(body);
+function switchProtocols(answer: HTTPResponse, handshake: Handshake, { socket }: ReplyHead): HTTPResponse {
+  handshake.accept(socket!);
+  answer.setHeader('Connection', 'Upgrade');
+  answer.setHeader('Upgrade', 'websocket');
+  return answer;
 }
 
 /** The cause goes to the log, and the client learns nothing of the address. */
-function gatewayError(request: BaseRequest, exception: unknown): GatewayError {
-  if (request.signal.aborted) return new GatewayError(CLIENT_LEFT, 'The client has left.', { exception });
-  // Once the reply is under way, the engine logs what breaks it.
-  if (!request.native.res.headersSent) logError(request, exception);
+function failure(request: BaseRequest, exception: unknown): HTTPError {
+  // The client has broken off its upload, if the body's reader throws an answer.
+  if (exception instanceof Cancelled || exception instanceof HTTPError)
+    return new GatewayError(CLIENT_LEFT, 'The client has left.', { exception });
+  logError(request, exception);
   return isTimeout(exception)
     ? new GatewayError(504, 'The legacy service did not answer in time.', { exception })
     : new GatewayError(502, 'The legacy service gave no valid answer.', { exception });
+}
+
+/** The status has gone out, so the engine logs this and breaks the client's connection. */
+function cutReplyError(exception: Error): GatewayError {
+  const message = isTimeout(exception)
+    ? 'The legacy service was silent in mid-reply, which was cut. To wait longer, set migrate.read_timeout.'
+    : 'The legacy service broke off its reply.';
+  return new GatewayError(502, message, { exception });
 }

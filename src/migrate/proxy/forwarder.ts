@@ -1,33 +1,77 @@
+import type { Server } from 'node:net';
 import type { Context } from '../../http/context.js';
 import type { HTTPResponse } from '../../http/response.js';
 import type { Scope } from '../../http/scope.js';
 import type { Awaitable } from '../../util/awaitable.js';
+import { getOrCreate } from '../../util/objects.js';
 import type { Setting } from '../settings.js';
-import { PooledClient } from './client.js';
 import { forward } from './forward.js';
+import { RefusalLog } from './refusal-log.js';
+import { Service, type ServiceOptions } from './service.js';
 import type { ForwardOptions } from './settings.js';
+import { readPem } from './tls.js';
+import { type UpgradeOptions, Upgrades } from './upgrades.js';
 
 /** One migration's connections to legacy services. */
 export class Forwarder {
-  private readonly client = new PooledClient();
+  /** By address. Routes may reach one address with different options. */
+  private readonly services = new Map<string, Service[]>();
+  private readonly refusals = new RefusalLog();
+  private readonly upgrades = new Upgrades();
 
-  constructor(readonly options: ForwardOptions) {}
+  constructor(options: ForwardOptions) {
+    // A missing file should stop the program as it starts, and not fail its first request.
+    for (const name of ['ca', 'cert', 'key'] as const) readPem(name, options[name]);
+  }
 
   /**
    * Gives the service's answer, or throws because there is none: usually a `Refusal` or a `GatewayError`.
-   * `scope` is that of the app which stands for the service.
+   * `scope` is that of the app which stands for the service. `forPort` says that it answers in place of a port.
    */
-  send(context: Context, legacy: string, scope: Scope, setting: Setting): Awaitable<HTTPResponse> {
-    return forward(this.client, context, {
-      legacy: new URL(legacy),
+  send(
+    context: Context,
+    legacy: string,
+    scope: Scope,
+    setting: Setting,
+    forPort = false,
+  ): Awaitable<HTTPResponse> {
+    return forward(context, {
+      service: this.serviceAt(legacy, setting),
       scope,
-      timeout: setting('timeout'),
-      rebuildBodies: setting('rebuild_bodies'),
-      checkPaths: setting('check_paths'),
+      setting,
+      forPort,
+      onRefusal: (refusal) => this.refusals.note(context.request, refusal),
     });
   }
 
-  close(): void {
-    this.client.close();
+  acceptUpgrades(server: Server, options?: UpgradeOptions): void {
+    this.upgrades.acceptOn(server, options);
   }
+
+  /** Lets the requests under way finish, and ends the WebSockets. A later request opens new connections. */
+  close(): void {
+    for (const service of [...this.services.values()].flat()) service.close();
+    this.services.clear();
+    this.upgrades.close();
+  }
+
+  private serviceAt(legacy: string, setting: Setting): Service {
+    const timeout = setting('timeout');
+    const wanted: ServiceOptions = legacy.startsWith('https:')
+      ? { timeout, ca: setting('ca'), cert: setting('cert'), key: setting('key') }
+      : { timeout };
+    const known = getOrCreate(this.services, legacy, () => []);
+    let service = known.find(({ options }) => areSame(options, wanted));
+    if (!service) {
+      service = new Service(new URL(legacy), wanted);
+      known.push(service);
+    }
+    return service;
+  }
+}
+
+function areSame(one: ServiceOptions, other: ServiceOptions): boolean {
+  return (
+    one.timeout === other.timeout && one.ca === other.ca && one.cert === other.cert && one.key === other.key
+  );
 }

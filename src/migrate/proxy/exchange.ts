@@ -1,0 +1,217 @@
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import type { Dispatcher } from 'undici';
+import { ChunkQueue } from '../../dispatch/chunk-queue.js';
+import { headerFromWire, titleCase } from '../../http/header-dict.js';
+import { isSafeMethod } from '../methods.js';
+import type { Connection } from './connection.js';
+import type { Service } from './service.js';
+import { isTraced, withOneTrace } from './trace-headers.js';
+
+const CONNECTION_LOST = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE']);
+const TIMED_OUT = new Set(['UND_ERR_HEADERS_TIMEOUT', 'UND_ERR_BODY_TIMEOUT', 'UND_ERR_CONNECT_TIMEOUT']);
+
+export interface Outgoing {
+  readonly method: string;
+  readonly path: string;
+  /** Names and values in turn. */
+  readonly headers: string[];
+  readonly body: Buffer | AsyncIterable<Buffer> | undefined;
+  /** The protocol to switch to. */
+  readonly upgrade: string | undefined;
+  /** Milliseconds for which the service may be silent. */
+  readonly timeout: number;
+}
+
+export interface ReplyHead {
+  readonly status: number;
+  readonly statusText: string;
+  /** By their title-cased names. */
+  readonly headers: Map<string, string[]>;
+  /** After a 101, the connection to the service. */
+  readonly socket?: Socket;
+}
+
+/** One request to a service, and its reply. The `on…` methods are undici's, which spare a stream and a signal. */
+export class Exchange implements Dispatcher.DispatchHandler {
+  private connection: Connection | undefined;
+  private resolve!: (head: ReplyHead) => void;
+  private reject!: (error: unknown) => void;
+  private hangUp: ((error: Error) => void) | undefined;
+  private resumeReading: (() => void) | undefined;
+
+  private head: ReplyHead | undefined;
+  /** The chunks that come before anyone has asked for the body. */
+  private early: Buffer[] = [];
+  private queue: ChunkQueue | undefined;
+  private failure: Error | undefined;
+  private toQueueError: ((error: Error) => unknown) | undefined;
+  private firstPause: number | undefined;
+  private hasReplyBegun = false;
+  private isOver = false;
+
+  constructor(
+    private readonly service: Service,
+    private readonly outgoing: Outgoing,
+  ) {}
+
+  /** Resolves when the reply's head has come. */
+  send(): Promise<ReplyHead> {
+    return this.sendOn(this.service.take(this.isRead));
+  }
+
+  /**
+   * For when `send` has failed. Repeats a read that got not one byte of a reply, as happens when the service was
+   * closing an idle connection. Any other failure stands.
+   */
+  sendAgain(): Promise<ReplyHead> {
+    const failure = this.failure!;
+    if (!this.isRead || this.hasReplyBegun || !CONNECTION_LOST.has(codeOf(failure)))
+      return Promise.reject(failure);
+    this.failure = undefined;
+    this.isOver = false;
+    return this.sendOn(this.service.connect());
+  }
+
+  private sendOn(connection: Connection): Promise<ReplyHead> {
+    const { service, outgoing } = this;
+    const head = new Promise<ReplyHead>((resolve, reject) => {
+      this.resolve = resolve;
+      this.reject = reject;
+    });
+    const options = {
+      method: outgoing.method,
+      path: outgoing.path,
+      headers: outgoing.headers,
+      // undici takes any async iterable, though its types do not say so.
+      body: outgoing.body as Buffer | undefined,
+      upgrade: outgoing.upgrade,
+      headersTimeout: outgoing.timeout,
+      bodyTimeout: outgoing.timeout,
+      servername: service.servername,
+    };
+    this.connection = connection;
+    if (isTraced()) withOneTrace(outgoing.headers, () => connection.dispatch(options, this));
+    else connection.dispatch(options, this);
+    return head;
+  }
+
+  /** The body in one piece if all of it has come, and otherwise a queue, which fails with what `toError` makes. */
+  body(toError: (error: Error) => unknown): Buffer | ChunkQueue {
+    const { early } = this;
+    if (this.isOver && !this.failure) return early.length === 1 ? early[0]! : Buffer.concat(early);
+    this.queue = new ChunkQueue(this);
+    this.toQueueError = toError;
+    for (const chunk of early.splice(0)) this.queue.push(chunk);
+    if (this.failure) this.queue.fail(toError(this.failure));
+    return this.queue;
+  }
+
+  resume(): void {
+    if (!this.isOver) this.resumeReading?.();
+  }
+
+  cancel(): void {
+    if (!this.isOver) this.abort(new Cancelled());
+  }
+
+  /** Hangs up on the service, unless its reply is complete. */
+  abort(error: Error): void {
+    if (this.isOver) return;
+    this.onError(error);
+    this.hangUp?.(error);
+  }
+
+  onConnect(abort: (error?: Error) => void): void {
+    this.hangUp = abort;
+    if (this.failure) abort(this.failure);
+  }
+
+  onResponseStarted(): void {
+    this.hasReplyBegun = true;
+  }
+
+  onHeaders(status: number, raw: Buffer[], resume: () => void, statusText: string): boolean {
+    if (status < 200) return true;
+    this.resumeReading = resume;
+    this.head = { status, statusText, headers: parseHeaders(raw) };
+    this.resolve(this.head);
+    return true;
+  }
+
+  onUpgrade(status: number, raw: Buffer[] | string[] | null, socket: Duplex): void {
+    this.isOver = true;
+    this.resolve({
+      status,
+      statusText: '',
+      headers: parseHeaders(raw as Buffer[]),
+      socket: socket as Socket,
+    });
+  }
+
+  onData(chunk: Buffer): boolean {
+    if (!this.queue) {
+      this.early.push(chunk);
+      return true;
+    }
+    if (this.queue.push(chunk)) return true;
+    // The service may finish while its last bytes still wait for us to read them.
+    this.firstPause ??= performance.now();
+    return false;
+  }
+
+  onComplete(): void {
+    const connection = this.connection!;
+    if (this.mayHaveBeenCut() && connection.wasReset)
+      return this.onError(new Error('The legacy service reset the connection in the middle of its reply.'));
+    this.isOver = true;
+    connection.idleSince = this.firstPause ?? performance.now();
+    this.service.release(connection);
+    this.queue?.end();
+  }
+
+  onError(error: Error): void {
+    if (this.isOver) return;
+    this.isOver = true;
+    this.failure = error;
+    this.connection!.close();
+    this.reject(error);
+    if (!(error instanceof Cancelled)) this.queue?.fail(this.toQueueError!(error));
+  }
+
+  private get isRead(): boolean {
+    return isSafeMethod(this.outgoing.method) && !this.outgoing.body;
+  }
+
+  /** undici takes a reset for the end of a body that has no length. So do we, if it refuses an upload left unread. */
+  private mayHaveBeenCut(): boolean {
+    const { status, headers } = this.head!;
+    if (headers.has('Content-Length') || headers.has('Transfer-Encoding')) return false;
+    const { method, body } = this.outgoing;
+    const hasBody = method !== 'HEAD' && status !== 204 && status !== 304;
+    return hasBody && !(status >= 400 && body);
+  }
+}
+
+/** Nobody wants the reply any more. */
+export class Cancelled extends Error {}
+
+export function isTimeout(error: unknown): boolean {
+  return TIMED_OUT.has(codeOf(error));
+}
+
+function codeOf(error: unknown): string {
+  return (error as NodeJS.ErrnoException | undefined)?.code ?? '';
+}
+
+function parseHeaders(raw: readonly Buffer[]): Map<string, string[]> {
+  const headers = new Map<string, string[]>();
+  for (let index = 0; index < raw.length; index += 2) {
+    const name = titleCase(raw[index]!.toString('latin1'));
+    const value = headerFromWire(raw[index + 1]!.toString('latin1'));
+    const earlier = headers.get(name);
+    if (earlier) earlier.push(value);
+    else headers.set(name, [value]);
+  }
+  return headers;
+}
