@@ -1,3 +1,4 @@
+import type { Server } from 'node:net';
 import type { PluginObject } from '../app/plugins.js';
 import type { Route } from '../app/route.js';
 import type { Handler } from '../app/types.js';
@@ -9,6 +10,7 @@ import { getOrCreate } from '../util/objects.js';
 import { noteAnsweredBy, sideAskedFor } from './compare/probe.js';
 import { ConfigWatch } from './config-watch.js';
 import { checkOptions, type MigrationOptions } from './options.js';
+import type { UpgradeOptions } from './proxy/upgrades.js';
 import type { FullReport } from './report/report.js';
 import { serveReport } from './report/serve.js';
 import { Control } from './rollout/control.js';
@@ -68,6 +70,16 @@ export class Migration implements PluginObject {
       .catch(() => this.report())
       .then((report) => serveReport(report, context));
   };
+
+  /**
+   * Forwards the WebSockets that reach this server. Their requests pass the host's middleware and the app's hooks
+   * as any other does, and the server's other `upgrade` listeners keep theirs.
+   *
+   * @example migration.acceptUpgrades(host.listen(3000));
+   */
+  acceptUpgrades(server: Server, options: UpgradeOptions = {}): void {
+    this.#sides.forwarder.acceptUpgrades(server, options);
+  }
 
   /** What each route has seen in this process, and its verdict. */
   report(): FullReport {

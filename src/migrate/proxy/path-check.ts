@@ -8,8 +8,8 @@ import { Refusal } from './errors.js';
 
 const DOT_SEGMENT = /\/\.\.?(?:\/|$)/;
 const MAY_BE_READ_TWO_WAYS = /%|\/[/.]/;
-/** An escaped letter, digit or slash in the first segment, or nothing there. No client spells a path so. */
-const ODD_START = /^\/(?:\/|[^/]*%(?:2f|3\d|[46][1-9a-f]|[57][\da]))/i;
+/** A first segment that is empty, or has an escaped letter, digit, `-`, `_`, slash or final line feed. */
+const ODD_START = /^\/(?:\/|[^/]*%(?:2[df]|3\d|[46][1-9a-f]|[57][\da]|5f|0a$))/i;
 
 /** Spellings that could hide a rule which only Python knows. */
 const DOUBTS: readonly (readonly [pattern: RegExp, what: string])[] = [
