@@ -15,6 +15,7 @@ import { overhearHost } from './host/overhear-host.js';
 import { passToHost, whenHostAnswers } from './host/pass-on.js';
 import type { MigrationOptions } from './options.js';
 import { Refusal } from './proxy/errors.js';
+import type { Caller } from './proxy/forward.js';
 import { Forwarder } from './proxy/forwarder.js';
 import type { Setting, SettingsReader } from './settings.js';
 import { overhear } from './shadow/overhear.js';
@@ -38,7 +39,8 @@ export class Sides {
   readonly forwarder: Forwarder;
 
   private readonly shadows: Shadows;
-  private readonly ported = new WeakSet<Route>();
+  /** The requests that the legacy side answers in place of a port. */
+  private readonly withheld = new WeakSet<BaseRequest>();
   /** Why a request has had no answer from the legacy service. */
   private readonly failures = new WeakMap<BaseRequest, unknown>();
 
@@ -64,8 +66,7 @@ export class Sides {
     if (legacy === HOST) return passToHost(context);
     request.leftToLegacy = true;
     return attempt(
-      () =>
-        this.forwarder.send(context, legacy, scope, setting, route !== undefined && this.ported.has(route)),
+      () => this.forwarder.send(context, legacy, scope, setting, this.callerOf(request)),
       (answer) => answer,
       (error) => {
         this.failures.set(request, error);
@@ -76,7 +77,6 @@ export class Sides {
 
   /** `unported` is the route's own handler, if that only forwards. */
   legacyRunOf(route: Route, unported?: Handler): LegacyRun {
-    if (!unported) this.ported.add(route);
     const chains = new Chains(route, this.migration, this.migration.forward);
     const setting: Setting = (key) => this.settings.get(key, route);
     const planner = new Planner(route, chains, setting, this.options);
@@ -85,6 +85,7 @@ export class Sides {
       const scope = this.scopeOf(request);
       const legacy = this.settings.get('legacy', route, scope.app.config);
       const handler = unported ?? chains.legacy(setting('skip'));
+      if (!unported) this.withheld.add(request);
       const secondTry = legacy === HOST && listenerOfSecondTry(request);
       if (secondTry) {
         overhearHost(request, secondTry);
@@ -121,6 +122,11 @@ export class Sides {
     else evidence.addLegacyRun(started, response.status >= 500);
     if (this.failures.has(request)) shadow?.legacyEnded();
     else if (shadow) overhear(context, shadow);
+  }
+
+  private callerOf(request: BaseRequest): Caller {
+    if (request.route?.callback === this.migration.forward) return 'route';
+    return this.withheld.has(request) ? 'port' : 'handler';
   }
 
   /** The legacy service stands in for the outermost app that has installed the migration. */

@@ -36,13 +36,12 @@ export class PooledClient {
     const sent = exchange.send();
     signal.addEventListener('abort', () => exchange.abort(signal.reason as Error), { once: true });
     const { status, headers } = await sent.catch(() => exchange.sendAgain());
-    const content = exchange.body((error) => error);
     return {
       statusCode: status,
       headers: Object.fromEntries(
         Array.from(headers, ([name, values]) => [name.toLowerCase(), values.map(headerToWire)]),
       ),
-      body: Readable.from(Buffer.isBuffer(content) ? [content] : chunksOf(content)),
+      body: Readable.from(chunksOf(exchange.body((error) => error))),
     };
   }
 

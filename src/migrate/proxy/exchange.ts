@@ -96,14 +96,20 @@ export class Exchange implements Dispatcher.DispatchHandler {
     return head;
   }
 
-  /** The body in one piece if all of it has come, and otherwise a queue, which fails with what `toError` makes. */
-  body(toError: (error: Error) => unknown): Buffer | ChunkQueue {
+  /** The body in one piece, if all of it has come. */
+  wholeBody(): Buffer | undefined {
     const { early } = this;
-    if (this.isOver && !this.failure) return early.length === 1 ? early[0]! : Buffer.concat(early);
+    if (!this.isOver || this.failure) return undefined;
+    return early.length === 1 ? early[0] : Buffer.concat(early);
+  }
+
+  /** The body as it comes. If it is cut, the queue fails with what `toError` makes. */
+  body(toError: (error: Error) => unknown): ChunkQueue {
     this.queue = new ChunkQueue(this);
     this.toQueueError = toError;
-    for (const chunk of early.splice(0)) this.queue.push(chunk);
+    for (const chunk of this.early.splice(0)) this.queue.push(chunk);
     if (this.failure) this.queue.fail(toError(this.failure));
+    else if (this.isOver) this.queue.end();
     return this.queue;
   }
 

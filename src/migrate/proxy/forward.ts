@@ -15,6 +15,7 @@ import { GatewayError, Refusal } from './errors.js';
 import { Cancelled, Exchange, isTimeout, type Outgoing, type ReplyHead } from './exchange.js';
 import { type Handshake, handshakeOf } from './handshake.js';
 import type { Addresses } from './location.js';
+import { hasOnlookers } from './onlookers.js';
 import { checkPath, isPlainPath } from './path-check.js';
 import { flatten, type OutgoingHeaders, requestHeaders } from './request-headers.js';
 import type { Service } from './service.js';
@@ -22,20 +23,22 @@ import type { Service } from './service.js';
 /** nginx's code for a client that left. Nobody receives it, but hooks and logs see it. */
 const CLIENT_LEFT = '499 Client Closed Request';
 
+/** What the service answers for: a route that only forwards, a route's port, or a handler that has called `forward`. */
+export type Caller = 'route' | 'port' | 'handler';
+
 export interface Forwarding {
   readonly service: Service;
   /** The scope of the app that stands for the legacy service. */
   readonly scope: Scope;
   readonly setting: Setting;
-  /** Whether the service answers in place of a port. */
-  readonly forPort: boolean;
+  readonly caller: Caller;
   onRefusal(refusal: Refusal): void;
 }
 
 /** Sends the request to the legacy service, and gives its answer as soon as the head of that has come. */
 export async function forward(context: Context, forwarding: Forwarding): Promise<HTTPResponse> {
   const { request } = context;
-  const { service, scope, setting } = forwarding;
+  const { service, scope, setting, caller } = forwarding;
   const handshake = handshakeOf(request.native.req);
   let origin: Origin;
   let headers: OutgoingHeaders;
@@ -43,7 +46,7 @@ export async function forward(context: Context, forwarding: Forwarding): Promise
   const prefix = scriptPath(scope);
   try {
     const policy = !isPlainPath(scope.path) && setting('check_paths');
-    if (policy) checkPath(request, scope, policy, forwarding.forPort);
+    if (policy) checkPath(request, scope, policy, caller === 'port');
     origin = clientOrigin(request);
     headers = requestHeaders(request, origin, prefix, setting);
     if (declaredLength(request.native.req) !== 0) {
@@ -87,8 +90,9 @@ export async function forward(context: Context, forwarding: Forwarding): Promise
   };
   const answer = toAnswer(context, head, addresses, setting);
   if (head.socket) return switchProtocols(answer, handshake!, head);
-  const reply = exchange.body(cutReplyError);
-  answer.body = Buffer.isBuffer(reply) ? reply : new ChunkStream(reply, context);
+  // Code that reads the body must not find another type on a day when the service is quick.
+  const whole = caller === 'handler' || hasOnlookers(request) ? undefined : exchange.wholeBody();
+  answer.body = whole ?? new ChunkStream(exchange.body(cutReplyError), context);
   return answer;
 }
 

@@ -5,7 +5,7 @@ import type { Scope } from '../../http/scope.js';
 import type { Awaitable } from '../../util/awaitable.js';
 import { getOrCreate } from '../../util/objects.js';
 import type { Setting } from '../settings.js';
-import { forward } from './forward.js';
+import { type Caller, forward } from './forward.js';
 import { RefusalLog } from './refusal-log.js';
 import { Service, type ServiceOptions } from './service.js';
 import type { ForwardOptions } from './settings.js';
@@ -26,20 +26,20 @@ export class Forwarder {
 
   /**
    * Gives the service's answer, or throws because there is none: usually a `Refusal` or a `GatewayError`.
-   * `scope` is that of the app which stands for the service. `forPort` says that it answers in place of a port.
+   * `scope` is that of the app which stands for the service.
    */
   send(
     context: Context,
     legacy: string,
     scope: Scope,
     setting: Setting,
-    forPort = false,
+    caller: Caller,
   ): Awaitable<HTTPResponse> {
     return forward(context, {
       service: this.serviceAt(legacy, setting),
       scope,
       setting,
-      forPort,
+      caller,
       onRefusal: (refusal) => this.refusals.note(context.request, refusal),
     });
   }
