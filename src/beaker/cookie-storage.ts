@@ -1,0 +1,45 @@
+import { types } from 'node:util';
+import type { BaseRequest } from '../http/request.js';
+import { decode, encode } from './codec.js';
+import { expiryOf, readCookie, writeCookie } from './cookie.js';
+import { newId, nowInSeconds, SessionData } from './data.js';
+import { PythonValue, toDate } from './python-value.js';
+import type { Settings } from './settings.js';
+import { type Found, hasTimedOut, LONG_AGO, type Outcome, type Plan, type Storage } from './storage.js';
+
+/** The type `cookie`: the whole session travels in its cookie. */
+export class CookieStorage implements Storage {
+  constructor(private readonly settings: Settings) {}
+
+  find(request: BaseRequest): Found {
+    return { parse: () => this.parse(readCookie(request, this.settings)) };
+  }
+
+  plan({ found, id, data, action }: Outcome): Plan {
+    const sent = action === 'touch' ? found.parse()?.data : data;
+    if (!sent) return {};
+    const expires = action === 'delete' ? LONG_AGO : this.fixExpiry(sent);
+    sent.entries.set('_id', id).set('_accessed_time', nowInSeconds());
+    const text = sent.write((pickled) => encode(pickled, this.settings));
+    return { cookie: writeCookie(text, expires, sent, this.settings) };
+  }
+
+  private parse(text: string | undefined): ReturnType<Found['parse']> {
+    const data = text ? SessionData.read(() => decode(text, this.settings)) : undefined;
+    if (!data || hasTimedOut(data, this.settings.timeout)) return undefined;
+    const id = data.entries.get('_id');
+    return { id: typeof id === 'string' ? id : newId(), data };
+  }
+
+  /** Beaker keeps the first expiry in `_expires`, so that use does not put it off. JSON cannot hold that. */
+  private fixExpiry({ entries }: SessionData): Date | undefined {
+    const stored = entries.get('_expires');
+    if (stored instanceof PythonValue && stored.type === 'datetime.datetime') return toDate(stored);
+    const wanted = stored instanceof PythonValue ? toDate(stored) : stored;
+    const isUsable = typeof wanted === 'boolean' || types.isDate(wanted);
+    const expires = expiryOf(isUsable ? wanted : this.settings.cookie_expires);
+    if (expires && this.settings.data_serializer === 'pickle')
+      entries.set('_expires', PythonValue.datetime(expires));
+    return expires;
+  }
+}

@@ -1,0 +1,165 @@
+import { join } from 'node:path';
+import type { Interceptor } from '../app/interceptors.js';
+import { safeLogger, warnOnce } from '../app/logger.js';
+import type { PluginObject } from '../app/plugins.js';
+import type { Handler } from '../app/types.js';
+import type { Bottle } from '../bottle.js';
+import { isDetached } from '../bridge/detached.js';
+import type { Context } from '../http/context.js';
+import type { BaseRequest } from '../http/request.js';
+import type { Scope } from '../http/scope.js';
+import { destinationOf, skips } from '../plugins/destination.js';
+import type { Args } from '../routing/types.js';
+import { andThen, type Awaitable } from '../util/awaitable.js';
+import { CookieStorage } from './cookie-storage.js';
+import { FileStore } from './file-store.js';
+import { RedisStore } from './redis-store.js';
+import { ServerStorage } from './server-storage.js';
+import { Session } from './session.js';
+import {
+  type BeakerOptions,
+  completeSettings,
+  isSetting,
+  readOwnOptions,
+  readSettings,
+  type Settings,
+} from './settings.js';
+import type { Storage } from './storage.js';
+import { Visit } from './visit.js';
+
+const LATE_SAVE =
+  'the session was saved after the response had begun, which has no effect. Save it before the first chunk.';
+
+/**
+ * Shares sessions with a Python service that keeps them in Beaker, so that one login holds on both sides. Give it
+ * the service's own settings, here or in the app's config. Handlers get `session`; hooks and templates find it at
+ * `request.environ['beaker.session']`. The plugin's name is `beaker`.
+ *
+ * @example
+ * const app = new Bottle<{ session: Session }>();
+ * app.install(beakerSession({ 'session.type': 'file', 'session.data_dir': './data' }));
+ * app.get('/me', ({ session }) => ({ user: session.get('user') }));
+ */
+export function beakerSession(options: BeakerOptions = {}): PluginObject<{ session: Session }> {
+  return new BeakerPlugin(options);
+}
+
+/** A session that a request has opened, and must close. */
+interface Opening {
+  readonly session: Session;
+  /** That of the app which opened it. It is stored after that app's hooks. */
+  readonly scope: Scope;
+  /** What an outer app had under the same key of `environ`. */
+  readonly hidden: unknown;
+}
+
+class BeakerPlugin implements PluginObject<{ session: Session }> {
+  readonly name = 'beaker';
+  /** Like WSGI middleware, it surrounds hooks, error handlers and mounted apps too. */
+  readonly interceptor: Interceptor = {
+    before: ({ request }) => this.openForHooks(request),
+    after: (context) => this.finish(context),
+  };
+
+  readonly #own: ReturnType<typeof readOwnOptions>;
+  readonly #options: ReturnType<typeof readSettings>;
+  readonly #openings = new WeakMap<BaseRequest, Opening>();
+  #configured: { settings: Settings; storage: Storage } | undefined;
+
+  constructor(options: BeakerOptions) {
+    this.#own = readOwnOptions(options);
+    this.#options = readSettings(Object.entries(options));
+  }
+
+  setup(app: Bottle): void {
+    this.storageFor(app);
+  }
+
+  apply(callback: Handler<Args & { session: Session }>): Handler {
+    return (args, context) =>
+      andThen(this.open(context.request), (session) => callback({ ...args, session }, context));
+  }
+
+  close(): Promise<void> | undefined {
+    return this.#configured?.storage.close?.();
+  }
+
+  /** The first app decides. A plugin in a route's `apply` meets its app only with the first request. */
+  private storageFor(app: Bottle): Storage {
+    if (this.#configured) return this.#configured.storage;
+    const inConfig = readSettings(app.config);
+    const settings = completeSettings({ ...inConfig.given, ...this.#options.given });
+    const storage = storageOf(settings, this.#own.storesText);
+    this.#configured = { settings, storage };
+
+    const warn = (message: string) => safeLogger(app.logger).warn(message);
+    for (const key of [...inConfig.unknown, ...this.#options.unknown])
+      warn(`${key} is none of Beaker's session settings, and has no effect.`);
+    app.addHook('config', (key) => {
+      if (isSetting(key))
+        warn(
+          `${key} was set after beakerSession had read its settings. Set it before installing the plugin.`,
+        );
+    });
+    return storage;
+  }
+
+  private openForHooks(request: BaseRequest): Awaitable<void> {
+    const { appScope, app, method } = request;
+    const { route, scope } = destinationOf(appScope, method);
+    const isOnRoute = scope === appScope && route?.allPlugins().includes(this);
+    const isOnApp = app.plugins.includes(this) && !skips(route, this);
+    if (isOnRoute || isOnApp) return andThen(this.open(request, isOnApp ? app : route!.app), () => {});
+  }
+
+  private open(request: BaseRequest, app = request.route?.app ?? request.app): Awaitable<Session> {
+    const storage = this.storageFor(app);
+    const known = this.sessionOf(request);
+    if (known) return known;
+    return andThen(storage.find(request), (found) => {
+      const { environKey } = this.#own;
+      const session = Session.of(new Visit(storage, found));
+      this.#openings.set(request, { session, scope: request.appScope, hidden: request.environ[environKey] });
+      request.environ[environKey] = session;
+      return session;
+    });
+  }
+
+  /** A shadow run finds its copy of the real request's session in its `environ`. */
+  private sessionOf(request: BaseRequest): Session | undefined {
+    const opened = this.#openings.get(request)?.session;
+    if (opened || !isDetached(request)) return opened;
+    const copy = request.environ[this.#own.environKey];
+    const isOurs = copy instanceof Session && Session.visitOf(copy).storage === this.#configured?.storage;
+    return isOurs ? copy : undefined;
+  }
+
+  private finish({ request, response }: Context): Awaitable<void> {
+    const session = this.sessionOf(request);
+    if (!session) return;
+    const visit = Session.visitOf(session);
+    const isShadow = isDetached(request);
+    if (!isShadow) {
+      const { scope, hidden } = this.#openings.get(request)!;
+      if (scope !== request.appScope) return;
+      if (hidden !== undefined) request.environ[this.#own.environKey] = hidden;
+      if (request.leftToLegacy || request.givenBack) return;
+    }
+    const outcome = visit.end(this.#configured!.settings.auto, () => warnOnce(request, LATE_SAVE));
+    if (!outcome) return;
+    const { cookie, store } = visit.storage.plan(outcome);
+    // A shadow run sets its cookie too, since that is compared with Python's.
+    return andThen(isShadow ? undefined : store?.(), () => {
+      if (cookie) response.addHeader('Set-Cookie', cookie);
+    });
+  }
+}
+
+function storageOf(settings: Settings, storesText: boolean | undefined): Storage {
+  if (settings.type === 'cookie') return new CookieStorage(settings);
+  const store =
+    settings.type === 'file'
+      ? new FileStore(settings.file_dir ?? join(settings.data_dir!, 'container_file'))
+      : new RedisStore(settings.url!, settings.timeout);
+  return new ServerStorage(store, settings, storesText);
+}

@@ -1,0 +1,45 @@
+// What a session asks of the place where it is kept.
+import type { BaseRequest } from '../http/request.js';
+import type { Awaitable } from '../util/awaitable.js';
+import type { SessionData } from './data.js';
+
+/** What a request brought. It is parsed only if the request uses its session. */
+export interface Found {
+  /** Gives data of its own on each call, or `undefined` if the session is missing, damaged or expired. */
+  parse(): { id: string; data: SessionData } | undefined;
+  /** The stored bytes, by which a later change from elsewhere shows. */
+  readonly bytes?: Buffer;
+}
+
+/** A session at the end of a request that has used it. */
+export interface Outcome {
+  readonly found: Found;
+  /** The id that it was found under. A new session has none. */
+  readonly oldId: string | undefined;
+  readonly id: string;
+  readonly data: SessionData;
+  /** `touch` notes only the time of access. */
+  readonly action: 'touch' | 'save' | 'delete';
+}
+
+export interface Plan {
+  /** The value of a Set-Cookie header. */
+  readonly cookie?: string;
+  /** Changes what the server keeps. A shadow run leaves it uncalled. */
+  readonly store?: () => Promise<void>;
+}
+
+export interface Storage {
+  find(request: BaseRequest): Awaitable<Found>;
+  plan(outcome: Outcome): Plan;
+  close?(): Promise<void> | undefined;
+}
+
+export const NOTHING_FOUND: Found = { parse: () => undefined };
+
+/** An expiry that makes a browser drop the cookie. */
+export const LONG_AGO = new Date(0);
+
+export function hasTimedOut({ entries }: SessionData, timeout: number | undefined): boolean {
+  return timeout !== undefined && !(Date.now() / 1000 - Number(entries.get('_accessed_time')) <= timeout);
+}
