@@ -50,15 +50,18 @@ export class ResourceManager implements Iterable<string> {
   /** The absolute path of the first file of that name. A name cannot lead out of the folders. */
   lookup(name: string): string | undefined {
     if (this.cache.has(name) && !isDebug()) return this.cache.get(name);
-    const found = this.path
-      // `path` is public, so a folder may not have come through `addPath`.
-      .map((folder) => join(resolve(folder), sep))
-      .flatMap((folder) => (join(folder, name).startsWith(folder) ? join(folder, name) : []))
-      .find((file) => kindOf(file) === 'file');
+    const found = this.placesFor(name).find((file) => kindOf(file) === 'file');
     if (name.length > MAX_CACHED_LENGTH) return found;
     if (this.cache.size >= MAX_CACHED) this.cache.clear();
     if (this.cacheMode === 'all' || (found && this.cacheMode === 'found')) this.cache.set(name, found);
     return found;
+  }
+
+  /** @internal Where a file of that name would be, in each folder that it does not lead out of. */
+  placesFor(name: string): string[] {
+    // `path` is public, so a folder may not have come through `addPath`.
+    const folders = this.path.map((folder) => join(resolve(folder), sep));
+    return folders.flatMap((folder) => (join(folder, name).startsWith(folder) ? join(folder, name) : []));
   }
 
   /** Opens a resource. The caller closes it. */

@@ -7,6 +7,7 @@ import { jsonFilesIn } from './load/library.js';
 import type { JSONSchemaPlugin } from './plugin.js';
 import { fileSchemaOf, loggerFor, schemaPluginOf } from './route-schemas.js';
 import { takesAnyMethod } from './schema-names.js';
+import { isStandardSchema } from './standard/standard-schema.js';
 import { inlineSchemasOf, type PartSchema } from './validate.js';
 
 /**
@@ -21,6 +22,7 @@ export function checkSchemas(app: Bottle): void {
   const usedFiles = new Set<string>();
   const compile = ({ source, compiler }: Omit<PartSchema, 'part'>, user: User) => {
     if ('file' in source) usedFiles.add(source.file);
+    else if (isStandardSchema(source.schema)) return;
     try {
       const { library } = compiler.validatorOf(source, user, loggerFor(user, app));
       for (const file of library.files.keys()) usedFiles.add(file);

@@ -6,9 +6,15 @@ import { isDebug } from '../util/debug.js';
 import { BottleError, messageOf } from '../util/errors.js';
 import { stringifyJson } from '../util/json.js';
 import { getOrCreate, lazy } from '../util/objects.js';
+import type { Checker } from './checker.js';
 import type { Settings } from './engine/engine.js';
 import type { Validator } from './engine/validator.js';
 import { Library, type Source } from './load/library.js';
+import { ownKeywordsOf } from './options.js';
+import { StandardChecker } from './standard/checker.js';
+import { jsonSchemaOf } from './standard/json-schema.js';
+import { isStandardSchema } from './standard/standard-schema.js';
+import { whyUnfit } from './unfit-schema.js';
 
 const engine = lazy(() => require('./engine/validator.js') as typeof import('./engine/validator.js'));
 
@@ -43,6 +49,30 @@ export class Compiler {
   }
 
   /** Throws, naming the schema and its user, if the schema is broken. */
+  checkerOf(source: Source, user: User, logger: Logger): Checker {
+    if ('file' in source) return this.validatorOf(source, user, logger);
+    const { schema } = source;
+    const reason = whyUnfit(schema, ownKeywordsOf(this.settings.ajv));
+    if (reason) throw brokenSchema(source, user, new TypeError(reason));
+    if (isStandardSchema(schema)) return new StandardChecker(schema, new Library(user.app.resources));
+    return this.validatorOf(source, user, logger);
+  }
+
+  /** The schema as JSON Schema, with the library that its references lead into. Throws if it is broken. */
+  describe(source: Source, user: User, logger: Logger): { source: Source; library: Library } {
+    if ('file' in source || !isStandardSchema(source.schema))
+      return { source, library: this.validatorOf(source, user, logger).library };
+    let schema: unknown = {};
+    try {
+      schema = jsonSchemaOf(source.schema);
+    } catch (cause) {
+      const reason = messageOf(cause).replace(/\.$/, '');
+      this.warnOnce(logger, `${String(user)} is in the OpenAPI document without ${source.label}: ${reason}.`);
+    }
+    return { source: { ...source, schema }, library: new Library(user.app.resources) };
+  }
+
+  /** For a JSON Schema only. Throws if it is broken. */
   validatorOf(source: Source, user: User, logger: Logger): Validator {
     const { resources } = user.app;
     if (!this.kept.has(resources)) this.kept.set(resources, new Map());

@@ -1,4 +1,5 @@
 import { HTTPError } from '../http/response.js';
+import { brand } from '../util/copies.js';
 
 /** One way in which a request or a response departs from its schema. */
 export interface SchemaViolation {
@@ -7,7 +8,7 @@ export interface SchemaViolation {
   readonly path: string;
   /** The property of that value which is missing, not allowed or wrongly named. */
   readonly key?: string;
-  /** The schema's keyword, such as `minLength`. */
+  /** The schema's keyword, such as `minLength`. For a Standard Schema, its library's name for the issue. */
   readonly keyword: string;
   readonly message: string;
 }
@@ -35,3 +36,5 @@ export class SchemaValidationError extends HTTPError {
     super(status, body, { headers: { 'Content-Type': 'application/json' } });
   }
 }
+
+brand(SchemaValidationError, 'SchemaValidationError');

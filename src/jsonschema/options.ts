@@ -1,6 +1,9 @@
-import { inspect, types } from 'node:util';
+import { inspect } from 'node:util';
+import type { Options } from 'ajv';
 import { BottleError } from '../util/errors.js';
 import { isPlainObject } from '../util/objects.js';
+import { isStandardSchema } from './standard/standard-schema.js';
+import { whyUnfit } from './unfit-schema.js';
 
 type Rule = [expected: string, accepts: (value: unknown) => boolean];
 
@@ -9,12 +12,7 @@ const optional = (expected: string, accepts: Rule[1]): Rule => [
   (value) => value === undefined || accepts(value),
 ];
 
-// Not optional: `{ body: undefined }` is an import gone wrong, and would leave the route unguarded.
-export const A_SCHEMA: Rule = [
-  'a schema: an object, true or false',
-  // A whole module, as `import()` gives for a JSON file, would be a schema that accepts anything.
-  (value) => typeof value === 'boolean' || (isPlainObject(value) && !types.isModuleNamespaceObject(value)),
-];
+export const A_SCHEMA = 'a schema';
 export const A_FUNCTION = optional('a function', (value) => typeof value === 'function');
 export const METHODS = optional('a method or a list of them', (value) =>
   [value].flat().every((method) => typeof method === 'string' && /^[\w-]+$/.test(method)),
@@ -27,13 +25,39 @@ const SHARED = {
 };
 
 /** Refuses an option that is misspelt or of the wrong kind, which would otherwise turn a check off unseen. */
-export function checkOptions(owner: string, options: unknown, own: Record<string, Rule>): void {
-  const rules = new Map(Object.entries({ ...own, ...SHARED }));
+export function checkOptions(
+  owner: string,
+  options: unknown,
+  own: Record<string, Rule | typeof A_SCHEMA>,
+): void {
+  const rules = new Map<string, Rule | typeof A_SCHEMA>(Object.entries({ ...own, ...SHARED }));
   const refuse = (reason: string) => new BottleError('SCHEMA_OPTION', `${owner} ${reason}.`);
+  if (isStandardSchema(options))
+    throw refuse('takes an object of options, such as { body: schema }, not a schema');
   if (!isPlainObject(options)) throw refuse(`takes an object of options, not ${inspect(options)}`);
   for (const [name, value] of Object.entries(options)) {
     const rule = rules.get(name);
     if (!rule) throw refuse(`has no option ${inspect(name)}. It takes ${[...rules.keys()].join(', ')}`);
-    if (!rule[1](value)) throw refuse(`needs ${name} to be ${rule[0]}, not ${inspect(value)}`);
+    if (rule !== A_SCHEMA && !rule[1](value))
+      throw refuse(`needs ${name} to be ${rule[0]}, not ${inspect(value)}`);
   }
+
+  const { ajv = {} } = options as { ajv?: Options };
+  // `{ body: undefined }` counts: it is an import gone wrong, and would leave the route unguarded.
+  for (const part of Object.keys(options).filter((name) => own[name] === A_SCHEMA)) {
+    const reason = whyUnfit(options[part], ownKeywordsOf(ajv));
+    if (reason) throw refuse(`needs ${part} to be a schema: ${reason}`);
+  }
+  for (const [name, schema] of Object.entries(ajv.schemas ?? {})) {
+    const reason = isStandardSchema(schema)
+      ? '$ref cannot lead to a Standard Schema'
+      : whyUnfit(schema, ownKeywordsOf(ajv));
+    if (reason) throw refuse(`needs ajv.schemas[${inspect(name)}] to be a JSON Schema: ${reason}`);
+  }
+}
+
+/** The keywords that the user has added to Ajv's. */
+export function ownKeywordsOf({ keywords = [], discriminator }: Options): string[] {
+  const names = keywords.flatMap((each) => (typeof each === 'string' ? each : each.keyword));
+  return discriminator ? [...names, 'discriminator'] : names;
 }

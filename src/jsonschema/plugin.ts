@@ -1,5 +1,3 @@
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import { loggerOf } from '../app/logger.js';
 import type { PluginObject } from '../app/plugins.js';
 import type { ResourceManager } from '../app/resources.js';
@@ -8,23 +6,25 @@ import type { Handler, Logger } from '../app/types.js';
 import type { Context } from '../http/context.js';
 import type { BaseRequest } from '../http/request.js';
 import { HTTPError } from '../http/response.js';
-import { andThen, type Awaitable, firstResult } from '../util/awaitable.js';
+import { andThen, type Awaitable } from '../util/awaitable.js';
 import { getOrCreate, type OneOrMany, toList } from '../util/objects.js';
+import type { Checker } from './checker.js';
 import { Compiler, type SchemaOptions } from './compiler.js';
-import type { Validator } from './engine/validator.js';
 import { SchemaValidationError } from './errors.js';
 import type { Source } from './load/library.js';
 import { A_FUNCTION, checkOptions, METHODS } from './options.js';
-import { requirePayload, sendsJson } from './payload.js';
+import { checkPayload, sendsJson } from './payload.js';
+import { SchemaFiles } from './schema-files.js';
 import { schemaNamesOf, spellingsOf, takesAnyMethod } from './schema-names.js';
 import type { JSONSchema } from './types.js';
 
+/** The options of `new JSONSchemaPlugin()`. */
 export interface JSONSchemaPluginOptions extends SchemaOptions {
   /** The methods whose requests are checked. The default is POST, PATCH and PUT. */
   methods?: OneOrMany<string>;
   /** Gives the names to try in `app.resources`, in order: `schemas/login.json`, or `login` for short. */
   schemaName?: (context: Context) => Awaitable<OneOrMany<string> | null | undefined>;
-  /** Gives the request's schema, or nothing to let it pass. No file is looked up then. */
+  /** Gives the request's JSON Schema or Standard Schema, or nothing to let it pass. No file is looked up then. */
   schemaLookup?: (context: Context) => Awaitable<JSONSchema | null | undefined>;
 }
 
@@ -46,7 +46,7 @@ export class JSONSchemaPlugin implements PluginObject {
   /** @internal */
   readonly options: JSONSchemaPluginOptions;
 
-  private readonly inspected = new WeakSet<ResourceManager>();
+  private readonly files = new WeakMap<ResourceManager, SchemaFiles>();
 
   constructor(options: JSONSchemaPluginOptions = {}) {
     checkOptions('JSONSchemaPlugin', options, {
@@ -69,8 +69,8 @@ export class JSONSchemaPlugin implements PluginObject {
       if (methods.length === 0) return callback(args, context);
       return andThen(this.find(route, context, methods.flatMap(namesFor)), (source) => {
         if (!source) return callback(args, context);
-        const validator = this.compiler.validatorOf(source, route, loggerOf(request));
-        return checkPayload(validator, request).then(() => callback(args, context));
+        const checker = this.compiler.checkerOf(source, route, loggerOf(request));
+        return checkBody(checker, request).then(() => callback(args, context));
       });
     };
   }
@@ -101,25 +101,13 @@ export class JSONSchemaPlugin implements PluginObject {
   }
 
   private firstFile({ app: { resources } }: Route, names: string[], logger: Logger): Source | undefined {
-    const file = firstResult(names, (name) => resources.lookup(name)) as string | undefined;
-    if (file !== undefined) return { file };
-    if (!this.inspected.has(resources)) this.warnOfNoFolder(resources, logger);
-    return undefined;
-  }
-
-  /** A relative path and another working directory are enough to turn every check off. */
-  private warnOfNoFolder(resources: ResourceManager, logger: Logger): void {
-    this.inspected.add(resources);
-    const folders = resources.path.map((folder) =>
-      this.options.schemaName ? folder : join(folder, 'schemas'),
-    );
-    if (folders.some((folder) => existsSync(folder))) return;
-    const reason =
-      folders.length > 0 ? `there is no folder ${folders.join(' or ')}` : 'its app has no folder to look in';
-    this.compiler.warnOnce(
-      logger,
-      `JSONSchemaPlugin checks nothing, as ${reason}. Give app.resources.addPath() the folder that holds "schemas".`,
-    );
+    let files = this.files.get(resources);
+    if (!files) {
+      files = new SchemaFiles(resources, this.options.schemaName ? '' : 'schemas');
+      this.files.set(resources, files);
+    }
+    const file = files.find(names, (message) => this.compiler.warnOnce(logger, message));
+    return file === undefined ? undefined : { file };
   }
 }
 
@@ -130,13 +118,12 @@ function methodsOf(route: Route, request: BaseRequest): string[] {
   return [...(methods.has('HEAD') ? methods.add('GET') : methods)];
 }
 
-async function checkPayload(validator: Validator, request: BaseRequest): Promise<void> {
+async function checkBody(checker: Checker, request: BaseRequest): Promise<void> {
   if (!sendsJson(request)) throw new HTTPError(400, 'content type application/json required');
   const payload = await request.json().catch((error: unknown) => {
     if (!(error instanceof HTTPError && error.exception instanceof SyntaxError)) throw error;
     throw new HTTPError(400, 'json payload could not be parsed', { exception: error.exception });
   });
-  requirePayload(payload);
-  const report = validator.check(payload, 'body');
+  const { report } = await checkPayload(checker, payload, request);
   if (report) throw new SchemaValidationError([...report.constraints], report.details);
 }

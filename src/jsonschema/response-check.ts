@@ -3,12 +3,18 @@ import type { Context } from '../http/context.js';
 import { isJsonType } from '../http/media-type.js';
 import { BaseResponse } from '../http/response.js';
 import type { JsonSerializer } from '../dispatch/write-json.js';
+import { andThen, type Awaitable } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
 import { parseExactJson, stringifyJson } from '../util/json.js';
-import type { Validator } from './engine/validator.js';
+import type { Checker } from './checker.js';
+import type { SchemaViolation } from './errors.js';
 
 /** Throws if a handler's successful answer does not fit. It is judged as the client will read it. */
-export function checkResponse(validator: Validator, output: unknown, { request, response }: Context): void {
+export function checkResponse(
+  checker: Checker,
+  output: unknown,
+  { request, response }: Context,
+): Awaitable<void> {
   const { status, contentType = '' } = output instanceof BaseResponse ? output : response;
   const body = (output instanceof BaseResponse ? output.body : output) ?? '';
   if (status >= 300 || status === 204 || status === 205) return;
@@ -32,11 +38,11 @@ export function checkResponse(validator: Validator, output: unknown, { request, 
   } catch {
     throw misfit('it is declared as JSON, and cannot be parsed');
   }
-  const report = validator.check(data, 'response');
-  if (!report) return;
-  const faults = report.details.map(
-    ({ path, key, message }) =>
-      `${JSON.stringify(path)} ${message}${key === undefined ? '' : ` (${JSON.stringify(key)})`}`,
-  );
-  throw misfit(faults.join('; '));
+  return andThen(checker.check(data, 'response'), ({ report }) => {
+    if (report) throw misfit(report.details.map(describeFault).join('; '));
+  });
+}
+
+function describeFault({ path, key, message }: SchemaViolation): string {
+  return `${JSON.stringify(path)} ${message}${key === undefined ? '' : ` (${JSON.stringify(key)})`}`;
 }

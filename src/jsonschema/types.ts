@@ -1,17 +1,38 @@
 import type { FromSchema, JSONSchema as TypedSchema } from 'json-schema-to-ts';
+import type { StandardSchema } from './standard/standard-schema.js';
 
 /** A JSON Schema of any supported draft. */
 export type JSONSchema = boolean | object;
 
 /**
- * The type of the values that a schema accepts, or `unknown` where the compiler cannot tell.
+ * The type of the values that a JSON Schema accepts or a Standard Schema gives, or `unknown` where the compiler cannot tell.
  *
  * @example type Login = SchemaType<typeof loginSchema>; // For a schema that was declared `as const`.
  */
-export type SchemaType<Schema> = TypeOf<Simplified<Schema, Schema>, true, unknown>;
+export type SchemaType<Schema> =
+  IsStandard<Schema> extends true ? OutputOf<Schema> : TypeOf<Simplified<Schema, Schema>, true, unknown>;
 
 /** A query is an object, whether or not its schema says so, and its defaults are filled in. */
-export type QueryType<Schema> = TypeOf<AsObject<Simplified<Schema, Schema>>, false, Record<string, unknown>>;
+export type QueryType<Schema> =
+  IsStandard<Schema> extends true
+    ? OutputOf<Schema>
+    : TypeOf<AsObject<Simplified<Schema, Schema>>, false, Record<string, unknown>>;
+
+/** What `z.toJSONSchema()` gives has both `$schema` and `~standard`, and is a JSON Schema. */
+type IsStandard<Schema> = [Schema] extends [{ '~standard': object }]
+  ? '$schema' extends keyof Schema
+    ? false
+    : true
+  : false;
+
+/** A library declares its types. A schema that is written by hand may have only its `validate`. */
+type OutputOf<Schema> = Schema extends { '~standard': { types?: infer Types } }
+  ? NonNullable<Types> extends { output: infer Output }
+    ? Output
+    : ValidatedBy<Schema>
+  : ValidatedBy<Schema>;
+
+type ValidatedBy<Schema> = Schema extends StandardSchema<infer Output> ? Output : unknown;
 
 type TypeOf<Simple, DefaultsOptional extends boolean, Otherwise> = [Simple] extends [
   infer Typed extends TypedSchema,

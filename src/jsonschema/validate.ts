@@ -5,21 +5,22 @@ import { layersOf, wraps } from '../app/wraps.js';
 import type { Context } from '../http/context.js';
 import { HTTPError } from '../http/response.js';
 import type { Args } from '../routing/types.js';
-import { andThen } from '../util/awaitable.js';
+import { andThen, type Awaitable } from '../util/awaitable.js';
 import { isDebug } from '../util/debug.js';
 import { BottleError } from '../util/errors.js';
+import type { Checker, Verdict } from './checker.js';
 import { Compiler, type SchemaOptions } from './compiler.js';
-import type { Validator } from './engine/validator.js';
 import { SchemaValidationError, type SchemaViolation } from './errors.js';
 import type { Source } from './load/library.js';
 import { A_SCHEMA, checkOptions } from './options.js';
-import { requirePayload, sendsJson } from './payload.js';
-import { QueryReader } from './query.js';
+import { checkPayload, sendsJson } from './payload.js';
+import type { QueryReader } from './query.js';
 import { checkResponse } from './response-check.js';
 import type { JSONSchema, QueryType, SchemaType } from './types.js';
 
+/** Each schema is a JSON Schema, or a Standard Schema of a library such as Zod, Valibot or ArkType. */
 export interface ValidateOptions<Body = JSONSchema, Query = JSONSchema> extends SchemaOptions {
-  /** The JSON body. It is never coerced. */
+  /** The JSON body. A JSON Schema never coerces it. */
   body?: Body;
   /** The query, as an object. Its text is read as the types asked for, and defaults are filled in. */
   query?: Query;
@@ -39,10 +40,10 @@ export interface PartSchema {
   readonly compiler: Compiler;
 }
 
-interface Validators {
-  readonly body?: Validator;
-  readonly query?: Validator;
-  readonly response?: Validator;
+interface Checkers {
+  readonly body?: Checker;
+  readonly query?: Checker;
+  readonly response?: Checker;
   readonly queryReader?: QueryReader;
 }
 
@@ -56,6 +57,8 @@ const schemasByWrapper = new WeakMap<object, PartSchema[]>();
  * @example
  * const body = { type: 'object', properties: { token: { type: 'string' } }, required: ['token'] } as const;
  * app.post('/hello', validate({ body }, (_args, { body }) => body.token.toUpperCase()));
+ * @example
+ * app.get('/notes', validate({ query: z.object({ page: z.number() }) }, (_args, { query }) => notesOn(query.page)));
  */
 export function validate<
   const Body extends JSONSchema | undefined = undefined,
@@ -81,7 +84,7 @@ export function validate(
       ajv: { useDefaults: part === 'query' },
     }),
   }));
-  const compiled = new WeakMap<Route, Validators>();
+  const compiled = new WeakMap<Route, Checkers>();
 
   const wrapper: Handler = (args, context) => {
     const { request } = context;
@@ -91,23 +94,17 @@ export function validate(
         'ROUTE_HANDLER',
         "validate() is for a route's handler, and no route has matched.",
       );
-    let validators = isDebug() ? undefined : compiled.get(route);
-    if (!validators) compiled.set(route, (validators = compile(schemas, route, loggerOf(request))));
-    const { body, query, queryReader, response } = validators;
+    let checkers = isDebug() ? undefined : compiled.get(route);
+    if (!checkers) {
+      checkers = compile(schemas, route, loggerOf(request));
+      compiled.set(route, checkers);
+    }
+    const { response } = checkers;
 
-    if (body && !sendsJson(request)) throw new HTTPError(415, 'only JSON content is allowed');
-    const checked: Context & { body?: unknown; query?: unknown } = { ...context };
-    if (query) checked.query = accept(query, queryReader!.read(request.query), 'query');
-    const run = () => {
+    return andThen(checkRequest(checkers, context), (checked) => {
       const output = handler(args, checked as never);
       if (!response || !isDebug()) return output;
-      return andThen(output, (answer) => (checkResponse(response, answer, context), answer));
-    };
-    if (!body) return run();
-    return request.json().then((payload) => {
-      requirePayload(payload);
-      checked.body = accept(body, payload, 'body');
-      return run();
+      return andThen(output, (answer) => andThen(checkResponse(response, answer, context), () => answer));
     });
   };
   schemasByWrapper.set(wrapper, schemas);
@@ -119,16 +116,31 @@ export function inlineSchemasOf(route: Route): PartSchema[] {
   return layersOf(route.callback).flatMap((layer) => schemasByWrapper.get(layer) ?? []);
 }
 
-function compile(schemas: PartSchema[], route: Route, logger: Logger): Validators {
-  const validators: Validators = Object.fromEntries(
-    schemas.map(({ part, source, compiler }) => [part, compiler.validatorOf(source, route, logger)]),
+function compile(schemas: PartSchema[], route: Route, logger: Logger): Checkers {
+  const checkers: Checkers = Object.fromEntries(
+    schemas.map(({ part, source, compiler }) => [part, compiler.checkerOf(source, route, logger)]),
   );
-  const { query } = validators;
-  return { ...validators, queryReader: query && new QueryReader(query.root, query.bundle.definitions) };
+  return { ...checkers, queryReader: checkers.query?.createQueryReader() };
 }
 
-function accept(validator: Validator, data: unknown, part: 'body' | 'query'): unknown {
-  const report = validator.check(data, part);
-  if (report) throw new SchemaValidationError([...report.constraints], report.details, 422);
-  return data;
+/** Gives the handler's context, with the query and the body as their schemas give them back. */
+function checkRequest({ body, query, queryReader }: Checkers, context: Context): Awaitable<Context> {
+  const { request } = context;
+  if (body && !sendsJson(request)) throw new HTTPError(415, 'only JSON content is allowed');
+  const checked: Context & { body?: unknown; query?: unknown } = { ...context };
+  return andThen(query?.check(queryReader!.read(request.query), 'query'), (verdict) => {
+    if (verdict) checked.query = accept(verdict);
+    if (!body) return checked;
+    return request.json().then((payload) =>
+      andThen(checkPayload(body, payload, request), (bodyVerdict) => {
+        checked.body = accept(bodyVerdict);
+        return checked;
+      }),
+    );
+  });
+}
+
+function accept(verdict: Verdict): unknown {
+  if (!verdict.report) return verdict.value;
+  throw new SchemaValidationError([...verdict.report.constraints], verdict.report.details, 422);
 }

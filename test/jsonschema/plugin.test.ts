@@ -1,4 +1,4 @@
-import { rmSync } from 'node:fs';
+import { rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { bodyParser } from '@koa/bodyparser';
 import { Bottle, htmlEscape, methodOverride, request } from 'bottle-middleware';
@@ -275,5 +275,22 @@ describe('reading and compiling', () => {
     await expect(faults({})).rejects.toThrow('y.json');
     writeFiles(app.folder, { 'schemas/y.json': JSON.stringify(needs('b')) });
     expect(await faults({})).toEqual(["required: ['b']"]);
+  });
+});
+
+describe('a schema file that cannot be used', () => {
+  test('fails its route if it is a link that leads nowhere', async () => {
+    const app = appWithSchemas({ 'other.json': {} }).post('/x', () => 'ok');
+    symlinkSync('missing.json', join(app.folder, 'schemas/x.json'));
+    expect((await sendJson(await serve(app), '/x', {})).status).toBe(500);
+    expect(app.errors).toMatchObject([{ code: 'SCHEMA' }]);
+  });
+
+  test.runIf(process.platform === 'linux')('gets one warning if its name is in another case', async () => {
+    const app = appWithSchemas({ 'x.post.json': false }).post('/x', () => 'ok');
+    const base = await serve(app);
+    await sendJson(base, '/x', {});
+    await sendJson(base, '/x', {});
+    expect(app.warnings).toEqual([expect.stringContaining('x.post.json: the case of its name differs')]);
   });
 });

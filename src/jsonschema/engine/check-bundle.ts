@@ -1,12 +1,13 @@
 // Looks at each keyword's value before Ajv does, to name the place of a fault in the user's own file.
 import { Ajv2020 } from 'ajv/dist/2020.js';
 import { messageOf } from '../../util/errors.js';
-import { isPlainObject, lazy } from '../../util/objects.js';
+import { lazy } from '../../util/objects.js';
 import type { Bundle } from '../load/bundle.js';
 import { type Place, splitPointer } from '../load/document.js';
 import { CONSTRAINTS, isAnnotation, nearestKeyword } from '../load/drafts.js';
-import { type Origin, pick, rounded, type SchemaObject } from '../load/schema.js';
-import { formatsOf, ownKeywordsOf, type Settings } from './engine.js';
+import { isDataReference, type Origin, pick, rounded, type SchemaObject } from '../load/schema.js';
+import { ownKeywordsOf } from '../options.js';
+import { formatsOf, type Settings } from './engine.js';
 import { hasType } from './keywords.js';
 import { compilePattern } from './patterns.js';
 
@@ -27,7 +28,7 @@ const TYPE_RULE = 'must be among array, boolean, integer, null, number, object a
 /** Throws for a schema that cannot work, and gives warnings for what does nothing. */
 export function checkBundle(bundle: Bundle, settings: Settings): string[] {
   const warnings = new Set(bundle.warnings);
-  const ownKeywords = ownKeywordsOf(settings);
+  const ownKeywords = ownKeywordsOf(settings.ajv);
   const formats = formatsOf(settings);
   for (const [schema, origin] of bundle.origins) {
     checkKeywordValues(schema, origin, settings);
@@ -59,9 +60,9 @@ export function checkBundle(bundle: Bundle, settings: Settings): string[] {
 }
 
 function checkKeywordValues(schema: SchemaObject, { place, spelling }: Origin, { ajv }: Settings): void {
-  const isFromData = (value: unknown) => ajv.$data && isPlainObject(value) && '$data' in value;
+  const isFromData = (keyword: string) => ajv.$data && isDataReference(keyword, schema[keyword]);
   const check = checkValues();
-  const values = pick(schema, (keyword) => keyword !== 'properties' && !isFromData(schema[keyword]));
+  const values = pick(schema, (keyword) => keyword !== 'properties' && !isFromData(keyword));
   if (check(rounded(values))) return;
   const { instancePath, message } = check.errors![0]!;
   const [keyword = '', ...inside] = splitPointer(instancePath);

@@ -12,12 +12,14 @@ import {
   type SchemaObject,
   transform,
 } from '../load/schema.js';
+import { ownKeywordsOf } from '../options.js';
 import { containsKeyword } from './contains.js';
 import { standardFormats } from './formats.js';
 import { comparingKeywords, EXACT_TYPE } from './keywords.js';
 import { compilePattern, type PatternDialect } from './patterns.js';
 import { Recursion } from './recursion.js';
 import type { Slot } from './slot.js';
+import { synchronousKeyword, synchronousFormat } from './synchronous.js';
 import { FIND_UNEVALUATED, UnevaluatedFinder, unevaluatedKeywords } from './unevaluated.js';
 
 export interface Settings {
@@ -33,12 +35,10 @@ export interface Mode {
 }
 
 export function formatsOf({ formats, ajv }: Settings): NonNullable<Options['formats']> {
-  return { ...(formats ? standardFormats() : {}), ...ajv.formats };
-}
-
-export function ownKeywordsOf({ ajv }: Settings): string[] {
-  const names = (ajv.keywords ?? []).flatMap((each) => (typeof each === 'string' ? each : each.keyword));
-  return ajv.discriminator ? [...names, 'discriminator'] : names;
+  const own = Object.entries(ajv.formats ?? {}).map(
+    ([name, format]) => [name, format && synchronousFormat(name, format)] as const,
+  );
+  return { ...(formats ? standardFormats() : {}), ...Object.fromEntries(own) };
 }
 
 /** An Ajv of its own for one schema, so that no two schemas share a name or outlive each other. */
@@ -59,7 +59,7 @@ export class Engine {
     const regExp = Object.assign((pattern: string) => compilePattern(pattern, settings.patterns), {
       code: 'pattern',
     });
-    this.ownKeywords = ownKeywordsOf(settings);
+    this.ownKeywords = ownKeywordsOf(settings.ajv);
     this.ajv = new Ajv2020({
       strict: false,
       strictNumbers: true,
@@ -90,7 +90,7 @@ export class Engine {
     ]) {
       this.ajv.removeKeyword(definition.keyword as string).addKeyword(definition);
     }
-    this.ajv.addVocabulary(keywords);
+    this.ajv.addVocabulary(keywords.map(synchronousKeyword));
     for (const [name, schema] of bundle.definitions) this.ajv.addSchema(this.adapt(schema), keyOf(name));
   }
 

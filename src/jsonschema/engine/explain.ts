@@ -7,11 +7,12 @@ import { getOrCreate, isPlainObject, lazy } from '../../util/objects.js';
 import type { Bundle } from '../load/bundle.js';
 import { escapePointer, splitPointer } from '../load/document.js';
 import { limitsUnevaluated, mapValues, pick, type Schema, type SchemaObject } from '../load/schema.js';
+import { intentOf } from './branches.js';
 import type { Engine } from './engine.js';
-import { EXACT_TYPE } from './keywords.js';
+import { EXACT_TYPE, NOT_AMONG } from './keywords.js';
 import { compilePattern, type PatternDialect } from './patterns.js';
 import { memberText } from './python-text.js';
-import type { Report } from './report.js';
+import type { Fault, Report } from './report.js';
 import { type Slot, slotOf } from './slot.js';
 
 /** Where the walk stands: in the data as a JSON Pointer, and in the schema as dotted steps. */
@@ -21,6 +22,8 @@ interface Position {
   readonly slot: Slot;
   /** Set while a property's name is being checked. */
   readonly key?: string;
+  /** Set inside a branch of a union, which gives details but no constraints: Python names only the union. */
+  readonly inBranch?: boolean;
 }
 
 /** The compiled pieces of one schema. */
@@ -79,13 +82,14 @@ export class Explainer {
     if (schema === true || this.isDone) return;
     this.visits++;
     if (schema === false) {
-      return this.report.add(at.trail, 'None', { ...at, keyword: 'false', message: 'is not allowed' });
+      return this.add(at, at.trail, 'None', { ...at, keyword: 'false', message: 'is not allowed' });
     }
     if (isLongText(data)) return this.visitLongText(schema, data, at);
     const before = this.report.failures;
     const { own, wholes } = this.levelOf(schema);
     if (!own(data, at.slot)) for (const error of own.errors!) this.note(schema, error, at);
-    for (const whole of wholes) if (!whole(data, at.slot)) this.note(schema, whole.errors!.at(-1)!, at);
+    for (const whole of wholes)
+      if (!whole(data, at.slot)) this.noteWhole(schema, whole.errors!.at(-1)!, data, at);
     this.visitFacets(schema, data, at);
     if (Array.isArray(data)) this.visitItems(schema, data, at);
     else if (isPlainObject(data)) this.visitProperties(schema, data, at);
@@ -118,7 +122,7 @@ export class Explainer {
   private visitMember(schema: Schema, holder: object, member: string | number, at: Position): void {
     const path = `${at.path}/${typeof member === 'number' ? member : escapePointer(member)}`;
     const slot = slotOf(at.slot.rootData, holder, member);
-    this.visit(schema, Reflect.get(holder, member), { path, trail: at.trail, slot });
+    this.visit(schema, Reflect.get(holder, member), { path, trail: at.trail, slot, inBranch: at.inBranch });
   }
 
   private visitItems(schema: SchemaObject, data: unknown[], at: Position): void {
@@ -170,7 +174,7 @@ export class Explainer {
       if (this.isDone) return;
       if (first.fits(rule, Reflect.get(data, member), slotOf(at.slot.rootData, data, member))) continue;
       const violation = { path: at.path, key: String(member), keyword, message };
-      this.report.add(`${at.trail}.${keyword}`, this.valueText(schema, keyword), violation);
+      this.add(at, `${at.trail}.${keyword}`, this.valueText(schema, keyword), violation);
     }
   }
 
@@ -179,7 +183,35 @@ export class Explainer {
     const keyword = this.spell(schema, keywordOf(error));
     const shown = keyword === 'contains' ? this.unmetCount(schema, error.data as unknown[], at) : keyword;
     const violation = { path: at.path, key: keyOf(error) ?? at.key, keyword, message: messageOf(error) };
-    this.report.add(`${at.trail}.${keyword}`, this.valueText(schema, shown), violation);
+    this.add(at, `${at.trail}.${keyword}`, this.valueText(schema, shown), violation);
+  }
+
+  /** A union's details are those of the branch that the value was meant for, where that can be told. */
+  private noteWhole(schema: SchemaObject, error: ErrorObject, data: unknown, at: Position): void {
+    const { keyword } = error;
+    const before = this.report.failures;
+    if (keyword === 'oneOf' || keyword === 'anyOf')
+      this.visitUnion(schema[keyword]!, data, { ...at, inBranch: true });
+    if (this.report.failures === before) this.note(schema, error, at);
+    else if (!at.inBranch)
+      this.report.addConstraint(`${at.trail}.${keyword}`, this.valueText(schema, keyword));
+  }
+
+  private visitUnion(branches: Schema[], data: unknown, at: Position): void {
+    const intent = intentOf(branches, data, this.bundle.definitions);
+    if (!intent || this.isDone) return;
+    if ('branch' in intent) return this.visit(intent.branch, data, at);
+    const { tag } = intent;
+    this.report.addDetail(
+      Object.hasOwn(data as object, tag)
+        ? { path: `${at.path}/${escapePointer(tag)}`, keyword: 'enum', message: NOT_AMONG }
+        : { path: at.path, key: tag, keyword: 'required', message: `must have required property '${tag}'` },
+    );
+  }
+
+  private add({ inBranch }: Position, trail: string, valueText: string, fault: Fault): void {
+    if (inBranch) this.report.addDetail(fault);
+    else this.report.add(trail, valueText, fault);
   }
 
   private valueText(schema: SchemaObject, keyword: string): string {
@@ -255,7 +287,9 @@ function keywordOf({ keyword }: ErrorObject): string {
 }
 
 function keyOf({ params }: ErrorObject): string | undefined {
-  return (params.missingProperty ?? params.additionalProperty) as string | undefined;
+  // With `$data`, the client names what is required, and may give a number.
+  const key = (params.missingProperty ?? params.additionalProperty) as string | number | undefined;
+  return key?.toString();
 }
 
 function messageOf({ message, keyword }: ErrorObject): string {

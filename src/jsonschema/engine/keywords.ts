@@ -3,47 +3,60 @@
 import { _, type CodeKeywordDefinition, str } from 'ajv/dist/2020.js';
 import { toList } from '../../util/objects.js';
 import { typeOf } from '../load/schema.js';
+import { isMultiple, type Numeric } from './multiples.js';
 import { hasRepeats } from './repeats.js';
 
-type Numeric = number | bigint;
+export const NOT_AMONG = 'must be equal to one of the allowed values';
 
 /** Takes the place of `type`, which Ajv does not let go of, where an integer may be a BigInt. */
 export const EXACT_TYPE = 'bottle:type';
 
-function keyword<Value>(
+/** With `$data` a keyword's value comes from the client, so `passes` must expect anything. */
+function keyword(
   name: string,
-  passes: (data: unknown, value: Value) => boolean,
+  passes: (data: unknown, value: unknown) => boolean,
   message: string,
   { showsValue = false } = {},
 ): CodeKeywordDefinition {
   return {
     keyword: name,
     $data: true,
-    error: { message: ({ schemaCode }) => (showsValue ? str`${message} ${schemaCode}` : message) },
+    error: {
+      message: ({ gen, schemaCode }) =>
+        showsValue
+          ? str`${message} ${_`${gen.scopeValue('func', { ref: textOf })}(${schemaCode})`}`
+          : message,
+    },
     code(cxt) {
       cxt.fail$data(_`!${cxt.gen.scopeValue('func', { ref: passes })}(${cxt.data}, ${cxt.schemaCode})`);
     },
   };
 }
 
+/** `String` throws on data with a member called `toString`. */
+function textOf(value: unknown): string {
+  return [value]
+    .flat()
+    .map((each) => (typeof each === 'object' ? typeOf(each) : String(each)))
+    .join();
+}
+
 function numberKeyword(name: string, message: string, passes: (data: Numeric, limit: Numeric) => boolean) {
-  // A number has been rounded by parsing, so it is held against a limit that is rounded alike.
-  const test = (data: unknown, limit: Numeric) =>
-    typeof data === 'number' ? passes(data, Number(limit)) : typeof data !== 'bigint' || passes(data, limit);
+  const test = (data: unknown, limit: unknown) => {
+    if (!isNumeric(data)) return true;
+    // A number has been rounded by parsing, so it is held against a limit that is rounded alike.
+    return isNumeric(limit) && passes(data, typeof data === 'number' ? Number(limit) : limit);
+  };
   return keyword(name, test, message, { showsValue: true });
 }
 
 export function comparingKeywords(multipleOfPrecision?: number): CodeKeywordDefinition[] {
   const tolerance = multipleOfPrecision ? 10 ** -multipleOfPrecision : 0;
   return [
-    keyword(EXACT_TYPE, hasType, 'must be', { showsValue: true }),
+    keyword(EXACT_TYPE, (data, types) => hasType(data, types as string[]), 'must be', { showsValue: true }),
     keyword('const', isEqual, 'must be equal to constant'),
-    keyword('enum', isAmong, 'must be equal to one of the allowed values'),
-    keyword(
-      'uniqueItems',
-      (data, wanted) => !wanted || !Array.isArray(data) || !hasRepeats(data),
-      'must NOT have duplicate items',
-    ),
+    keyword('enum', isAmong, NOT_AMONG),
+    keyword('uniqueItems', isUniqueIfWanted, 'must NOT have duplicate items'),
     numberKeyword('minimum', 'must be >=', (data, limit) => data >= limit),
     numberKeyword('maximum', 'must be <=', (data, limit) => data <= limit),
     numberKeyword('exclusiveMinimum', 'must be >', (data, limit) => data > limit),
@@ -52,8 +65,12 @@ export function comparingKeywords(multipleOfPrecision?: number): CodeKeywordDefi
   ];
 }
 
-function isInteger(value: unknown): boolean {
-  return typeof value === 'bigint' || Number.isInteger(value);
+function isNumeric(value: unknown): value is Numeric {
+  return typeof value === 'number' || typeof value === 'bigint';
+}
+
+function isUniqueIfWanted(data: unknown, wanted: unknown): boolean {
+  return !Array.isArray(data) || wanted === false || (wanted === true && !hasRepeats(data));
 }
 
 export function hasType(data: unknown, types: string | string[]): boolean {
@@ -62,15 +79,8 @@ export function hasType(data: unknown, types: string | string[]): boolean {
   return toList(types).some((type) => type === own || (type === 'number' && own === 'integer'));
 }
 
-function isMultiple(data: Numeric, step: Numeric, tolerance: number): boolean {
-  if (typeof data === 'number' && Number.isInteger(step)) return data % Number(step) === 0;
-  if (isInteger(data) && isInteger(step)) return BigInt(data) % BigInt(step) === 0n;
-  const quotient = Number(data) / Number(step);
-  return Math.abs(Math.round(quotient) - quotient) <= tolerance;
-}
-
-function isAmong(data: unknown, values: unknown[]): boolean {
-  return values.includes(data) || values.some((value) => isEqual(data, value));
+export function isAmong(data: unknown, values: unknown): boolean {
+  return Array.isArray(values) && (values.includes(data) || values.some((value) => isEqual(data, value)));
 }
 
 function isEqual(data: unknown, value: unknown): boolean {

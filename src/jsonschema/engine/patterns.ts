@@ -29,7 +29,16 @@ export function portablePattern(pattern: string): string {
     new RegExp(pattern, 'u');
     return pattern;
   } catch {
+    return translatedPattern(pattern);
+  }
+}
+
+function translatedPattern(pattern: string): string {
+  try {
     return compilePattern(pattern, 'javascript').source;
+  } catch {
+    // A library's RegExp may be valid only without the `u` flag, as `[\w-.]` is.
+    return new RegExp(pattern).source;
   }
 }
 

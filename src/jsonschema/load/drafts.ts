@@ -61,19 +61,6 @@ export function draftNamed(uri: string): Draft | undefined {
   return match ? ((match[1] as Draft | undefined) ?? 'undeclared') : undefined;
 }
 
-const META_SCHEMA =
-  /^https?:\/\/json-schema\.org\/draft(?:-(0[467])\/schema|\/(2019-09|2020-12)\/(schema|meta\/[a-z-]+))$/;
-
-/** The installed copy of a meta-schema, for schemas that describe schemas. */
-export function metaSchemaAt(uri: string): unknown {
-  const [, number, date, part] = META_SCHEMA.exec(uri) ?? [];
-  if (date) return require(`ajv/dist/refs/json-schema-${date}/${part}.json`);
-  return (
-    number &&
-    require(`${number === '04' ? 'ajv-draft-04' : 'ajv'}/dist/refs/json-schema-draft-${number}.json`)
-  );
-}
-
 /** The keyword that `word` is at most two slips of the finger away from. */
 export function nearestKeyword(word: string): string | undefined {
   const known = [...CONSTRAINTS.undeclared, ...STRUCTURE_KEYWORDS, ...ANNOTATIONS];

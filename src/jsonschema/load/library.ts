@@ -6,7 +6,8 @@ import type { Options } from 'ajv';
 import type { ResourceManager } from '../../app/resources.js';
 import { getOrCreate } from '../../util/objects.js';
 import { Document, type Place, resolveUri } from './document.js';
-import { type Draft, metaSchemaAt } from './drafts.js';
+import type { Draft } from './drafts.js';
+import { metaSchemaAt } from './meta-schemas.js';
 import { parseSchemaFile } from './schema-file.js';
 
 /** A schema in a file, or one that the program gave, with what messages call it. */

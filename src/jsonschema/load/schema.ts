@@ -93,6 +93,16 @@ export function defaultOf(schema: Schema, definitions: Definitions): unknown {
   return facetsOf(schema, definitions, 'must').find((facet) => 'default' in facet)?.default;
 }
 
+/** The keywords whose value Ajv's option `$data` can take from the data. */
+const TAKE_DATA = new Set(
+  `const enum format pattern required uniqueItems multipleOf minimum maximum exclusiveMinimum exclusiveMaximum
+  minLength maxLength minItems maxItems minProperties maxProperties`.split(/\s+/),
+);
+
+export function isDataReference(keyword: string, value: unknown): boolean {
+  return TAKE_DATA.has(keyword) && isPlainObject(value) && '$data' in value;
+}
+
 export function limitsUnevaluated(schema: SchemaObject): boolean {
   return schema.unevaluatedProperties !== undefined || schema.unevaluatedItems !== undefined;
 }

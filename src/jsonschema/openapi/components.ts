@@ -3,7 +3,15 @@ import type { Logger } from '../../app/types.js';
 import { portablePattern } from '../engine/patterns.js';
 import { Bundle } from '../load/bundle.js';
 import { CONSTRAINTS } from '../load/drafts.js';
-import { type Definitions, pick, rounded, type Schema, transform, typeOf } from '../load/schema.js';
+import {
+  type Definitions,
+  isDataReference,
+  pick,
+  rounded,
+  type Schema,
+  transform,
+  typeOf,
+} from '../load/schema.js';
 import type { PartSchema } from '../validate.js';
 import type { PublishedSchema } from './types.js';
 
@@ -39,8 +47,8 @@ export class Components {
   }
 
   /** Throws if the schema is broken. */
-  add({ source, compiler }: PartSchema, route: Route, logger: Logger): Schema {
-    const { library } = compiler.validatorOf(source, route, logger);
+  add({ source: given, compiler }: PartSchema, route: Route, logger: Logger): Schema {
+    const { source, library } = compiler.describe(given, route, logger);
     const name = this.bundle.add(source, library);
     return 'file' in source || this.bundle.referenced.has(name)
       ? { $ref: name }
@@ -78,7 +86,7 @@ export class Components {
 
 /** What is left out has no effect here, and may hold references that lead nowhere in the document. */
 function isPublished(keyword: string, value: unknown): boolean {
-  if (value === Infinity || value === -Infinity) return false;
+  if (value === Infinity || value === -Infinity || isDataReference(keyword, value)) return false;
   if (CONSTRAINTS['2020-12'].has(keyword) || ANNOTATION_TYPES.get(keyword) === typeOf(value)) return true;
   return keyword === 'default' || keyword === 'example' || keyword.startsWith('x-');
 }

@@ -10,6 +10,7 @@ export interface OpenAPIOptions {
   [extension: `x-${string}`]: unknown;
 }
 
+/** What `openapi` gives: an OpenAPI 3.1 document, ready to be sent as JSON. */
 export interface OpenAPIDocument extends OpenAPIOptions {
   openapi: string;
   info: { title: string; version: string; [field: string]: unknown };

@@ -1,0 +1,52 @@
+// What a Standard Schema accepts, as JSON Schema: for OpenAPI, and to know the types in a query.
+import type { StandardSchema } from './standard-schema.js';
+import { type ValibotSchema, valibotTypes } from './valibot.js';
+
+/** Standard JSON Schema, which a library may offer beside `validate`. */
+interface Convertible {
+  readonly jsonSchema?: { input(options: { target: string; libraryOptions?: object }): object };
+}
+
+/** By default each library throws at a part that JSON Schema cannot express. These leave that part open. */
+const LENIENT_OPTIONS = new Map<string, object>([
+  ['zod', { unrepresentable: 'any' }],
+  ['valibot', { errorMode: 'ignore' }],
+  ['arktype', { fallback: ({ base }: { base: unknown }) => base }],
+]);
+
+/** Throws, with the remedy, if the library cannot give one. */
+export function jsonSchemaOf(schema: StandardSchema, moreOptions?: object): object {
+  const standard: StandardSchema['~standard'] & Convertible = schema['~standard'];
+  if (!standard.jsonSchema) {
+    const remedy =
+      standard.vendor === 'valibot'
+        ? 'Wrap it in toStandardJsonSchema() of @valibot/to-json-schema'
+        : 'Use a build of the library that implements Standard JSON Schema';
+    throw new Error(`this ${standard.vendor} schema gives no JSON Schema. ${remedy}`);
+  }
+  const libraryOptions = { ...LENIENT_OPTIONS.get(standard.vendor), ...moreOptions };
+  return standard.jsonSchema.input({ target: 'draft-2020-12', libraryOptions });
+}
+
+/** A schema that names the types to read a query's text as. Where they cannot be known, the text stays text. */
+export function queryTypesOf(schema: StandardSchema): unknown {
+  const { vendor } = schema['~standard'];
+  // What `toStandardJsonSchema()` gives has nothing but `~standard`.
+  if (vendor === 'valibot' && 'type' in schema) return valibotTypes(schema as ValibotSchema);
+  try {
+    return jsonSchemaOf(schema, vendor === 'zod' ? { override: keepTextForPreprocess } : {});
+  } catch {
+    return true;
+  }
+}
+
+interface ZodConversion {
+  readonly zodSchema: { _zod: { def: { in?: { _zod: { def: { type: string } } } } } };
+  readonly jsonSchema: Record<string, unknown>;
+}
+
+/** Zod describes `z.preprocess(read, schema)` by that schema, though it is `read` that gets the input. */
+function keepTextForPreprocess({ zodSchema, jsonSchema }: ZodConversion): void {
+  if (zodSchema._zod.def.in?._zod.def.type !== 'transform') return;
+  for (const keyword of Object.keys(jsonSchema)) delete jsonSchema[keyword];
+}
