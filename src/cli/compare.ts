@@ -1,5 +1,4 @@
 import { headerToWire, HOP_BY_HOP, TOKEN } from '../http/header-dict.js';
-import { DEFAULT_HEADERS } from '../migrate/compare/compare.js';
 import { displayed, visible } from '../migrate/compare/difference.js';
 import { parseJsonPath } from '../migrate/compare/json-path.js';
 import { toBaseUrl } from '../migrate/proxy/base-url.js';
@@ -90,7 +89,8 @@ function replayOptions(legacy: string, port: string, flags: CompareFlags): Repla
       legacy: toBaseUrl(legacy),
       port: toBaseUrl(port),
       ignore,
-      headers: [...new Set([...DEFAULT_HEADERS, ...compareHeader.map(toHeaderName)])],
+      headers: undefined,
+      addHeaders: compareHeader.map(toHeaderName),
       extraHeaders: header.map(toHeader),
       concurrency,
       timeout,

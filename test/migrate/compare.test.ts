@@ -60,7 +60,7 @@ describe('JSON', () => {
         ['$["a.b"].toString', undefined, '1'],
       ],
     ],
-    ['{"a": NaN}', '{"a":null}', [['line 1', '{"a": NaN}', '{"a":null}']]],
+    ['{"a": NaN}', '{"a":null}', [['$.a', 'NaN', 'null']]],
   ])('%s differs from %s', async (legacy, port, expected) => {
     expect(await differences(legacy, port)).toEqual(expected);
   });

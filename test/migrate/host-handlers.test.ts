@@ -49,6 +49,7 @@ describe.each(hosts)('on $name', (host) => {
 
   test("the host's own handler goes through shadow, live and rollback", async () => {
     const { app, diffs, reportOf } = migrating({ legacy: family.quote(host) });
+    app.config.set('migrate.ignore_headers', 'set-cookie');
     const base = await host.serve(app.get('/<id>', ({ id }) => ({ id, price: Number(id) })));
     const answerIn = async (mode, path) => {
       app.config.set('migrate.mode', mode);

@@ -37,7 +37,11 @@ describe.each(everyServer)('on $name', (server) => {
         route: 'ANY /<name>',
         method: 'GET',
         url: '/a?x=1',
-        differences: [{ kind: 'json', where: '$.price', legacy: '1', port: '2' }],
+        differences: [
+          { where: 'x-port' },
+          { where: 'set-cookie' },
+          { kind: 'json', where: '$.price', legacy: '1', port: '2' },
+        ],
       },
     ]);
   });

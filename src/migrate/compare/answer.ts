@@ -1,8 +1,3 @@
-import { ConfigDict } from '../../config/config-dict.js';
-import { codingsOf, decompress } from '../../http/body/decompress.js';
-import { collect } from '../../http/body/incoming.js';
-import { Limit } from '../../http/body/limits.js';
-import { HTTPError } from '../../http/response.js';
 import { type OneOrMany, toList } from '../../util/objects.js';
 
 /** One side's answer, as it is compared. */
@@ -27,6 +22,15 @@ export function headerValues({ headers }: Answer, name: string): string[] {
   return headers.filter((header) => header[0] === name).map(([, value]) => value);
 }
 
+export function contentTypeOf(answer: Answer): string {
+  return headerValues(answer, 'content-type').at(-1) ?? '';
+}
+
+/** The items of a header that is a list, in lower case. */
+export function listItems(values: readonly string[]): string[] {
+  return values.flatMap((value) => value.split(',').flatMap((item) => item.trim().toLowerCase() || []));
+}
+
 /** Reads a body, or closes it and gives `undefined` once it is past the limit. */
 export async function readUpTo(chunks: AsyncIterable<Buffer>, limit: number): Promise<Buffer | undefined> {
   const pieces: Buffer[] = [];
@@ -37,22 +41,4 @@ export async function readUpTo(chunks: AsyncIterable<Buffer>, limit: number): Pr
     pieces.push(chunk);
   }
   return Buffer.concat(pieces);
-}
-
-/** The body decompressed, or `undefined` if that is past the limit. One that cannot be decoded stays as it is. */
-export async function contentOf(answer: Answer, limit: number): Promise<Buffer | undefined> {
-  const { body } = answer;
-  const codings = codingsOf(headerValues(answer, 'content-encoding').join());
-  if (!body?.length || codings.length === 0) return body;
-  try {
-    const bound = new Limit(new ConfigDict({ 'limits.body': limit }), 'limits.body');
-    return await collect(decompress(asChunks(body), codings, bound));
-  } catch (error) {
-    return error instanceof HTTPError && error.status === 413 ? undefined : body;
-  }
-}
-
-// eslint-disable-next-line @typescript-eslint/require-await
-async function* asChunks(body: Buffer): AsyncGenerator<Buffer> {
-  yield body;
 }

@@ -1,107 +1,129 @@
-import { charsetOf, isJsonType, mediaTypeOf } from '../../http/media-type.js';
-import { decodeText, isKnownCharset } from '../../util/charset.js';
-import { parseExactJson } from '../../util/json.js';
-import type { Awaitable } from '../../util/awaitable.js';
-import { type Answer, contentOf, headerValues } from './answer.js';
-import { clipPair, type Difference } from './difference.js';
+// Holds a port's answer against the legacy side's: the status, the headers, and then the body.
+import { isJsonType } from '../../http/media-type.js';
+import { andThen, type Awaitable } from '../../util/awaitable.js';
+import { type Answer, contentTypeOf, headerValues } from './answer.js';
+import { codingOf, type Content, contentsOf, jsonOf, type Unread } from './content.js';
+import { clipPair, type Difference, MAX_DIFFERENCES } from './difference.js';
+import { errorMessageOf, mayBeErrorPages, withoutPageHeaders } from './error-page.js';
+import { compareHeaders, describeHeader } from './headers.js';
 import { compareJson } from './json.js';
-import { parseJsonPath } from './json-path.js';
-import type { Redaction } from './redaction.js';
 import type { Rules, Terms } from './rules.js';
 import { compareText } from './text.js';
 
-export const DEFAULT_HEADERS: readonly string[] = ['content-type', 'location'];
-
 export type { Rules };
+export { noiseBetween } from './noise.js';
 
 export interface Comparison {
   readonly differences: Difference[];
-  /** False when both bodies were too large, so that finding no difference proves little. */
+  /** False when the bodies could not be compared, so that finding no difference is no match. */
   readonly whole: boolean;
 }
 
+/** Python writes spaces into JSON, and escapes what is not ASCII. That makes it up to this many times as long. */
+const MAX_JSON_GROWTH = 3;
+
+/** Gives a promise only if a body has to be decompressed. */
 export function compareAnswers(legacy: Answer, port: Answer, terms: Terms): Awaitable<Comparison> {
-  return compareWhole(legacy, port, terms);
+  if (terms.method === 'HEAD') return compareWithoutBodies(legacy, port, terms);
+  if (legacy.body && port.body?.equals(legacy.body) && codingOf(legacy) === codingOf(port))
+    return conclude(legacy, port, terms, []);
+
+  return andThen(contentsOf(legacy, port, terms.maxBody), ([old, ported]) => {
+    if (typeof old === 'string' || typeof ported === 'string')
+      return conclude(legacy, port, terms, compareUnread([legacy, old], [port, ported], terms));
+    const [oldMessage, portMessage] = [errorMessageOf(legacy, old), errorMessageOf(port, ported)];
+    if (oldMessage === undefined || portMessage === undefined)
+      return conclude(legacy, port, terms, compareContents(old, ported, terms));
+    const inMessage = compareText(oldMessage, portMessage, terms).map((difference) => ({
+      ...difference,
+      where: 'error message',
+    }));
+    return conclude(withoutPageHeaders(legacy), withoutPageHeaders(port), terms, inMessage);
+  });
 }
 
-/** The places in which two answers of the legacy side to one request disagree. */
-export function noiseBetween(_first: Answer, _second: Answer, _terms: Terms): Awaitable<string[]> {
-  return [];
-}
-
-async function compareWhole(legacy: Answer, port: Answer, rules: Terms): Promise<Comparison> {
-  const differences: Difference[] = [];
+/** `inBody` is `undefined` if the bodies could not be compared. */
+function conclude(legacy: Answer, port: Answer, terms: Terms, inBody: Difference[] | undefined): Comparison {
+  const differences = compareHeaders(legacy, port, terms).slice(0, MAX_DIFFERENCES);
   if (legacy.status !== port.status)
-    differences.push({ kind: 'status', where: 'status', legacy: `${legacy.status}`, port: `${port.status}` });
-  for (const name of rules.headers ?? DEFAULT_HEADERS)
-    differences.push(...compareHeader(name, legacy, port, rules.redaction));
+    differences.unshift({
+      kind: 'status',
+      where: 'status',
+      legacy: `${legacy.status}`,
+      port: `${port.status}`,
+    });
+  if (inBody) differences.push(...inBody);
+  return { differences, whole: inBody !== undefined };
+}
 
-  const [old, ported] = await Promise.all([contentOf(legacy, rules.maxBody), contentOf(port, rules.maxBody)]);
-  if (old && ported) {
-    if (!old.equals(ported))
-      differences.push(...compareBodies(toContent(old, legacy), toContent(ported, port), rules));
-  } else if (old ?? ported) {
-    const size = (body: Buffer | undefined) => `${body?.length ?? `over ${rules.maxBody}`} bytes`;
-    differences.push({ kind: 'bytes', where: 'body size', legacy: size(old), port: size(ported) });
+/** The declared length is all that an answer to HEAD tells of its body. */
+function compareWithoutBodies(legacy: Answer, port: Answer, terms: Terms): Comparison {
+  const [old, ported] = [legacy, port].map((answer) => headerValues(answer, 'content-length')[0]);
+  const { headers, addHeaders = [], ignoreHeaders = [] } = terms;
+  // A length that is named is compared among the headers.
+  const isLeftToRules = [...(headers ?? []), ...addHeaders, ...ignoreHeaders].includes('content-length');
+  const isEmpty = legacy.status === 204 || legacy.status === 304;
+  // A streamed answer declares no length, and then the client learns nothing that could be wrong.
+  if (!old || !ported || old === ported || isLeftToRules || isEmpty) return conclude(legacy, port, terms, []);
+  if (mayBeErrorPages(legacy, port))
+    return conclude(withoutPageHeaders(legacy), withoutPageHeaders(port), terms, undefined);
+
+  const areComparable = codingOf(legacy) === '' && codingOf(port) === '';
+  if (!areComparable || mayBeSameContent(legacy, Number(old), Number(ported), terms))
+    return conclude(legacy, port, terms, undefined);
+  return conclude(legacy, port, terms, [describeHeader('content-length', legacy, port, terms)]);
+}
+
+/** Whether bodies of these lengths might be found the same, if they could be read. */
+function mayBeSameContent(legacy: Answer, legacyLength: number, portLength: number, terms: Terms): boolean {
+  if (terms.ignoreText?.length || terms.noise?.size) return true;
+  if (!isJsonType(contentTypeOf(legacy))) return false;
+  const isRespelt = legacyLength >= portLength && legacyLength <= portLength * MAX_JSON_GROWTH;
+  return isRespelt || terms.ignore.length > 0;
+}
+
+type Reading = readonly [answer: Answer, content: Content | Unread];
+
+/** Gives `undefined` if nothing can be said. */
+function compareUnread(
+  [legacy, old]: Reading,
+  [port, ported]: Reading,
+  terms: Terms,
+): Difference[] | undefined {
+  if (old === 'false coding' && ported === 'false coding' && codingOf(legacy) === codingOf(port))
+    return [compareBytes(legacy.body!, port.body!)];
+  const areSameBytes = legacy.body && port.body?.equals(legacy.body);
+  if (old === 'false coding' || ported === 'false coding' || areSameBytes) {
+    const show = (answer: Answer, content: Content | Unread) =>
+      content === 'false coding'
+        ? `${codingOf(answer)}, which the body is not`
+        : codingOf(answer) || undefined;
+    return [
+      { kind: 'header', where: 'content-encoding', ...clipPair(show(legacy, old), show(port, ported)) },
+    ];
   }
-  return { differences, whole: old !== undefined || ported !== undefined };
-}
+  if (old === 'unknown coding' || ported === 'unknown coding' || old === ported) return undefined;
 
-function compareHeader(name: string, legacy: Answer, port: Answer, redaction: Redaction): Difference[] {
-  const [old, ported] = [headerValues(legacy, name), headerValues(port, name)];
-  const meaning = (values: string[]) =>
-    values
-      .map((value) => normalized(name, value))
-      .sort()
-      .join(', ');
-  if (meaning(old) === meaning(ported) && !old.length === !ported.length) return [];
-  const show = (values: string[]) =>
-    values.length > 0 ? values.map((value) => redaction.header(name, value)).join(', ') : undefined;
-  return [{ kind: 'header', where: name, ...clipPair(show(old), show(ported)) }];
-}
-
-/** Takes out what Python and Node spell differently and no client tells apart. */
-function normalized(name: string, value: string): string {
-  if (name === 'content-type') {
-    const type = value.toLowerCase().replace(/[\s"]/g, '').replace('charset=utf8', 'charset=utf-8');
-    return isJsonType(type) ? type.replace(';charset=utf-8', '') : type;
-  }
-  if (name !== 'set-cookie') return value;
-  const [pair, ...attributes] = value.split(';').map((part) => part.trim());
-  return [pair, ...attributes.map((part) => part.replace(/^[^=]*/, (key) => key.toLowerCase())).sort()].join(
-    ';',
-  );
-}
-
-interface Content {
-  readonly bytes: Buffer;
-  readonly text: string | undefined;
-  readonly isJson: boolean;
-}
-
-function toContent(bytes: Buffer, answer: Answer): Content {
-  const type = headerValues(answer, 'content-type').at(-1) ?? '';
-  const charset = charsetOf(type) ?? 'UTF-8';
-  const decoded = isKnownCharset(charset) ? decodeText(bytes, charset) : undefined;
-  const text = decoded?.includes('\0') && !mediaTypeOf(type).startsWith('text/') ? undefined : decoded;
-  // Bottle apps often return `json.dumps(…)`, which goes out as HTML.
-  return { bytes, text, isJson: isJsonType(type) || /^\s*[[{]/.test(text ?? '') };
-}
-
-function compareBodies(legacy: Content, port: Content, { ignore, redaction }: Terms): Difference[] {
-  if (legacy.text === undefined || port.text === undefined) return [compareBytes(legacy.bytes, port.bytes)];
-  const [old, ported] = [parsed(legacy), parsed(port)];
-  if (old !== undefined && ported !== undefined)
-    return compareJson(old, ported, ignore.map(parseJsonPath), redaction);
-  return compareText(legacy.text, port.text, redaction);
-}
-
-function parsed({ text, isJson }: Content): unknown {
-  try {
-    return isJson ? parseExactJson(text!) : undefined;
-  } catch {
+  // One body is past the limit, and the other is not.
+  const length = (content: Content | 'too large') =>
+    content === 'too large' ? terms.maxBody : content.bytes.length;
+  if (old === 'too large' && mayBeSameContent(legacy, length(old), length(ported), { ...terms, ignore: [] }))
     return undefined;
-  }
+  const show = (content: Content | 'too large') =>
+    `${content === 'too large' ? 'over ' : ''}${length(content)} bytes`;
+  return [{ kind: 'bytes', where: 'body size', legacy: show(old), port: show(ported) }];
+}
+
+function compareContents(legacy: Content, port: Content, terms: Terms): Difference[] {
+  if (legacy.bytes.equals(port.bytes)) return [];
+  if (legacy.text === undefined || port.text === undefined) return [compareBytes(legacy.bytes, port.bytes)];
+  const json = jsonOf(legacy, port);
+  const differences = json ? compareJson(...json, terms) : compareText(legacy.text, port.text, terms);
+  if (legacy.hasBom === port.hasBom) return differences;
+  return [
+    { kind: 'bytes', where: 'byte-order mark', [legacy.hasBom ? 'legacy' : 'port']: 'present' },
+    ...differences,
+  ];
 }
 
 function compareBytes(legacy: Buffer, port: Buffer): Difference {

@@ -1,81 +1,46 @@
 import { clip, clipPair, type Difference, MAX_DIFFERENCES, MAX_TEXT } from './difference.js';
-import { descend, formatStep, type JsonPath } from './json-path.js';
+import { isNoisyField } from './json-noise.js';
+import { parseJsonPath } from './json-path.js';
+import { isContainer, isSameNumber, numberText, typeOf } from './json-values.js';
+import { keysTo, leavesOf, type Pair, pathOf } from './json-walk.js';
 import { REDACTED, type Redaction } from './redaction.js';
+import type { Terms } from './rules.js';
+import { isSameText } from './text.js';
 
-type Container = Record<string | number, unknown>;
-
-/** Two values at the same place. `undefined` is a value that one side lacks. */
-interface Pair {
-  readonly legacy: unknown;
-  readonly port: unknown;
-  readonly ignored: readonly JsonPath[];
-  readonly key?: string | number;
-  readonly parent?: Pair;
-}
-
-/** Compares parsed JSON by value. It keeps its own stack, so no nesting is too deep. */
-export function compareJson(
-  legacy: unknown,
-  port: unknown,
-  ignored: readonly JsonPath[],
-  redaction: Redaction,
-): Difference[] {
+/** Compares what `parseJson` has given, by value. */
+export function compareJson(legacy: unknown, port: unknown, terms: Terms): Difference[] {
   const differences: Difference[] = [];
-  const stack: Iterator<Pair>[] = [[{ legacy, port, ignored }].values()];
-  while (stack.length > 0 && differences.length < MAX_DIFFERENCES) {
-    const next = stack.at(-1)!.next();
-    if (next.done) stack.pop();
-    else if (areAlikeContainers(next.value)) stack.push(childrenOf(next.value));
-    else if (!isSameScalar(next.value)) differences.push(describe(next.value, redaction));
+  for (const pair of leavesOf({ legacy, port, ignored: terms.ignore.map(parseJsonPath) }, false)) {
+    if (isSameValue(pair, terms)) continue;
+    differences.push(describe(pair, terms.redaction));
+    if (differences.length === MAX_DIFFERENCES) break;
   }
   return differences;
 }
 
-function isContainer(value: unknown): value is Container {
-  return typeof value === 'object' && value !== null;
-}
-
-function areAlikeContainers({ legacy, port }: Pair): boolean {
-  return isContainer(legacy) && isContainer(port) && Array.isArray(legacy) === Array.isArray(port);
-}
-
-function isSameScalar({ legacy, port }: Pair): boolean {
-  const isNumeric = (value: unknown) => typeof value === 'number' || typeof value === 'bigint';
-  // Loose equality compares a BigInt with a number exactly: 1e20 is 100000000000000000000.
-  return isNumeric(legacy) && isNumeric(port) ? legacy == port : legacy === port;
-}
-
-function* childrenOf(parent: Pair): Generator<Pair> {
-  const sides = [parent.legacy, parent.port] as [Container, Container];
-  for (const key of keysOf(...sides)) {
-    const legacy = Object.hasOwn(sides[0], key) ? sides[0][key] : undefined;
-    const port = Object.hasOwn(sides[1], key) ? sides[1][key] : undefined;
-    if (legacy === port) continue;
-    const ignored = descend(parent.ignored, String(key));
-    if (!ignored.some(({ length }) => length === 0)) yield { legacy, port, ignored, key, parent };
-  }
-}
-
-function keysOf(legacy: Container, port: Container): Iterable<string | number> {
-  if (Array.isArray(legacy) && Array.isArray(port))
-    return (legacy.length > port.length ? legacy : port).keys();
-  return new Set([...Object.keys(legacy), ...Object.keys(port)]);
+function isSameValue(pair: Pair, terms: Terms): boolean {
+  const { legacy, port } = pair;
+  if (legacy === port || isSameNumber(legacy, port)) return true;
+  if (terms.noise?.size && isNoisyField(pair, terms.noise)) return true;
+  const areStrings = typeOf(legacy) === 'string' && typeOf(port) === 'string';
+  return areStrings && isSameText(legacy as string, port as string, terms);
 }
 
 function describe(pair: Pair, redaction: Redaction): Difference {
-  const keys: (string | number)[] = [];
-  for (let step = pair; step.parent; step = step.parent) keys.push(step.key!);
+  const keys = keysTo(pair);
   const isSecret = keys.some((key) => typeof key === 'string' && redaction.isSecret(key));
   const show = (value: unknown) =>
     value === undefined ? value : isSecret ? REDACTED : preview(value, redaction);
-  const where = clip(redaction.text(`$${keys.reverse().map(formatStep).join('')}`));
+  const where = clip(redaction.text(pathOf(keys)));
   return { kind: 'json', where, ...clipPair(show(pair.legacy), show(pair.port)) };
 }
 
 /** The value as JSON without its secrets. Of a container, it writes little more than can be shown. */
 function preview(value: unknown, redaction: Redaction, room = MAX_TEXT + 1): string {
+  const number = numberText(value);
+  if (number !== undefined) return redaction.text(number);
   if (typeof value === 'string') return JSON.stringify(redaction.text(value));
-  if (!isContainer(value)) return redaction.text(String(value));
+  if (!isContainer(value)) return String(value);
   const isArray = Array.isArray(value);
   let text = isArray ? '[' : '{';
   for (const key of Object.keys(value)) {

@@ -1,54 +1,80 @@
+import { addressMasks } from './addresses.js';
 import { clipPair, type Difference, MAX_DIFFERENCES } from './difference.js';
-import type { Redaction } from './redaction.js';
+import type { Terms } from './rules.js';
+import { maskNoisyWords } from './word-noise.js';
 
 /** How far to look for the line at which the texts agree again. It bounds the work, which a full diff would not. */
 const LOOKAHEAD = 50;
 
+/** Whether the lines at these indexes agree. Both ends agree too. */
+type Agreement = (left: number, right: number) => boolean;
+
+export function maskIgnored(text: string, { ignoreText = [] }: Terms): string {
+  return ignoreText.reduce((rest, pattern) => rest.replace(pattern, (found) => found && '[ignored]'), text);
+}
+
+/** Whether two strings are the same, but for what is ignored and for each side's own address. */
+export function isSameText(legacy: string, port: string, terms: Terms): boolean {
+  const [old, ported] = [maskIgnored(legacy, terms), maskIgnored(port, terms)];
+  if (old === ported) return true;
+  const masks = addressMasks(terms);
+  return masks.legacy(old) === masks.port(ported);
+}
+
 /** Compares by line. A line that is added or removed counts once, and does not shift the rest. */
-export function compareText(legacyText: string, portText: string, redaction: Redaction): Difference[] {
-  const legacy = legacyText.split('\n');
-  const port = portText.split('\n');
-  const differences: Difference[] = [];
-  const show = (line: string | undefined) => line && redaction.line(line);
-  for (
-    let left = 0, right = 0;
-    (left < legacy.length || right < port.length) && differences.length < MAX_DIFFERENCES;
-  ) {
-    if (legacy[left] === port[right]) {
+export function compareText(legacyText: string, portText: string, terms: Terms): Difference[] {
+  const mask = (text: string) => maskNoisyWords(maskIgnored(text, terms), 'body', terms.noise);
+  const [old, ported] = [mask(legacyText), mask(portText)];
+  if (old === ported) return [];
+
+  const masks = addressMasks(terms);
+  const [legacy, port] = [old.split('\n'), ported.split('\n')];
+  const [ownLegacy, ownPort] = [masks.legacy(old).split('\n'), masks.port(ported).split('\n')];
+  const agree: Agreement = (left, right) =>
+    legacy[left] === port[right] || ownLegacy[left] === ownPort[right];
+  const found = differingLines(legacy.length, port.length, agree);
+  if (found.length === 0) return [];
+
+  // Secrets go first, since one that is partly masked would not be recognized.
+  const { redaction } = terms;
+  const shown = (text: string) => mask(redaction.text(text)).split('\n');
+  const [shownLegacy, shownPort] = [shown(legacyText), shown(portText)];
+  const show = (lines: string[], index: number | undefined) =>
+    index === undefined ? undefined : redaction.line(lines[index] ?? '');
+  return found.map(([left, right]) => ({
+    kind: 'text',
+    where: `line ${(left ?? right!) + 1}`,
+    ...clipPair(show(shownLegacy, left), show(shownPort, right)),
+  }));
+}
+
+/** Pairs of indexes. A line that one side lacks has none there. */
+function differingLines(legacyCount: number, portCount: number, agree: Agreement) {
+  const found: [left: number | undefined, right: number | undefined][] = [];
+  let left = 0;
+  let right = 0;
+  while ((left < legacyCount || right < portCount) && found.length < MAX_DIFFERENCES) {
+    if (agree(left, right)) {
       left++;
       right++;
       continue;
     }
-    const [removed, added] = distanceToAgreement(legacy, left, port, right);
-    for (let offset = 0; offset < Math.max(removed, added); offset++) {
-      const old = offset < removed ? legacy[left + offset] : undefined;
-      const ported = offset < added ? port[right + offset] : undefined;
-      const line = (old === undefined ? right : left) + offset + 1;
-      differences.push({ kind: 'text', where: `line ${line}`, ...clipPair(show(old), show(ported)) });
-    }
+    const [removed, added] = distanceToAgreement(legacyCount - left, portCount - right, (down, along) =>
+      agree(left + down, right + along),
+    );
+    for (let offset = 0; offset < Math.max(removed, added); offset++)
+      found.push([offset < removed ? left + offset : undefined, offset < added ? right + offset : undefined]);
     left += removed;
     right += added;
   }
-  return differences.slice(0, MAX_DIFFERENCES);
+  return found.slice(0, MAX_DIFFERENCES);
 }
 
-function distanceToAgreement(
-  legacy: string[],
-  left: number,
-  port: string[],
-  right: number,
-): [number, number] {
-  const restOfLegacy = Math.max(legacy.length - left, 0);
-  const restOfPort = Math.max(port.length - right, 0);
+function distanceToAgreement(restOfLegacy: number, restOfPort: number, agree: Agreement): [number, number] {
   for (let distance = 1; distance <= LOOKAHEAD; distance++) {
-    for (
-      let removed = Math.max(distance - restOfPort, 0);
-      removed <= Math.min(distance, restOfLegacy);
-      removed++
-    ) {
-      // Both ends agree too.
-      if (legacy[left + removed] === port[right + distance - removed]) return [removed, distance - removed];
-    }
+    const most = Math.min(distance, restOfLegacy);
+    for (let removed = Math.max(distance - restOfPort, 0); removed <= most; removed++)
+      if (agree(removed, distance - removed)) return [removed, distance - removed];
   }
   return [Math.min(restOfLegacy, 1), Math.min(restOfPort, 1)];
 }

@@ -5,7 +5,7 @@ import { compareAnswers, type Rules } from '../compare/compare.js';
 import type { Difference } from '../compare/difference.js';
 import { Redaction } from '../compare/redaction.js';
 import { isSafeMethod } from '../methods.js';
-import { basePath, below } from '../proxy/base-url.js';
+import { basePath } from '../proxy/base-url.js';
 import { isTimeout, PooledClient } from '../proxy/client.js';
 import type { RecordedRequest } from './recording.js';
 
@@ -68,7 +68,13 @@ async function replayOne(
     const difference = { kind: 'error', where: 'answer', legacy: show(legacy), port: show(port) } as const;
     return { ...about, outcome: 'failed', differences: [difference] };
   }
-  const { differences, whole } = await compareAnswers(legacy, port, { ...options, redaction });
+  const { differences, whole } = await compareAnswers(legacy, port, {
+    ...options,
+    redaction,
+    method: request.method,
+    target: request.target,
+    addresses: () => ({ legacy: [options.legacy.href], port: [options.port.href] }),
+  });
   return {
     ...about,
     outcome: differences.length > 0 ? 'different' : whole ? 'same' : 'partial',
@@ -86,18 +92,8 @@ async function fetchAnswer(
   // The signal also ends a stream that never does.
   const outgoing = { method, path, headers: headers.flat(), body, signal: AbortSignal.timeout(timeout) };
   const reply = await client.send(base.origin, outgoing, timeout);
-  const received = headerPairs(reply.headers).map(([name, wire]) => {
-    const value = headerFromWire(wire);
-    return [name, name === 'location' ? relativeTo(base, value, base.origin + path) : value] as const;
-  });
+  const received = headerPairs(reply.headers).map(([name, wire]) => [name, headerFromWire(wire)] as const);
   return { status: reply.statusCode, headers: received, body: await readUpTo(reply.body, maxBody) };
-}
-
-/** Each side redirects to itself, which is no difference. */
-function relativeTo(base: URL, location: string, requested: string): string {
-  if (!URL.canParse(location, requested)) return location;
-  const { href } = new URL(location, requested);
-  return below(base.origin + basePath(base), href) ?? href;
 }
 
 function failureOf(error: unknown, { timeout }: ReplayOptions): string {

@@ -33,8 +33,10 @@ export function headOf(response: BaseResponse, ofHost: Headers, method: string):
   response.forEachHeader((name, value) => own.push([name.toLowerCase(), value]));
   const { body, status } = response;
   // The length is all that a HEAD tells of the body.
-  if (method === 'HEAD' && body !== '' && !(body instanceof ChunkStream) && !response.contentLength)
-    own.push(['content-length', String(Buffer.byteLength(body as string | Buffer))]);
+  if (method === 'HEAD' && !(body instanceof ChunkStream) && !response.contentLength) {
+    const length = Buffer.byteLength(body as string | Buffer);
+    if (length > 0) own.push(['content-length', String(length)]);
+  }
   return { status, headers: ofHost.length === 0 ? own : merged(ofHost, own) };
 }
 

@@ -1,0 +1,64 @@
+// Each side names itself in redirects and links, which is no difference.
+import { basePath, below } from '../proxy/base-url.js';
+import type { Side } from './probe-headers.js';
+import type { Facts } from './rules.js';
+
+/** The ways in which a base URL is written: plain, in a query by JavaScript and by Python, and in PHP-style JSON. */
+const SPELLINGS: readonly ((base: string) => string)[] = [
+  (base) => base,
+  (base) => encodeURIComponent(base),
+  (base) => encodeURIComponent(base).replaceAll('%2F', '/'),
+  (base) => base.replaceAll('/', '\\/'),
+];
+
+export type Mask = (text: string) => string;
+
+const masks = new WeakMap<Facts, Record<Side, Mask>>();
+
+/** For each side, a function that puts the same stand-in in place of its own addresses. */
+export function addressMasks(facts: Facts): Record<Side, Mask> {
+  let found = masks.get(facts);
+  if (!found) {
+    found = { legacy: maskOf(basesOf(facts, 'legacy')), port: maskOf(basesOf(facts, 'port')) };
+    masks.set(facts, found);
+  }
+  return found;
+}
+
+function basesOf({ addresses }: Facts, side: Side): URL[] {
+  return (addresses?.()[side] ?? []).filter((base) => URL.canParse(base)).map((base) => new URL(base));
+}
+
+function maskOf(bases: readonly URL[]): Mask {
+  const standIns = new Map<string, string>();
+  for (const base of bases) {
+    SPELLINGS.forEach((spell, index) => {
+      const spelt = spell(base.origin + basePath(base));
+      standIns.set(spelt, `\0address ${index}\0`);
+    });
+    // A bare name such as `app` may be any word.
+    if (/[.:]/.test(base.host)) standIns.set(base.host, '\0host\0');
+  }
+  if (standIns.size === 0) return (text) => text;
+  const longestFirst = [...standIns.keys()].sort((a, b) => b.length - a.length);
+  const choices = longestFirst.map((text) => text.replace(/[^\w%]/g, '\\$&')).join('|');
+  // Neither port 80801 nor the path /apiary is the address.
+  const pattern = new RegExp(`(?<![\\w.-])(?:${choices})(?![\\w-]|[.:]\\w)`, 'g');
+  return (text) => text.replace(pattern, (address) => standIns.get(address)!);
+}
+
+/** Where a Location leads: `absolute`, and as a path below the side's own address if it leads there. */
+export function resolveLocation(
+  location: string,
+  side: Side,
+  facts: Facts,
+): { absolute: string; own: string | undefined } {
+  const bases = basesOf(facts, side);
+  const requested = bases[0] && bases[0].origin + basePath(bases[0]) + (facts.target ?? '/');
+  if (!URL.canParse(location, requested)) return { absolute: location, own: undefined };
+  const { href, origin } = new URL(location, requested);
+  // Only the first address at an origin counts, so that a redirect out of the mount is not taken for one into it.
+  const base = bases.find((candidate) => candidate.origin === origin);
+  const own = base && below(origin + basePath(base), href)?.replace(/^(?!\/)/, '/');
+  return { absolute: href, own };
+}

@@ -1,0 +1,51 @@
+// Bottle's default error page and ours say the same in other markup.
+import { isJsonType, mediaTypeOf } from '../../http/media-type.js';
+import { HTTP_CODES } from '../../http/status.js';
+import { isPlainObject } from '../../util/objects.js';
+import { type Answer, contentTypeOf, headerValues, listItems } from './answer.js';
+import type { Content } from './content.js';
+import { parseJson } from './json-values.js';
+
+/** What debug mode adds after the message is no part of it. */
+const TRACES = String.raw`(?:<h2>\w+:?</h2>\s*<pre>[^<]*</pre>\s*)*`;
+const PAGES = [
+  String.raw`<!DOCTYPE HTML PUBLIC "[^"]*">\s*<html>\s*<head>\s*<title>Error: [^<]*</title>\s*<style[^>]*>[^<]*</style>\s*</head>\s*<body>\s*<h1>[^<]*</h1>\s*<p>[^<]*<tt>[^<]*</tt>[^<]*</p>\s*<pre>([^<]*)</pre>\s*${TRACES}</body>`,
+  String.raw`<!doctype html>\s*<html lang="en">\s*<meta charset="utf-8">\s*<title>\d{3}[^<]*</title>\s*<h1>[^<]*</h1>\s*<pre>([^<]*)</pre>\s*${TRACES}`,
+].map((page) => new RegExp(String.raw`^\s*${page}\s*</html>\s*$`));
+
+const ENTITIES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', '#039': "'", '#39': "'" };
+
+/** The message of a default error page, or `undefined` for any other answer. */
+export function errorMessageOf(answer: Answer, { type, text }: Content): string | undefined {
+  if (answer.status < 300 || text === undefined) return undefined;
+  if (isJsonType(type)) return variesByAccept(answer) ? jsonMessage(text, answer.status) : undefined;
+  if (mediaTypeOf(type) !== 'text/html') return undefined;
+  const escaped = PAGES.map((page) => page.exec(text)?.[1]).find((message) => message !== undefined);
+  // Where there is no message, our page repeats the status.
+  if (escaped === '') return HTTP_CODES[answer.status] ?? '';
+  return escaped?.replace(/&(\w+|#\d+);/g, (entity, name: string) =>
+    Object.hasOwn(ENTITIES, name) ? ENTITIES[name]! : entity,
+  );
+}
+
+/** For HEAD, where the pages themselves cannot be seen. */
+export function mayBeErrorPages(legacy: Answer, port: Answer): boolean {
+  return legacy.status >= 400 && mediaTypeOf(contentTypeOf(legacy)) === 'text/html' && variesByAccept(port);
+}
+
+/** Takes out what comes with the page, and not from the route: ours is JSON for a client that prefers it. */
+export function withoutPageHeaders(answer: Answer): Answer {
+  const headers = answer.headers.filter(([name]) => !/^(?:content-type|content-length|vary)$/.test(name));
+  const vary = listItems(headerValues(answer, 'vary')).filter((name) => name !== 'accept');
+  return { ...answer, headers: [...headers, ...vary.map((name) => ['vary', name] as const)] };
+}
+
+function variesByAccept(answer: Answer): boolean {
+  return listItems(headerValues(answer, 'vary')).includes('accept');
+}
+
+function jsonMessage(text: string, status: number): string | undefined {
+  const page = parseJson(text);
+  if (!isPlainObject(page) || page.status !== status || typeof page.error !== 'string') return undefined;
+  return Object.keys(page).every((key) => /^(?:error|status|traceback)$/.test(key)) ? page.error : undefined;
+}

@@ -1,0 +1,137 @@
+// Which headers count, and when two of them are the same.
+import { HOP_BY_HOP } from '../../http/header-dict.js';
+import { resolveLocation } from './addresses.js';
+import { type Answer, headerValues } from './answer.js';
+import { compareCookies, noisyCookies } from './cookies.js';
+import { clipPair, type Difference } from './difference.js';
+import { isNow, isSameExpiry, momentOf } from './expiry.js';
+import { meaningOf } from './header-meaning.js';
+import { ANSWERED_BY, REFUSED, type Side } from './probe-headers.js';
+import type { Terms } from './rules.js';
+import { isSameText } from './text.js';
+import { maskNoisyWords, noisyWords } from './word-noise.js';
+
+/** They tell how the answer has travelled, or who made it. The manual has this list. */
+const NOT_COUNTED = new Set([
+  ...HOP_BY_HOP,
+  ...['content-length', 'content-encoding', 'date', 'age', 'via', 'alt-svc', 'server', 'x-powered-by'],
+  ...['server-timing', 'x-response-time', 'x-runtime', 'traceparent', 'tracestate', 'traceresponse'],
+  ...['request-id', 'x-request-id', 'x-correlation-id', 'x-trace-id', 'x-amzn-trace-id'],
+  ...[ANSWERED_BY, REFUSED],
+]);
+/** Their values are new in each answer, or count down with each. */
+const FRESH = /[cx]srf|nonce|^(?:x-)?rate-?limit(?:-remaining|-reset)?$/;
+
+type Pair = readonly [legacy: Answer, port: Answer];
+
+export function compareHeaders(legacy: Answer, port: Answer, terms: Terms): Difference[] {
+  const differences: Difference[] = [];
+  for (const name of namesThatDiffer(legacy, port, terms)) {
+    const isWhole = isNamed(name, terms);
+    if (name === 'set-cookie') differences.push(...compareCookies(legacy, port, isWhole, terms));
+    else if (!isSameHeader(name, [legacy, port], isWhole, terms))
+      differences.push(describeHeader(name, legacy, port, terms));
+  }
+  return differences;
+}
+
+/** The places in which the headers of two answers of one side disagree. */
+export function noisyHeaders(first: Answer, second: Answer, terms: Terms): string[] {
+  const names = new Set(compareHeaders(first, second, terms).map(({ where }) => where));
+  names.delete('content-type');
+  return [...names].flatMap((name) => {
+    if (name === 'set-cookie') return noisyCookies(first, second);
+    const [one, other] = [first, second].map((answer) => textOf(name, answer, 'legacy', terms));
+    return one && other ? noisyWords(one, other, name, terms.redaction.header(name, one)) : [];
+  });
+}
+
+export function describeHeader(name: string, legacy: Answer, port: Answer, terms: Terms): Difference {
+  const show = (answer: Answer, side: Side) => {
+    const values = headerValues(answer, name)
+      .map((value) => (isLocation(name) ? destinationOf(value, side, terms) : value))
+      .map((value) => terms.redaction.header(name, value));
+    return values.length > 0 ? values.join(', ') : undefined;
+  };
+  return { kind: 'header', where: name, ...clipPair(show(legacy, 'legacy'), show(port, 'port')) };
+}
+
+/** Whether a header counts, given that it does by default. */
+export function isChosen(name: string, terms: Terms): boolean {
+  return !terms.ignoreHeaders?.includes(name) && (terms.headers === undefined || isNamed(name, terms));
+}
+
+/** A header that the user has asked for by name is compared with its whole value. */
+function isNamed(name: string, { headers, addHeaders }: Terms): boolean {
+  return Boolean(headers?.includes(name) || addHeaders?.includes(name));
+}
+
+function namesThatDiffer(legacy: Answer, port: Answer, terms: Terms): string[] {
+  const [old, ported] = [countedHeaders(legacy, terms), countedHeaders(port, terms)];
+  const names: string[] = [];
+  // The same relative Location leads elsewhere from another base.
+  for (const [name, value] of old) if (value !== ported.get(name) || isLocation(name)) names.push(name);
+  for (const name of ported.keys()) if (!old.has(name)) names.push(name);
+  return names;
+}
+
+function countedHeaders({ headers }: Answer, terms: Terms): Map<string, string> {
+  const counted = new Map<string, string>();
+  for (const [name, value] of headers) {
+    if (!isChosen(name, terms) || (NOT_COUNTED.has(name) && !isNamed(name, terms))) continue;
+    const earlier = counted.get(name);
+    counted.set(name, earlier === undefined ? value : `${earlier}\n${value}`);
+  }
+  return counted;
+}
+
+function isLocation(name: string): boolean {
+  return name === 'location' || name === 'content-location';
+}
+
+function isSameHeader(name: string, pair: Pair, isWhole: boolean, terms: Terms): boolean {
+  const [legacy, port] = pair;
+  const [old, ported] = [headerValues(legacy, name), headerValues(port, name)];
+  // Each framework makes its own tags, and Express adds a weak one to everything.
+  if (name === 'etag' && !isWhole) return ported.length > 0 || old.every((tag) => tag.startsWith('W/'));
+  if (name === 'content-type' && pair.every(({ status }) => status === 204 || status === 304)) return true;
+  if (old.length === 1 && ported.length === 1) {
+    if (FRESH.test(name) && !isWhole) return !old[0] === !ported[0];
+    if (isSameDate(name, pair) || (isLocation(name) && isSameAbsoluteUrl(name, pair, terms))) return true;
+  }
+  const [one, other] = [textOf(name, legacy, 'legacy', terms), textOf(name, port, 'port', terms)];
+  if (one === undefined || other === undefined) return one === other;
+  const mask = (text: string) => maskNoisyWords(text, name, terms.noise);
+  // Patterns that are meant for a page could hide any header, such as a `max-age`.
+  return isSameText(mask(one), mask(other), isLocation(name) ? terms : withoutPatterns(terms));
+}
+
+function withoutPatterns(terms: Terms): Terms {
+  return terms.ignoreText?.length ? { ...terms, ignoreText: [] } : terms;
+}
+
+function textOf(name: string, answer: Answer, side: Side, terms: Terms): string | undefined {
+  const values = headerValues(answer, name);
+  if (!isLocation(name) || values.length !== 1) return meaningOf(name, values, isNamed(name, terms));
+  return destinationOf(values[0]!, side, terms);
+}
+
+function destinationOf(location: string, side: Side, terms: Terms): string {
+  const { own, absolute } = resolveLocation(location, side, terms);
+  return own ?? absolute;
+}
+
+function isSameAbsoluteUrl(name: string, [legacy, port]: Pair, terms: Terms): boolean {
+  const old = resolveLocation(headerValues(legacy, name)[0]!, 'legacy', terms);
+  return old.absolute === resolveLocation(headerValues(port, name)[0]!, 'port', terms).absolute;
+}
+
+function isSameDate(name: string, pair: Pair): boolean {
+  if (name !== 'expires' && name !== 'retry-after' && name !== 'last-modified') return false;
+  const [one, other] = pair.map((answer) => momentOf(headerValues(answer, name)[0]!, answer));
+  // Caches read an Expires that is no date, such as 0, as one in the past.
+  if (name === 'expires' && [one, other].every((moment) => !moment || moment.ahead <= 0)) return true;
+  if (!one || !other) return false;
+  if (name === 'last-modified') return one.at === other.at || (isNow(one) && isNow(other));
+  return isSameExpiry(one, other);
+}
