@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
+import { Socket } from 'node:net';
 import { guardSignal } from './guarded.js';
 
 /** Knows when a request is over: its response has closed, and no work on it remains. */
@@ -25,6 +25,8 @@ export class Lifetime {
       this.endIfOver();
     };
     res.on('close', close);
+    // With no server behind it, as under serverless-http, a response finishes and never closes.
+    if (!(socket instanceof Socket)) res.on('finish', close);
     waitingOn?.setMaxListeners(waitingOn.getMaxListeners() + 1).on('close', close);
   }
 
