@@ -4,7 +4,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { BottleError } from './errors.js';
+import { BottleError, messageOf } from './errors.js';
 
 const EXTENSIONS = ['.js', '.mjs', '.cjs', '.ts', '.mts', '.cts'];
 const TYPESCRIPT = /\.[cm]?tsx?$/;
@@ -28,12 +28,7 @@ export async function importModule(location: string | URL): Promise<{ exports: u
   const require = createRequire(resolve('index.js'));
   const file = findModuleFile(name);
   const target = file ? require.resolve(file) : resolvePackage(name, require);
-  if (target.endsWith('.json')) {
-    // `require` would put U+FFFD in place of what it cannot decode.
-    if (!isUtf8(readFileSync(target)))
-      throw new BottleError('LOAD', `Cannot load ${name}: it is not valid UTF-8. Save it as UTF-8.`);
-    return { exports: require(target) };
-  }
+  if (/\.json$/i.test(target)) return { exports: readJson(target, name, require) };
   const specifier = isFile(target) ? pathToFileURL(target).href : target;
   try {
     const namespace = (await import(specifier)) as { default?: { __esModule?: boolean } | null };
@@ -51,6 +46,19 @@ export async function importModule(location: string | URL): Promise<{ exports: u
     if (code === 'ERR_MODULE_NOT_FOUND' && target === name && !file && message.includes(name.split('/')[0]!))
       throw notFound(name);
     throw explain(cause, code, message, name);
+  }
+}
+
+function readJson(file: string, name: string, require: NodeJS.Require): unknown {
+  const bytes = readFileSync(file);
+  // `require` would put U+FFFD in place of what it cannot decode.
+  if (!isUtf8(bytes))
+    throw new BottleError('LOAD', `Cannot load ${name}: it is not valid UTF-8. Save it as UTF-8.`);
+  try {
+    // `require` lets the reloader see the file, but takes `.JSON` for JavaScript.
+    return file.endsWith('.json') ? require(file) : JSON.parse(new TextDecoder().decode(bytes));
+  } catch (cause) {
+    throw new BottleError('LOAD', `Cannot load ${name}: it is not JSON. ${messageOf(cause)}`, { cause });
   }
 }
 
