@@ -117,6 +117,7 @@ export type Settings = GivenSettings &
 const MUST_BE_DEFINED = ['secret', 'validate_key', 'encrypt_key', 'url'];
 const PYTHON_CODE = ['session_class', 'namespace_class'];
 const WITHOUT_EFFECT = ['lock_dir', 'log_file', 'invalidate_corrupt', 'webtest_varname', 'use_cookies'];
+const LOAD_FIRST = " If they are in the app's config, load that before installing the plugin.";
 const REMEDY =
   "Set session.type to 'file', 'cookie' or 'ext:redis' in the Python service first, and then give the same settings here.";
 
@@ -157,8 +158,9 @@ function nameIn(key: string): string | undefined {
 export function completeSettings(given: GivenSettings): Settings {
   const type = given.type ?? (given.data_dir ? 'file' : undefined);
   if (!type) {
+    const isEmpty = Object.keys(given).length === 0;
     throw sessionError(
-      `There is no session.type, and Beaker's default, 'memory', cannot be shared. ${REMEDY} If they are in the app's config, load that before installing the plugin.`,
+      `There is no session.type, and Beaker's default, 'memory', cannot be shared. ${REMEDY}${isEmpty ? LOAD_FIRST : ''}`,
     );
   }
   // `None` stands for the default, but turns SameSite and the access time off.

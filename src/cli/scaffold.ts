@@ -26,7 +26,7 @@ export async function scaffold(target: string, flags: ScaffoldFlags): Promise<vo
   if (flags.legacy !== undefined) explained('--legacy is rejected', () => toBaseUrl(flags.legacy));
 
   const python = await inspectApp(target, flags);
-  const { app, server, warnings } = generate(python, flags.legacy);
+  const { app, server, warnings, steps } = generate(python, flags.legacy);
   explained(`Cannot write to ${flags.out}`, () => {
     mkdirSync(flags.out, { recursive: true });
     writeFileSync(appFile, app, { flag: 'wx' });
@@ -38,6 +38,7 @@ export async function scaffold(target: string, flags: ScaffoldFlags): Promise<vo
     '%s',
     `Wrote ${appFile} with ${count} forwarded ${count === 1 ? 'route' : 'routes'}, and ${serverFile}.`,
   );
+  for (const step of steps) console.log('%s', step);
   console.log('%s', `Start the Python service, and then: npx tsx ${serverFile}`);
 }
 

@@ -1,21 +1,15 @@
-import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { legacyService } from '../migrate/support.js';
 import { send } from '../support/client.js';
-import { root, tempFolder } from '../support/files.js';
-import { cli, runToEnd, start, withTsx } from '../support/programs.js';
+import { root } from '../support/files.js';
+import { runToEnd } from '../support/programs.js';
+import { pythons } from './programs.js';
+import { CATCH_ALL, scaffoldWith, startScaffold } from './scaffolding.js';
 
-const python = process.env.PYTHON ?? '/usr/bin/python3';
-
-async function scaffold(files, ...args) {
-  const cwd = tempFolder(files, { inProject: true });
-  const result = await runToEnd(process.execPath, [cli, 'scaffold', '--python', python, ...args], { cwd });
-  const file = join(cwd, 'ported/app.ts');
-  const source = existsSync(file) ? readFileSync(file, 'utf8') : '';
-  const rules = [...source.matchAll(/^app\.(\w+)\('(.*?)', \{/gm)].map(([, call, rule]) => `${call} ${rule}`);
-  return { ...result, cwd, file, source, rules };
-}
+const scaffold = (...args) => scaffoldWith(pythons[0].python, ...args);
 
 const SHOP = {
   'app.py': String.raw`import bottle
@@ -89,7 +83,7 @@ test('every route is forwarded in matching order, with its place and what is lef
     'get /<section>/<page>',
     String.raw`get /it\'s\\/*/\n\u{2028}é`,
     'route /wsgi/<:re:.*>',
-    'route /<:re:.*>',
+    CATCH_ALL,
   ]);
   for (const line of [
     "?? 'http://127.0.0.1:9123'",
@@ -137,15 +131,27 @@ test(
       ),
     );
     const legacy = await legacyService();
-    const server = start(process.execPath, [...withTsx, 'ported/server.ts'], {
-      cwd,
-      env: { PORT: '0', LEGACY_URL: legacy.url },
-    });
-    await vi.waitFor(() => expect(server.output).toContain('Listening'), 45_000);
-    const base = /http:\S+/.exec(server.output)[0];
-    const paths = ['/users/ada', '/a/b', '/users/new', '/admin/x', '/wsgi/x', '/odd/x/1', '/un/known/path'];
+    const base = await startScaffold(cwd, { LEGACY_URL: legacy.url });
+    const paths = [
+      '/users/ada',
+      '/a/b',
+      '/users/new',
+      '/admin/x',
+      '/wsgi/x',
+      '/odd/x/1',
+      '/un/known/pa%0Ath',
+    ];
     const answers = await Promise.all(paths.map(async (path) => (await send(base, path)).text));
     expect(answers).toEqual(['port', 'port', ...Array(5).fill('legacy')]);
+
+    const headers = { host: 'shop.example', 'x-forwarded-proto': 'https', 'x-forwarded-user': 'ada' };
+    const trusting = await startScaffold(cwd, { LEGACY_URL: legacy.url, TRUST_PROXY: 'true' });
+    await send(base, '/wsgi/C%2B%2B', { headers });
+    await send(trusting, '/wsgi/C%2B%2B', { headers });
+    const [fromClient, fromProxy] = legacy.seen.slice(-2);
+    expect(fromProxy).toMatchObject({ url: '/wsgi/C%2B%2B', headers });
+    expect(fromClient.headers).toMatchObject({ host: 'shop.example', 'x-forwarded-proto': 'http' });
+    expect(fromClient.headers).not.toHaveProperty('x-forwarded-user');
   },
 );
 
@@ -175,7 +181,7 @@ app.merge(extra)
     },
     'app.py',
   );
-  expect(rules, output).toEqual(['get /api/admin/users', 'get /about', 'route /<:re:.*>']);
+  expect(rules, output).toEqual(['get /api/admin/users', 'get /about', CATCH_ALL]);
   const [running, idle] = source.split('Python never runs these');
   expect(running.match(/\[ \].*/g)).toEqual(['[ ] plugin under /api/admin: app.py:8 guard']);
   expect(idle.match(/\[ \].*/g)).toEqual([
@@ -188,6 +194,14 @@ app.merge(extra)
 const ROUTE = "app.get('/found', callback=lambda: '')";
 const APP = `import bottle\napp = bottle.Bottle()\n${ROUTE}\n`;
 const FACTORY = `import bottle\ndef create():\n    app = bottle.Bottle()\n    ${ROUTE}\n    return app\n`;
+
+const ARGUMENTS = `if __name__ == '__main__':
+    import argparse
+    parser = argparse.ArgumentParser()
+    parser.add_argument('--port', required=True)
+    parser.add_argument('title', choices=['a b'])
+    create().run(port=parser.parse_args().port)
+`;
 
 test.each([
   [
@@ -221,13 +235,35 @@ test.each([
   ['a WSGI file', { 'site.wsgi': APP }, ['site.wsgi']],
   ['a file named like a loaded module', { 'site.py': APP }, ['site.py']],
   [
+    'an app that takes arguments',
+    { 'a.py': `${FACTORY}${ARGUMENTS}` },
+    ['a.py', '--main', '--', '--port', '9000', 'a b'],
+  ],
+  [
+    'a named app whose file ends by exiting',
+    { 'a.py': `${FACTORY}shop = create()\nraise SystemExit(shop.run())` },
+    ['a.py:shop', '--main'],
+  ],
+  [
+    'an app that run() is given by name',
+    { 'a.py': "import bottle\nbottle.run('b:app')", 'b.py': APP },
+    ['a.py'],
+  ],
+  [
+    'an app inside a function',
+    {
+      'a.py': `${FACTORY}def wrap(app): return lambda environ, start: app(environ, start)\napplication = wrap(create())`,
+    },
+    ['a.py:application'],
+  ],
+  [
     'an app with a thread',
     { 'a.py': `${APP}import threading\nthreading.Thread(target=threading.Event().wait).start()` },
     ['a.py'],
   ],
 ])('it finds %s', async (_, files, args) => {
   const { rules, output } = await scaffold(files, ...args);
-  expect(rules, output).toEqual(['get /found', 'route /<:re:.*>']);
+  expect(rules, output).toEqual(['get /found', CATCH_ALL]);
 });
 
 test.each([
@@ -240,7 +276,56 @@ test.each([
   ],
   ['no routes', { 'a.py': FACTORY }, ['a.py'], /no Bottle routes.*--main/],
   ['an uncalled factory', { 'a.py': FACTORY }, ['a.py:create'], /write create\(\)/],
-  ['an unknown name', { 'a.py': APP }, ['a.py:shop'], /a\.py has no shop/],
+  [
+    'a factory with parameters',
+    { 'a.py': 'def create(config, debug=0): pass' },
+    ['a.py:create'],
+    /write create\(config\) with/,
+  ],
+  [
+    'a factory that returns nothing',
+    { 'a.py': `${APP}def create(): pass` },
+    ['a.py:create()'],
+    /create\(\) is None, .* as in a\.py:app\.\n$/,
+  ],
+  [
+    'a WSGI function',
+    { 'a.py': `${APP}def wsgi(environ, start): pass` },
+    ['a.py:wsgi'],
+    /WSGI function, .* as in a\.py:app\.\n$/,
+  ],
+  [
+    'an app of another framework',
+    { 'a.py': 'class Flask: pass\napp = Flask()' },
+    ['a.py:app'],
+    /type Flask, .* does not import Bottle/,
+  ],
+  [
+    'no routes even as __main__',
+    { 'a.py': FACTORY },
+    ['a.py', '--main'],
+    /^(?!.*--main).*no Bottle routes.*a function that returns it/s,
+  ],
+  [
+    'a missing argument',
+    { 'a.py': FACTORY + ARGUMENTS },
+    ['a.py', '--main'],
+    /exited \(2\).*give them after --/,
+  ],
+  ['a wrong argument', { 'a.py': FACTORY + ARGUMENTS }, ['a.py', '--main', '--', 'x'], /Check the arguments/],
+  [
+    'a server of its own as __main__',
+    { 'a.py': 'import time\ntime.sleep(600)' },
+    ['a.py', '--main', '--timeout', '500'],
+    /in place of --main/,
+  ],
+  [
+    'a Python without Bottle',
+    { 'a.py': 'import sys\nsys.path[:] = []\nimport bottle' },
+    ['a.py'],
+    /cannot import Bottle.*--python/,
+  ],
+  ['an unknown name', { 'a.py': APP }, ['a.py:shop'], /a\.py has no shop.*a\.py:app/],
   ['several apps', { 'a.py': `${FACTORY}one, two = create(), create()` }, ['a.py'], /several apps: one, two/],
   [
     'an import that never ends',
@@ -253,5 +338,67 @@ test.each([
     code: 2,
     source: '',
     output: expect.stringMatching(message),
+  });
+});
+
+describe.each(pythons)('with Bottle $bottle', ({ python }) => {
+  const ownCopy = () =>
+    readFileSync(execFileSync(python, ['-c', 'import bottle; print(bottle.__file__)']).toString().trim());
+  const SERVED = "@route('/found')\ndef found(): pass\nrun(port=9123)";
+
+  test.each([
+    [
+      'myapp/bottle.py',
+      'from .bottle import Bottle\napp = Bottle()\napp.get("/found", callback=len)\napp.run(port=9123)',
+      'myapp.web:app',
+    ],
+    [
+      'myapp/bottle.py',
+      `from . import bottle\nroute, run = bottle.route, bottle.run\n${SERVED}`,
+      'myapp/web.py',
+    ],
+    ['myapp/framework.py', `from myapp.framework import *\n${SERVED}`, 'myapp.web'],
+    [
+      'lib/bottle.py',
+      `import sys\nsys.path.insert(0, 'lib')\nfrom bottle import route, run, __file__ as f\nassert 'lib/bottle' in f\n${SERVED}`,
+      'myapp.web',
+    ],
+  ])('an app may carry its own copy, as %s', async (place, web, target) => {
+    const files = { 'myapp/__init__.py': '', 'myapp/web.py': web, [place]: ownCopy() };
+    const { rules, output, source } = await scaffoldWith(python, files, target, '--timeout', '20000');
+    expect(rules, output).toEqual(['get /found', CATCH_ALL]);
+    expect(source).toContain(':9123');
+    expect(source).toContain('no hooks, plugins or error handlers');
+  });
+
+  test("each view's template is named", async () => {
+    const app = `from bottle import get, jinja2_view, template, view
+@get('/a')
+@view('pages/home')
+def a(): pass
+@get('/b')
+@jinja2_view('b.html', title='B')
+def b(): pass
+@get('/c', template=('list', {}))
+def c(): pass
+@get('/d')
+def d(): return template('form', x=1) if a else template("done") + template('Hi {{name}}')
+`;
+    const { source } = await scaffoldWith(python, { 'app.py': app }, 'app.py');
+    expect(source.match(/renders .*/g)).toEqual([
+      'renders pages/home',
+      'renders b.html',
+      'renders list',
+      'renders form, done',
+    ]);
+  });
+
+  test("a mounted app's routes get its prefix, and the first line of its hook is given", async () => {
+    const files = { ...SHOP, 'app.py': SHOP['app.py'].replace("'/admin'", "'/admin/'") };
+    const { rules, source } = await scaffoldWith(python, files, 'app.py');
+    expect(rules).toEqual(
+      expect.arrayContaining(['get /admin/', 'get /admin/<tool>', 'route /wsgi/<:re:.*>']),
+    );
+    expect(source).toContain('[ ] before_request hook under /admin: admin.py:3 require_login');
   });
 });

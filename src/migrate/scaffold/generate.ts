@@ -4,28 +4,55 @@ import { getOrCreate } from '../../util/objects.js';
 import { visible } from '../compare/difference.js';
 import type { PythonApp, PythonCallable, PythonPart, PythonRoute } from './inspect.js';
 import { inMatchingOrder } from './order.js';
+import { sessionCode } from './sessions.js';
+import { comment, literal } from './source-text.js';
 
-const CATCH_ALL = '/<:re:.*>';
+/** `.*` would miss a path that holds a line break. */
+const CATCH_ALL = String.raw`/<:re:[\s\S]*>`;
 const SHORTCUTS = ['GET', 'POST', 'PUT', 'DELETE', 'PATCH', 'HEAD', 'OPTIONS'];
 
 const SERVER = `// Serves the app by itself. Inside Express or Koa, use bottleSubApp(app) instead.
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { requestListener } from 'bottle-middleware';
-import { app } from './app.js';
+import { app, migration } from './app.js';
 
-const server = createServer(requestListener(app));
+// Behind a proxy that ends TLS or signs users in, set TRUST_PROXY=true. Otherwise its X-Forwarded-* headers
+// are ignored, and https redirects become http. Inside Express or Koa, their own proxy setting decides.
+app.config.set('trust_proxy', process.env.TRUST_PROXY ?? false);
+
+// Node's defaults would cut an upload after five minutes, and refuse 16 KiB of cookies.
+const limits = { requestTimeout: 0, headersTimeout: 60_000, maxHeaderSize: 65_536 };
+const server = createServer(limits, requestListener(app));
+// Forwards WebSockets too.
+migration.acceptUpgrades(server);
 server.listen(Number(process.env.PORT ?? 3000), '127.0.0.1', () => {
   console.log(\`Listening on http://127.0.0.1:\${(server.address() as AddressInfo).port}/\`);
 });
 `;
 
-/** The source of app.ts and server.ts. A rule that cannot be added here is left to the catch-all, with a warning. */
-export function generate(
-  python: PythonApp,
-  legacy = addressOf(python),
-): { app: string; server: string; warnings: string[] } {
-  const warnings: string[] = [];
+const MIGRATION_OPTIONS = [
+  'preserveHost: true, // Python sees the Host header that the client sent.',
+  'passProxyHeaders: true, // A trusted proxy may send X-Forwarded-User and the like.',
+  "checkPaths: 'rules', // Refuse only dot segments, and spellings that hide a rule below from a guard.",
+  'maxUpload: Infinity, // Python decides how large an upload may be.',
+  'readTimeout: Infinity, // Slow answers and quiet event streams stay open.',
+];
+
+export interface Scaffold {
+  /** The source of app.ts. */
+  readonly app: string;
+  /** The source of server.ts. */
+  readonly server: string;
+  readonly warnings: readonly string[];
+  /** What the user must do before the server can start. */
+  readonly steps: readonly string[];
+}
+
+/** A rule that cannot be added here is left to the catch-all, with a warning. */
+export function generate(python: PythonApp, legacy = addressOf(python)): Scaffold {
+  const sessions = sessionCode(python);
+  const warnings = [...sessions.warnings];
   const hasCatchAll = python.routes.some(({ method, rule }) => method === 'ANY' && rule === CATCH_ALL);
   const sections = [
     [
@@ -33,13 +60,18 @@ export function generate(
       "// migration.forward and add 'migrate.mode': 'shadow' to its options. Keep the order, and keep the",
       '// routes that you have not ported: they stop a ported wildcard from taking their requests.',
       "import { Bottle } from 'bottle-middleware';",
+      ...sessions.imports,
       "import { Migration } from 'bottle-middleware/migrate';",
     ],
     [
-      `export const app = new Bottle(${python.strictOrder ? '{ strictOrder: true }' : ''});`,
-      `export const migration = new Migration({ legacy: process.env.LEGACY_URL ?? ${literal(legacy)} });`,
+      `export const app = new Bottle${sessions.typeArguments}(${python.strictOrder ? '{ strictOrder: true }' : ''});`,
+      'export const migration = new Migration({',
+      `  legacy: process.env.LEGACY_URL ?? ${literal(legacy)},`,
+      ...MIGRATION_OPTIONS.map((line) => `  ${line}`),
+      '});',
       'app.install(migration);',
     ],
+    sessions.lines,
     partsToPort(python),
     ...Object.entries(python.filters).map(filterLines),
     python.routes.some(({ rule }) => /<\w*:int>/.test(rule))
@@ -50,11 +82,11 @@ export function generate(
       ? []
       : [
           '// All the rest, so that Python still gives its own 404 and 405, and runs its hooks for them.',
-          `app.route('${CATCH_ALL}', { method: 'ANY' }, migration.forward);`,
+          `app.route(${literal(CATCH_ALL)}, { method: 'ANY' }, migration.forward);`,
         ],
   ];
   const app = sections.filter(({ length }) => length > 0).map((lines) => `${lines.join('\n')}\n`);
-  return { app: app.join('\n'), server: SERVER, warnings };
+  return { app: app.join('\n'), server: SERVER, warnings, steps: sessions.steps };
 }
 
 function addressOf({ address }: PythonApp): string {
@@ -112,7 +144,11 @@ function routeSections(python: PythonApp, warnings: string[]): string[][] {
       trial.route(route.rule, { method: route.method }, () => '');
       return lines;
     } catch (error) {
-      warnings.push(visible(`${placeOf(route.handler)} is left to the catch-all route. ${messageOf(error)}`));
+      warnings.push(
+        visible(
+          `${placeOf(route.handler)} is left to the catch-all route. ${messageOf(error)} If a host guards that path, set checkPaths: true.`,
+        ),
+      );
       return [lines[0]!, comment(`Left to the catch-all route. ${messageOf(error)}`), comment(lines[1]!)];
     }
   });
@@ -143,8 +179,13 @@ function stemOf({ handler, rule }: PythonRoute): string {
   return text.match(/[\p{L}\d_]+/gu)?.join('_') ?? 'index';
 }
 
-function aboutRoute({ handler, decorators, apply, skip }: PythonRoute): string {
-  const lists = Object.entries({ 'decorated by': decorators, applies: apply, skips: skip });
+function aboutRoute({ handler, decorators, templates, apply, skip }: PythonRoute): string {
+  const lists = Object.entries({
+    'decorated by': decorators,
+    renders: templates,
+    applies: apply,
+    skips: skip,
+  });
   const notes = lists
     .filter(([, names]) => names.length > 0)
     .map(([what, names]) => `${what} ${names.join(', ')}`);
@@ -159,13 +200,4 @@ function routeLine({ method, rule }: PythonRoute, name: string): string {
 
 function placeOf({ name, source }: PythonCallable): string {
   return source ? `${source} ${name}` : name;
-}
-
-/** A line break in a name or path would end the comment, and make code of the rest. */
-function comment(text: string): string {
-  return `// ${visible(text)}`;
-}
-
-function literal(text: string): string {
-  return `'${visible(text.replace(/['\\]/g, '\\$&'))}'`;
 }

@@ -24,6 +24,7 @@ export interface PythonRoute {
   readonly mount: string;
   readonly handler: PythonCallable;
   readonly decorators: readonly string[];
+  readonly templates: readonly string[];
   readonly apply: readonly string[];
   readonly skip: readonly string[];
 }
@@ -36,12 +37,23 @@ export interface PythonPart extends PythonCallable {
   readonly idle?: boolean;
 }
 
+/** How Beaker's session middleware is set up. Settings are named without the prefix `session.`. */
+export interface PythonSessions {
+  readonly version: string;
+  readonly environKey: string;
+  /** The names of the secret settings that have a value. */
+  readonly secrets: readonly string[];
+  readonly settings: Readonly<Record<string, string | number | boolean | null | { readonly date: string }>>;
+}
+
 export interface PythonApp {
   readonly routes: readonly PythonRoute[];
   readonly parts: readonly PythonPart[];
   /** The app's own filters, each with its pattern for every config that a rule gives it. */
   readonly filters: Readonly<Record<string, PythonCallable & { readonly patterns: Record<string, string> }>>;
   readonly strictOrder: boolean;
+  readonly sessions: PythonSessions | null;
+  readonly importsBeaker: boolean;
   /** What the app passed to `run()`. */
   readonly address: { readonly host: string; readonly port: string } | null;
 }
@@ -49,18 +61,24 @@ export interface PythonApp {
 export interface InspectOptions {
   readonly python?: string;
   readonly main?: boolean;
+  /** The app's own command-line arguments. */
+  readonly args?: readonly string[];
   readonly timeout: number;
 }
 
 /** Has Python import the app that `app.py[:name]` names. */
 export async function inspectApp(target: string, options: InspectOptions): Promise<PythonApp> {
-  const { python = defaultPython(), main, timeout } = options;
+  const { python = defaultPython(), main, args = [] } = options;
   const [, location = '', expression = ''] = /^((?:[a-z]:[\\/])?[^:]*)(?::(.*))?$/is.exec(target) ?? [];
   // The answer comes in a file, since the app may print what it likes.
   const folder = await mkdtemp(join(tmpdir(), 'bottle-scaffold-'));
   const resultFile = join(folder, 'result.json');
   try {
-    await runPython(python, ['-B', SCRIPT, location, expression, main ? 'main' : '', resultFile], timeout);
+    await runPython(
+      python,
+      ['-B', SCRIPT, location, expression, main ? 'main' : '', resultFile, ...args],
+      options,
+    );
     if (!existsSync(resultFile))
       throw new BottleError('SCAFFOLD', `${python} ended before ${location} was loaded.`);
     const result = JSON.parse(await readFile(resultFile, 'utf8')) as PythonApp | { error: string };
@@ -78,7 +96,7 @@ function defaultPython(): string {
   return isWindows ? 'python' : 'python3';
 }
 
-async function runPython(python: string, args: string[], timeout: number): Promise<void> {
+async function runPython(python: string, args: string[], { timeout, main }: InspectOptions): Promise<void> {
   const child = spawn(python, args, { stdio: ['ignore', 2, 2] });
   const timer = setTimeout(() => child.kill('SIGKILL'), timeout);
   try {
@@ -93,9 +111,12 @@ async function runPython(python: string, args: string[], timeout: number): Promi
     clearTimeout(timer);
   }
   if (child.killed) {
+    const remedy = main
+      ? 'build the app in a function that returns it, and name that in place of --main, as in app.py:create_app()'
+      : "move that under if __name__ == '__main__'";
     throw new BottleError(
       'SCAFFOLD',
-      `The app was still loading after ${timeout} ms. If it starts a server other than by run(), move that under if __name__ == '__main__'. If it is slow, raise --timeout.`,
+      `The app was still loading after ${timeout} ms. If it starts a server other than by run(), ${remedy}. If it is slow, raise --timeout.`,
     );
   }
 }

@@ -2,12 +2,23 @@
 
 Legacy services run old Pythons, so this keeps to what 2.7 and 3 share, and to what Bottle 0.12 and 0.13 do.
 """
-import importlib, inspect, json, os, runpy, sys, traceback, types
+import datetime, gc, importlib, inspect, json, os, re, runpy, sys, traceback, types
 
-location, expression, as_main, result_file = sys.argv[1:]
+try:
+    import __builtin__ as builtins
+except ImportError:
+    import builtins
+
+location, expression, as_main, result_file = sys.argv[1:5]
+app_arguments = sys.argv[5:]
 start_folder = os.getcwd()
+# Each copy of Bottle that the app has imported. Many apps carry their own.
+bottles = []
 served = []
 added_at = {}
+session_middleware = None
+
+SECRET_SETTINGS = ('secret', 'validate_key', 'encrypt_key', 'url')
 
 
 def finish(result):
@@ -43,15 +54,45 @@ def module_name():
     return '.'.join(parts)
 
 
-def disable_run():
-    def run(app=None, server='wsgiref', host='127.0.0.1', port=8080, *args, **options):
-        served.append((app or bottle.default_app(), host, port, options.get('plugins') or []))
+def watch_imports():
+    """Takes over each Bottle between its import and the app's first use of it, wherever it lies."""
+    real_import, real_import_module = builtins.__import__, importlib.import_module
 
+    def watched_import(name, globals=None, locals=None, fromlist=(), *args, **options):
+        module = real_import(name, globals, locals, fromlist, *args, **options)
+        for each in [module, sys.modules.get(name)] + [members(module).get(key) for key in fromlist or ()]:
+            take_over(each)
+        return module
+
+    def watched_import_module(*args, **options):
+        module = real_import_module(*args, **options)
+        take_over(module)
+        return module
+
+    builtins.__import__, importlib.import_module = watched_import, watched_import_module
+    take_over(sys.modules.get('bottle'))
+
+
+def members(module):
+    return vars(module) if type(module) is types.ModuleType else {}
+
+
+def take_over(bottle):
+    names = members(bottle)
+    if 'default_app' not in names or bottle in bottles:
+        return
+    if getattr(names.get('Bottle'), '__module__', None) != bottle.__name__:
+        return
+    bottles.append(bottle)
     add_route = bottle.Bottle.add_route
+
+    def run(app=None, server='wsgiref', host='127.0.0.1', port=8080, *args, **options):
+        app = bottle.load_app(app) if is_text(app) else app or bottle.default_app()
+        served.append((app, host, port, options.get('plugins') or []))
 
     def noting_add_route(app, route):
         frame = sys._getframe(1)
-        while frame.f_back and frame.f_globals is vars(bottle):
+        while frame.f_back and frame.f_globals is names:
             frame = frame.f_back
         added_at.setdefault(id(route), (frame.f_code.co_filename, frame.f_lineno))
         return add_route(app, route)
@@ -60,22 +101,59 @@ def disable_run():
     bottle.Bottle.add_route = noting_add_route
 
 
+def is_text(value):
+    return isinstance(value, (str, type(u'')))
+
+
+def is_app(value):
+    return any(issubclass(type(value), bottle.Bottle) for bottle in bottles)
+
+
 def load(name):
-    sys.argv = [location]
-    # A file called site.py or code.py would be taken for the module that Python has loaded already.
-    if name is None or (name in sys.modules and os.path.isfile(location)):
-        return runpy.run_path(location, run_name='__main__' if as_main else 'scaffolded')
-    if as_main:
-        return runpy.run_module(name, run_name='__main__', alter_sys=True)
-    return vars(importlib.import_module(name))
+    """Gives the module's globals."""
+    sys.argv = [location] + app_arguments
+    try:
+        # A file called site.py or code.py would be taken for the module that Python has loaded already.
+        if name is None or (name in sys.modules and os.path.isfile(location)):
+            return runpy.run_path(location, run_name='__main__' if as_main else 'scaffolded')
+        if as_main:
+            return runpy.run_module(name, run_name='__main__', alter_sys=True)
+        return vars(importlib.import_module(name))
+    except SystemExit as exit:
+        # sys.exit(main()) is a usual way to end, once run() has returned.
+        if served:
+            frames = [entry[0] for entry in inspect.getinnerframes(sys.exc_info()[2], 0)]
+            return next(frame.f_globals for frame in frames if is_apps(frame.f_code.co_filename))
+        remedy = 'Check the arguments after --.' if app_arguments else 'If it needs arguments, give them after --.'
+        fail('%s exited (%s) before it called run(). %s' % (location, exit.code or 0, remedy))
+    except ImportError as error:
+        if not re.match(r"No module named '?bottle'?$", str(error)):
+            raise
+        fail('%s cannot import Bottle (%s). Use the Python that runs the service: activate its virtualenv, or name it '
+             'with --python.' % (sys.executable, error))
+
+
+def is_apps(filename):
+    return not re.search(r'(inspect_app|runpy|importlib.__init__)\.py$|^<frozen ', filename)
+
+
+def wrappers(app):
+    """A WSGI app and each that it wraps, from the outside in, as far as a Bottle app."""
+    found = [app]
+    while len(found) < 20 and not is_app(found[-1]):
+        outer = found[-1]
+        keys = ('app', 'wrap_app', 'application', 'wsgi_app', '_app', '__self__')
+        inner = [getattr(outer, key, None) for key in keys] + [each for each in held_by(outer) if is_app(each)]
+        inner = [each for each in inner if each is not None]
+        if not inner:
+            break
+        found.append(inner[0])
+    return found
 
 
 def inside_middleware(app):
-    for _ in range(20):
-        if app is None or isinstance(app, bottle.Bottle):
-            return app
-        inner = [getattr(app, key, None) for key in ('app', 'wrap_app', 'application', 'wsgi_app', '_app')]
-        app = next((each for each in inner if each is not None), None)
+    inner = wrappers(app)[-1]
+    return inner if is_app(inner) else None
 
 
 def mounted_by(route):
@@ -87,29 +165,69 @@ def mounted_by(route):
     return route.config.get('mountpoint.target')
 
 
+def root_apps(names):
+    """The names of the apps with routes that no other has mounted or merged."""
+    apps = dict((key, app) for key, app in names.items() if is_app(app) and app.routes)
+    children = [mounted_by(route) for app in apps.values() for route in app.routes]
+    children += [route.app for app in apps.values() for route in app.routes if route.app is not app]
+    return sorted(key for key, app in apps.items() if app not in children)
+
+
+def default_apps():
+    return [bottle.default_app() for bottle in bottles if bottle.default_app]
+
+
+def advice(names):
+    """What is left to try. It never repeats what was just tried."""
+    roots = root_apps(names)
+    if roots:
+        return 'Name a Bottle app of that module, as in %s:%s.' % (location, roots[0])
+    if expression and (served or any(app.routes for app in default_apps())):
+        return 'Leave out :%s, and the app is found by itself.' % expression
+    if not bottles:
+        return 'It does not import Bottle. Name the module that does.'
+    if as_main:
+        return 'Build the app in a function that returns it, and name that, as in %s:create_app().' % location
+    naming = '' if expression else 'Name the app or its factory, as in %s:create_app(). ' % location
+    return naming + "If it is built under if __name__ == '__main__', add --main."
+
+
+def parameters(function):
+    """Those that a call must give."""
+    code = function.__code__
+    return code.co_varnames[:code.co_argcount - len(function.__defaults__ or ())]
+
+
+def named_app(names):
+    if expression.split('(')[0].split('.')[0] not in names:
+        fail('%s has no %s. %s' % (location, expression, advice(names)))
+    app = eval(expression, dict(names))
+    if inside_middleware(app) is not None:
+        return app
+    is_function = isinstance(app, types.FunctionType)
+    is_wsgi = is_function and len(parameters(app)) == 2 and parameters(app)[0].startswith('env')
+    if is_function and not is_wsgi:
+        fail('%s is a function, not a Bottle app. For a factory, write %s(%s)%s.' % (
+            expression, expression, ', '.join(parameters(app)), ' with values filled in' if parameters(app) else ''))
+    if inspect.isclass(app) and any(issubclass(app, bottle.Bottle) for bottle in bottles):
+        fail('%s is a class. To make an app of it, write %s().' % (expression, expression))
+    kind = 'a WSGI function' if is_wsgi else 'None' if app is None else 'of the type %s' % type(app).__name__
+    fail('%s is %s, and no Bottle app was found in it. %s' % (expression, kind, advice(names)))
+
+
 def choose_app(names):
     if expression:
-        if expression.split('(')[0].split('.')[0] not in names:
-            fail('%s has no %s.' % (location, expression))
-        app = eval(expression, dict(names))
-        if inside_middleware(app) is None:
-            fail('%s is not a Bottle app. For a factory, write %s().' % (expression, expression))
-        return app
-    likely = [entry[0] for entry in served[-1:]] + [names.get('application'), names.get('app'), bottle.default_app()]
-    for app in likely:
-        if app is not bottle.app and getattr(inside_middleware(app), 'routes', None):
+        return named_app(names)
+    stacks = [id(bottle.app) for bottle in bottles]
+    for app in [entry[0] for entry in served[-1:]] + [names.get('application'), names.get('app')] + default_apps():
+        if id(app) not in stacks and getattr(inside_middleware(app), 'routes', None):
             return app
-    apps = dict((key, app) for key, app in names.items() if isinstance(app, bottle.Bottle) and app.routes)
-    routes = [route for app in apps.values() for route in app.routes]
-    children = [mounted_by(route) for route in routes]
-    children += [route.app for app in apps.values() for route in app.routes if route.app is not app]
-    roots = sorted(key for key, app in apps.items() if app not in children)
-    if len(set(id(apps[key]) for key in roots)) == 1:
-        return apps[roots[0]]
+    roots = root_apps(names)
+    if len(set(id(names[key]) for key in roots)) == 1:
+        return names[roots[0]]
     if roots:
         fail('%s has several apps: %s. Name one, as in %s:%s.' % (location, ', '.join(roots), location, roots[0]))
-    fail('Found no Bottle routes in %s. Name the app or its factory, as in %s:create_app(). If it is built under '
-         "if __name__ == '__main__', add --main." % (location, location))
+    fail('Found no Bottle routes in %s. %s' % (location, advice(names)))
 
 
 def layers(function):
@@ -121,12 +239,16 @@ def layers(function):
         code = getattr(outer, '__code__', None)
         # A wrapper without functools.wraps takes only *args and **kwargs, and holds the handler in its closure.
         if inner is None and code and code.co_argcount == 0 and code.co_flags & inspect.CO_VARKEYWORDS:
-            held = [cell_value(cell) for cell in outer.__closure__ or ()]
+            held = held_by(outer)
             inner = next((each for each in held if isinstance(each, types.FunctionType) and each not in found), None)
         if inner is None:
             break
         found.append(inner)
     return found
+
+
+def held_by(function):
+    return [cell_value(cell) for cell in getattr(function, '__closure__', None) or ()]
 
 
 def cell_value(cell):
@@ -137,7 +259,7 @@ def cell_value(cell):
 
 
 def is_bottles(function):
-    return getattr(function, '__globals__', None) is vars(bottle)
+    return any(getattr(function, '__globals__', None) is vars(bottle) for bottle in bottles)
 
 
 def source(filename, line):
@@ -161,8 +283,24 @@ def decorators(callback):
     return [getattr(code, 'co_qualname', code.co_name).split('.<locals>')[0] for code in codes]
 
 
+def templates(route):
+    """Those that @view, the option `template`, or a plain call in the handler names."""
+    option = route.config.get('template')
+    names = [option[0] if isinstance(option, (tuple, list)) else option]
+    for layer in filter(is_bottles, layers(route.callback)):
+        names.append(dict(zip(layer.__code__.co_freevars, held_by(layer))).get('tpl_name'))
+    try:
+        text = inspect.getsource(layers(route.callback)[-1])
+        names += re.findall(r"""(?:\b|_)template\(\s*u?['"]([^'"]+)['"]\s*[,)]""", text)
+    except Exception:
+        pass  # Not every handler has source that Python can find.
+    # Bottle takes text with one of these characters for the template itself.
+    names = [name for name in names if is_text(name) and not re.search(r'[\n{%$]', name)]
+    return sorted(set(names), key=names.index)
+
+
 def label(plugin):
-    if isinstance(plugin, (bool, str, type(u''))):
+    if isinstance(plugin, bool) or is_text(plugin):
         return u'%s' % plugin
     return describe(plugin)['name']
 
@@ -187,7 +325,8 @@ def note_parts(app, prefix, result, seen, serves=True):
         return
     seen.append((app, serves))
     parts = [('%s hook' % name, hook) for name, hooks in sorted(app._hooks.items()) for hook in hooks]
-    parts += [('plugin', each) for each in app.plugins if each.__class__.__module__ != bottle.__name__]
+    built_in = [bottle.__name__ for bottle in bottles]
+    parts += [('plugin', each) for each in app.plugins if each.__class__.__module__ not in built_in]
     parts += [('error handler for %s' % code, handler) for code, handler in sorted(app.error_handler.items())]
     if not is_bottles(layers(app.default_error_handler)[-1]):
         parts.append(('default error handler', app.default_error_handler))
@@ -197,8 +336,9 @@ def note_parts(app, prefix, result, seen, serves=True):
 
 def walk(outer, prefix, result, seen, ancestors):
     app = inside_middleware(outer)
-    if outer is not app:
-        result['parts'].append(dict(describe(outer), kind='WSGI middleware', prefix=prefix))
+    for layer in wrappers(outer)[:-1]:
+        if layer is not session_middleware and not inspect.ismethod(layer):
+            result['parts'].append(dict(describe(layer), kind='WSGI middleware', prefix=prefix))
     note_parts(app, prefix, result, seen)
     for route in app.routes:
         target = mounted_by(route)
@@ -221,30 +361,55 @@ def walk(outer, prefix, result, seen, ancestors):
             'mount': prefix,
             'handler': describe(route.callback if target is None else target, added_at.get(id(route))),
             'decorators': decorators(route.callback),
+            'templates': templates(route),
             'apply': [label(each) for each in route.plugins],
             'skip': [label(each) for each in route.skiplist if target is None],
         })
 
 
+def find_session_middleware(app):
+    """Beaker's, under whatever name the server gets it. One that is around the whole app comes first."""
+    kind = members(sys.modules.get('beaker.middleware')).get('SessionMiddleware')
+    found = [each for each in gc.get_objects() if issubclass(type(each), kind)] if kind else []
+    around = [each for each in found if inside_middleware(each) is inside_middleware(app)]
+    return (around + found + [None])[0]
+
+
+def describe_sessions(middleware):
+    import beaker.crypto
+    options = dict(middleware.options)
+    if options.get('encrypt_key') and options.get('crypto_type', 'default') == 'default':
+        module = beaker.crypto.get_crypto_module('default').__name__.split('.')[-1]
+        options['crypto_type'] = {'pycrypto': 'default', 'noencryption': 'none'}.get(module, module)
+    for key in ('data_dir', 'file_dir'):
+        options[key] = options.get(key) and os.path.abspath(options[key])
+    return {
+        'version': beaker.__version__,
+        'environKey': middleware.environ_key,
+        # Only their names leave this process.
+        'secrets': [key for key in SECRET_SETTINGS if options.get(key)],
+        'settings': dict((key, plain_setting(value)) for key, value in options.items() if key not in SECRET_SETTINGS),
+    }
+
+
+def plain_setting(value):
+    if isinstance(value, datetime.timedelta):
+        return int(value.total_seconds())
+    if isinstance(value, datetime.datetime):
+        return {'date': value.strftime('%Y-%m-%dT%H:%M:%SZ')}
+    return value if value is None or isinstance(value, int) or is_text(value) else describe(value)['name']
+
+
 def main():
-    global bottle
+    global session_middleware
     sys.path[0] = start_folder
     name = module_name()
-    try:
-        import bottle
-    except ImportError as error:
-        fail('%s cannot import Bottle (%s). Activate the virtualenv of the app, or name its Python with --python.'
-             % (sys.executable, error))
-    disable_run()
-    names = {}
-    try:
-        names = load(name)
-    except SystemExit:
-        # sys.exit(main()) is a usual way to end, once run() has returned.
-        if not served:
-            raise
-    app = choose_app(names)
+    watch_imports()
+    app = choose_app(load(name))
+    session_middleware = find_session_middleware(app)
     result = {'routes': [], 'parts': [], 'filters': {}, 'address': None}
+    result['sessions'] = session_middleware and describe_sessions(session_middleware)
+    result['importsBeaker'] = 'beaker.middleware' in sys.modules
     result['strictOrder'] = bool(inside_middleware(app).router.strict_order)
     for _, host, port, plugins in served[-1:]:
         result['address'] = {'host': str(host), 'port': str(port)}
@@ -256,5 +421,8 @@ def main():
 try:
     main()
 except BaseException:
-    traceback.print_exc()
+    kind, error, trace = sys.exc_info()
+    frames = traceback.extract_tb(trace)
+    lines = traceback.format_list([frame for frame in frames if is_apps(frame[0])] or frames)
+    sys.stderr.write(''.join(['Traceback (most recent call last):\n'] + lines + traceback.format_exception_only(kind, error)))
     fail('Python could not load %s. Its traceback is above.' % location)
