@@ -5,6 +5,7 @@ import { BottleError } from '../util/errors.js';
 import { type OneOrMany, toList } from '../util/objects.js';
 import { decodeTemplate, findTemplate, readTemplate, TEMPLATE_PATH } from './files.js';
 
+/** Where a template comes from: give `name` or `source`. */
 export interface TemplateOptions {
   /** The template's text. */
   source?: string | Uint8Array;
@@ -18,6 +19,7 @@ export interface TemplateOptions {
   [setting: string]: unknown;
 }
 
+/** Options for a template engine, such as `noescape` or `filters`. */
 export type TemplateSettings = Record<string, unknown>;
 
 /**
@@ -37,11 +39,17 @@ export abstract class BaseTemplate<Output extends Awaitable<string> = Awaitable<
   /** Variables for every template. Engines share one object, until one is given its own. */
   static defaults: Record<string, unknown> = {};
 
+  /** The name that was looked up. */
   readonly name: string | undefined;
+  /** The text, if the template was not made from a file. */
   readonly source: string | undefined;
+  /** The path of the file that the name found. */
   readonly filename: string | undefined;
+  /** The folders for this template and those that it includes. */
   readonly lookup: readonly string[];
+  /** How files without a byte-order mark are read. */
   readonly encoding: string;
+  /** The class's settings, and then the options that were given. */
   readonly settings: TemplateSettings;
 
   /** Finds the file, and throws if there is none. Nothing is compiled yet. */

@@ -8,6 +8,7 @@ export class TemplateError extends BottleError {
     readonly reason: string,
     /** The template's path, or `<string>`. */
     readonly file: string,
+    /** Counted from 1. */
     readonly line: number,
     options?: ErrorOptions,
   ) {

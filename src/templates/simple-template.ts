@@ -7,6 +7,7 @@ const programs = lazy(() => require('./render/program.js') as typeof import('./r
 
 const MAX_INCLUDED = 1000;
 
+/** The options that SimpleTemplate has beyond those of every template. */
 export interface SimpleTemplateSettings extends TemplateSettings {
   /** Replaces the HTML escaping of `{{…}}`. */
   escapeFunc?: (text: string) => string;

@@ -20,7 +20,9 @@ export type ViewDecorator = <Args>(handler: Handler<Args>) => Handler<Args>;
  * @example app.get('/hello/<name>', view('hello', { title: 'Hi' }, ({ name }) => ({ name })));
  */
 export function view<Args>(template: TemplateSpec, handler: Handler<Args>): Handler<Args>;
+/** Renders what a handler returns, with `defaults` for the variables that it leaves out. */
 export function view<Args>(template: TemplateSpec, defaults: object, handler: Handler<Args>): Handler<Args>;
+/** Gives a decorator that renders what a handler returns. It also fits a route's `apply`. */
 export function view(template: TemplateSpec, defaults?: object): ViewDecorator;
 export function view(spec: TemplateSpec, ...rest: (object | undefined)[]): unknown {
   checkSpec(spec);

@@ -3,8 +3,10 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { tempFolder } from '../support/files.js';
+import { moduleSources } from '../templates/module-samples.js';
 import { files, sources, vars } from '../templates/samples.js';
 import { resultOf } from '../templates/support.js';
+import { pythons } from './programs.js';
 
 const RUNS = Number(process.env.TEMPLATE_RUNS ?? 2000);
 const sample = (arbitrary) =>
@@ -15,10 +17,10 @@ const joined = (...parts) =>
     .tuple(...parts.map((part) => (typeof part === 'string' ? fc.constant(part) : part)))
     .map((all) => all.join(''));
 
-function inBottle(all, lookup) {
+function inBottle(all, lookup, python = pythons[0].python) {
   const input = JSON.stringify({ vars, lookup, sources: all });
   const script = join(import.meta.dirname, 'templates.py');
-  return JSON.parse(execFileSync('/usr/bin/python3', [script], { input, maxBuffer: 2 ** 28 }));
+  return JSON.parse(execFileSync(python, [script], { input, maxBuffer: 2 ** 28 }));
 }
 
 /** `isCompared` leaves out what Bottle's result shows to be a documented difference. */
@@ -42,6 +44,35 @@ const withoutPointZero = ({ output, error }) =>
   error ?? output.replace(/(?<![\d.])-0\.0\b/g, '0').replace(/\.0\b/g, '');
 
 test('the samples render as in Bottle', () => expectAgreement(sources));
+
+test('the standard modules work as in the newer Python too', () => {
+  const newer = [
+    '% from itertools import batched\n{{!list(batched(range(5), 2))}}',
+    '% from itertools import batched\n{{batched(nums, 0)}}',
+    '% from collections import OrderedDict\n{{!OrderedDict(a=1)}} {{OrderedDict()}}',
+  ];
+  const all = [...moduleSources, ...newer];
+  const lookup = tempFolder(files);
+  const withSources = (results) => results.map((result, index) => ({ source: all[index], ...result }));
+  expect(withSources(all.map((source) => resultOf(source, vars, lookup)))).toEqual(
+    withSources(inBottle(all, lookup, pythons[1].python)),
+  );
+});
+
+test('random inputs are decoded, unescaped and drawn as in Python', () => {
+  const text = (words) => fc.array(one(words), { maxLength: 9 }).map((parts) => parts.join(''));
+  const size = fc.integer({ min: 0, max: 120 });
+  const all = sample(
+    fc.oneof(
+      joined('base64.b64decode("', text('Q Uw + / = == * QUJD'), '")'),
+      joined('base64.b32decode("', text('ME ====== MFRA ==== MFRGG === a'), '")'),
+      joined('html.unescape("', text('& & # x ; amp not in 1 12 8 é lt _'), '")'),
+      joined('random.Random(', fc.bigInt(), ').sample(range(', size, '), ', fc.nat(30), ')'),
+      joined('random.Random(', fc.nat(), ').randrange(', size, ', ', size, ', ', one('1 3 -1 -7'), ')'),
+    ),
+  );
+  expectAgreement(all.map((code) => `% import base64, html, random\n{{![${code}]}}`));
+});
 
 test('the recording of the samples is what Bottle gives', async () => {
   const results = inBottle(sources, tempFolder(files));

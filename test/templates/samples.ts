@@ -1,4 +1,6 @@
 // Templates whose results come from Bottle. test/interop/templates.test.ts records them, and `-u` renews that.
+import { moduleSources } from './module-samples.js';
+
 const r = String.raw;
 
 export const vars = {
@@ -262,4 +264,5 @@ export const sources = [
   ...EXPRESSIONS.trim()
     .split('\n')
     .map((code) => `${usesModule(code) ? IMPORTS : ''}% value = ${code}\n{{!value}}`),
+  ...moduleSources,
 ];

@@ -1,6 +1,6 @@
 import { raise } from '../runtime/errors.js';
 import { addMembers, addMethods, builtin, builtins } from '../runtime/functions.js';
-import { NamedTuple } from '../runtime/named-tuple.js';
+import { namedTuple } from '../runtime/named-tuple.js';
 import { asPyObject, isNone, type PyType } from '../runtime/objects.js';
 import { requireInteger, requireNumber, requireText, typeName } from '../runtime/types.js';
 import { checkedWall, DAY, fieldsOf, isoWeek, localZone, wallOf, weekday } from './clock.js';
@@ -51,7 +51,7 @@ for (const [type, first, end] of [
 addMethods<DateTime>(DateType, {
   'weekday()': ({ wall }) => weekday(wall),
   'isoweekday()': ({ wall }) => weekday(wall) + 1,
-  'isocalendar()': ({ wall }) => new NamedTuple('datetime.IsoCalendarDate', isoWeek(wall)),
+  'isocalendar()': ({ wall }) => namedTuple('datetime.IsoCalendarDate', isoWeek(wall)),
   'toordinal()': ({ wall }) => Math.floor((wall.getTime() - wallOf([1]).getTime()) / DAY) + 1,
   'timetuple()': ({ wall }) => structTime(wall),
   'ctime()': (value) => strftime('%c', value),

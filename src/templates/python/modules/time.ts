@@ -1,7 +1,7 @@
 import { raise } from '../runtime/errors.js';
 import { builtins } from '../runtime/functions.js';
 import { unpack } from '../runtime/iteration.js';
-import { NamedTuple } from '../runtime/named-tuple.js';
+import { namedTuple } from '../runtime/named-tuple.js';
 import { isNone } from '../runtime/objects.js';
 import { requireInteger, requireNumber, requireText } from '../runtime/types.js';
 import { dayOfYear, fieldsOf, localInstant, localWall, localZone, wallOf, weekday } from './clock.js';
@@ -28,10 +28,10 @@ export const time = builtins({
   'ctime(seconds?)': (seconds) => formatted('%c', localtime(seconds)),
 });
 
-export function structTime(wall: Date, tm_isdst = -1): NamedTuple {
+export function structTime(wall: Date, tm_isdst = -1): unknown[] {
   const [tm_year, tm_mon, tm_mday, tm_hour, tm_min, tm_sec] = fieldsOf(wall);
   const derived = { tm_wday: weekday(wall), tm_yday: dayOfYear(wall), tm_isdst };
-  return new NamedTuple('time.struct_time', {
+  return namedTuple('time.struct_time', {
     tm_year,
     tm_mon,
     tm_mday,
@@ -47,7 +47,7 @@ function instantOf(seconds: unknown): Date {
   return Number.isNaN(instant.getTime()) ? raise('OverflowError', 'timestamp out of range') : instant;
 }
 
-function localtime(seconds?: unknown): NamedTuple {
+function localtime(seconds?: unknown): unknown[] {
   const instant = instantOf(seconds);
   const [winter, summer] = [0, 6].map((month) => new Date(instant.getFullYear(), month).getTimezoneOffset());
   return structTime(localWall(instant), Number(instant.getTimezoneOffset() < Math.max(winter!, summer!)));

@@ -3,7 +3,7 @@ import { decode, encode } from '../runtime/bytes.js';
 import { dict } from '../runtime/collections.js';
 import { builtins, call } from '../runtime/functions.js';
 import { toList, unpack } from '../runtime/iteration.js';
-import { NamedTuple } from '../runtime/named-tuple.js';
+import { namedTuple } from '../runtime/named-tuple.js';
 import { isList, isNone, tuple } from '../runtime/objects.js';
 import { str } from '../runtime/repr.js';
 import { asMapping, isTrue, requireText } from '../runtime/types.js';
@@ -51,7 +51,7 @@ export const urllibParse = builtins({
     const { scheme, netloc, query, fragment } = parts;
     const cut = parts.path.indexOf(';', parts.path.lastIndexOf('/'));
     const [path, params] = cut < 0 ? [parts.path, ''] : [parts.path.slice(0, cut), parts.path.slice(cut + 1)];
-    return new NamedTuple('ParseResult', { scheme, netloc, path, params, query, fragment }, derived(parts));
+    return namedTuple('ParseResult', { scheme, netloc, path, params, query, fragment }, derived(parts));
   },
   'urlunsplit(components)': (components) => {
     const [scheme = '', netloc = '', path = '', query = '', fragment = ''] = unpack(components, 5).map(
@@ -62,9 +62,9 @@ export const urllibParse = builtins({
   'urljoin(base, url)': urljoin,
 });
 
-export function urlsplit(url: unknown): NamedTuple {
+export function urlsplit(url: unknown): unknown[] {
   const parts = partsOf(url);
-  return new NamedTuple('SplitResult', { ...parts }, derived(parts));
+  return namedTuple('SplitResult', { ...parts }, derived(parts));
 }
 
 function quote(value: unknown, safe: unknown, encoding?: unknown, errors?: unknown): string {

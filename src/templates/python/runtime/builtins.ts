@@ -212,7 +212,7 @@ function* filter(fn: unknown, items: Iterable<unknown>): Iterable<unknown> {
 function isInstance(value: unknown, expected: unknown): boolean {
   if (isList(expected)) return expected.some((one) => isInstance(value, one));
   if (typeof expected === 'function') return value instanceof expected;
-  if (expected instanceof PyType) return typeOf(value).extends(expected);
+  if (expected instanceof PyType) return expected.isInstance?.(value) ?? typeOf(value).extends(expected);
   return raise('TypeError', 'isinstance() arg 2 must be a type or a tuple of types');
 }
 

@@ -4,11 +4,14 @@ import { types } from 'node:util';
 import { raise } from './errors.js';
 import { addMethods } from './functions.js';
 import { addView, PyObject, PyType } from './objects.js';
+import { multiply } from './operators.js';
 import { repr, reprText } from './repr.js';
 import { itemOfText, Slice } from './subscripts.js';
-import { requireText } from './types.js';
+import { requireInteger, requireText, StrType, typeName } from './types.js';
 
 export const BytesType = new PyType('bytes');
+
+const WHITESPACE = Buffer.from(' \t\n\r\v\f');
 
 class Bytes extends PyObject {
   readonly type = BytesType;
@@ -30,6 +33,8 @@ class Bytes extends PyObject {
   }
 
   override operate(operator: string, other: unknown): unknown {
+    if (operator === '*')
+      return Buffer.from(multiply(this.data.toString('latin1'), requireInteger(other)) as string, 'latin1');
     return operator === '+' && other instanceof Bytes ? Buffer.concat([this.data, other.data]) : undefined;
   }
 
@@ -52,7 +57,21 @@ addView(types.isUint8Array, (bytes) => new Bytes(Buffer.from(bytes.buffer, bytes
 addMethods<Bytes>(BytesType, {
   'decode(encoding?, errors?)': ({ data }, encoding, errors) => decode(data, encoding, errors),
   'hex()': ({ data }) => data.toString('hex'),
+  'replace(old, new)': ({ data }, old, replacement) => viaText('replace', data, old, replacement),
+  'strip(bytes?)': ({ data }, unwanted) => viaText('strip', data, unwanted ?? WHITESPACE),
+  'lstrip(bytes?)': ({ data }, unwanted) => viaText('lstrip', data, unwanted ?? WHITESPACE),
+  'rstrip(bytes?)': ({ data }, unwanted) => viaText('rstrip', data, unwanted ?? WHITESPACE),
 });
+
+/** Runs the method of `str`, with one character for each byte. */
+function viaText(method: string, ...operands: unknown[]): Buffer {
+  const texts = operands.map((operand) =>
+    types.isUint8Array(operand)
+      ? Buffer.from(operand).toString('latin1')
+      : raise('TypeError', `a bytes-like object is required, not '${typeName(operand)}'`),
+  );
+  return Buffer.from(StrType.method(method)!.invoke(texts, undefined) as string, 'latin1');
+}
 
 /** For each encoding, the characters that it cannot hold. */
 const ENCODINGS: [name: RegExp, outside: RegExp | undefined][] = [

@@ -23,6 +23,8 @@ export function equals(left: unknown, right: unknown): boolean {
   }
   if (types.isSet(left) && types.isSet(right)) return left.size === right.size && isSubset(left, right);
   const object = asPyObject(left);
+  const verdict = object?.equals?.(right);
+  if (verdict !== undefined) return verdict;
   if (object?.hashKey) return object.hashKey() === asPyObject(right)?.hashKey?.();
   // An instance may keep its state out of sight, so it equals only itself, as in Python.
   if ([left, right].some((side) => isRecord(side) && !isPlainObject(side))) return false;

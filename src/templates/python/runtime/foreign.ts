@@ -4,7 +4,7 @@ import { types } from 'node:util';
 import { isThenable } from '../../../util/awaitable.js';
 import { Dict } from './collections.js';
 import { raise } from './errors.js';
-import { addView, isList, type Keywords, kindOf, PyObject } from './objects.js';
+import { addView, isList, type Keywords, kindOf, namesOf, PyObject } from './objects.js';
 
 export type JsFunction = (...args: unknown[]) => unknown;
 
@@ -121,7 +121,7 @@ export function callJs(
   );
 }
 
-/** A template's dict with text keys becomes an object. What needs no change keeps its identity. */
+/** A template's dict with text keys, or named tuple, becomes an object. What needs no change keeps its identity. */
 export function toJs(value: unknown, enclosing: unknown[] = []): unknown {
   if (typeof value !== 'object' || value === null || enclosing.includes(value)) return value;
   if (value instanceof PyObject) return value.toJs ? value.toJs() : (value.str?.() ?? value.repr());
@@ -132,6 +132,8 @@ export function toJs(value: unknown, enclosing: unknown[] = []): unknown {
   if (!isList(value) || types.isProxy(value)) return value;
   const inside = [...enclosing, value];
   const items = value.map((item) => toJs(item, inside));
+  const fields = namesOf(value)?.fields;
+  if (fields) return Object.fromEntries(fields.map((field, at) => [field, items[at]]));
   const isUnchanged = kindOf(value) === 'list' && items.every((item, at) => Object.is(item, value[at]));
   return isUnchanged ? value : items;
 }

@@ -29,7 +29,7 @@ export class PyIterator extends PyObject {
   }
 
   override toJs(): unknown {
-    return toJs([...this]);
+    return toJs(toList(this));
   }
 }
 
@@ -47,8 +47,19 @@ export function iterate(value: unknown): Iterable<unknown> {
 
 /** A new list of the items. */
 export function toList(value: unknown): unknown[] {
+  if (value instanceof PyIterator) return drain(value);
   checkSize(asPyObject(value)?.length?.() ?? 0);
   return [...iterate(value)];
+}
+
+/** An iterator may have no end, as `itertools.count()` has none. */
+function drain(iterator: PyIterator): unknown[] {
+  const items: unknown[] = [];
+  for (const item of iterator) {
+    items.push(item);
+    checkSize(items.length);
+  }
+  return items;
 }
 
 export function length(value: unknown): number {

@@ -30,6 +30,8 @@ export abstract class PyObject {
   isTrue?(): boolean;
   /** Equal for equal values. */
   hashKey?(): string;
+  /** For values that can change, and so have no hash key. */
+  equals?(other: unknown): boolean | undefined;
   compare?(other: unknown): number | undefined;
   operate?(operator: string, other: unknown, isRight: boolean): unknown;
   unary?(operator: string): unknown;
@@ -50,6 +52,8 @@ export class PyType extends PyObject {
   /** Attributes of the type itself, such as `datetime.now`. */
   readonly members = new Map<string, unknown>();
   construct: Builtin | undefined;
+  /** An abstract type knows its instances by what they can do. */
+  isInstance?: (value: unknown) => boolean;
 
   constructor(
     readonly name: string,
@@ -93,9 +97,16 @@ export const ObjectType = new PyType('object');
 
 // Tuples and a dict's views are arrays with a mark. Subclasses of Array took several times as long to create.
 const KIND = Symbol('kind');
+const NAMES = Symbol('names');
+
+/** What a named tuple has beyond its items. */
+export interface TupleNames {
+  readonly type: PyType;
+  readonly fields: readonly string[];
+}
 
 type Kind = 'tuple' | 'dict_keys' | 'dict_values' | 'dict_items';
-type Marked = unknown[] & { [KIND]?: Kind };
+type Marked = unknown[] & { [KIND]?: Kind; [NAMES]?: TupleNames };
 
 /** Turns a new array into a tuple, or a view, which is a list as in Python 2 that prints as in Python 3. */
 export function marked(items: Marked, kind: Kind): unknown[] {
@@ -105,6 +116,15 @@ export function marked(items: Marked, kind: Kind): unknown[] {
 
 export function tuple(items: unknown[]): unknown[] {
   return marked(items, 'tuple');
+}
+
+export function named(items: Marked, names: TupleNames): unknown[] {
+  items[NAMES] = names;
+  return tuple(items);
+}
+
+export function namesOf(items: readonly unknown[]): TupleNames | undefined {
+  return (items as Marked)[NAMES];
 }
 
 export function kindOf(items: readonly unknown[]): Kind | 'list' {

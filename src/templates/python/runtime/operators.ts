@@ -57,7 +57,8 @@ export function update(operator: string, left: unknown, right: unknown): unknown
   }
   const result = operator === '+' ? add(left, right) : operate(operator, left, right);
   if (types.isSet(left)) return refill(left, result as Set<unknown>);
-  const mapping = operator === '|' && asMapping(left);
+  // An object with operators of its own, such as a Counter, has given the result.
+  const mapping = operator === '|' && !asPyObject(left)?.operate && asMapping(left);
   if (!mapping) return result;
   for (const [key, value] of asMapping(right)!) mapping.set(key, value);
   return left;

@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import { isPlainObject } from '../../../util/objects.js';
 import { exceptionTypes, PyException } from './errors.js';
 import { callJs, type JsFunction, readMember } from './foreign.js';
-import { asPyObject, kindOf, isList } from './objects.js';
+import { asPyObject, kindOf, isList, namesOf } from './objects.js';
 import { asMapping, typeName } from './types.js';
 
 const ESCAPES: Record<string, string> = { '\\': '\\\\', '\n': '\\n', '\r': '\\r', '\t': '\\t', "'": "\\'" };
@@ -66,6 +66,9 @@ function reprObject(value: object, enclosing: unknown[]): string {
   const inner = (item: unknown) => repr(item, inside);
   const listed = (items: Iterable<unknown>) => Array.from(items, inner).join(', ');
   if (isList(value)) {
+    const names = namesOf(value);
+    if (names)
+      return `${names.type.name}(${names.fields.map((field, at) => `${field}=${inner(value[at])}`).join(', ')})`;
     const kind = kindOf(value);
     if (kind === 'tuple') return `(${listed(value)}${value.length === 1 ? ',' : ''})`;
     return kind === 'list' ? `[${listed(value)}]` : `${kind}([${listed(value)}])`;

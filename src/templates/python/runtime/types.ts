@@ -10,6 +10,7 @@ import {
   isList,
   isNone,
   type Mapping,
+  namesOf,
   ObjectType,
   PyType,
   isTuple,
@@ -49,7 +50,7 @@ export function typeOf(value: unknown): PyType {
   if (typeof value === 'boolean') return BoolType;
   if (typeof value === 'function') return FunctionType;
   if (typeof value !== 'object' || isNone(value)) return NoneType;
-  if (isList(value)) return isTuple(value) ? TupleType : ListType;
+  if (isList(value)) return isTuple(value) ? (namesOf(value)?.type ?? TupleType) : ListType;
   const object = asPyObject(value);
   if (object) return object.type;
   if (isPlain(value) || types.isMap(value)) return DictType;
@@ -61,7 +62,7 @@ export function typeOf(value: unknown): PyType {
 }
 
 export function typeName(value: unknown): string {
-  return isList(value) ? kindOf(value) : typeOf(value).name;
+  return isList(value) && !isTuple(value) ? kindOf(value) : typeOf(value).name;
 }
 
 /** An object of one of the app's own classes, or a plain one. */
