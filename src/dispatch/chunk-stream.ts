@@ -172,9 +172,7 @@ export class ChunkStream extends Readable {
   private readonly startTurn = (): void => {
     const value = this.first;
     this.first = undefined;
-    // A handler's first chunk leaves before the handler goes on, perhaps to long work.
-    const leavesAlone = value !== undefined && this.source.runsHandler;
-    this.turnEndsAt = leavesAlone ? 0 : performance.now() + TURN_MS;
+    this.turnEndsAt = performance.now() + TURN_MS;
     this.pull(value === undefined ? undefined : { done: false, value });
   };
 
@@ -190,7 +188,10 @@ export class ChunkStream extends Readable {
           return;
         }
         const step = this.source.next();
-        if (isThenable(step)) return void step.then(this.pull, this.fail);
+        if (isThenable(step)) {
+          step.then(this.pull, this.fail);
+          return;
+        }
         this.accept(step);
       }
       this.isPulling = false;

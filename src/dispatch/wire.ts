@@ -39,7 +39,10 @@ export function flusherOf(destination: Flushable): (() => void) | undefined {
 /** Ends a reply so that no client can take it for a whole one. */
 export function cutReply(res: ServerResponse): void {
   // Only with an error is an HTTP/2 stream reset with a code that says so. The connection's other streams go on.
-  if (isHttp2(res)) return void res.destroy(new Error('The reply was cut short.'));
+  if (isHttp2(res)) {
+    res.destroy(new Error('The reply was cut short.'));
+    return;
+  }
   // Without chunks or a length, as in HTTP/1.0, an orderly close would pass for the end of the body.
   if (!res.chunkedEncoding && !res.hasHeader('Content-Length')) reset(res.socket);
   res.destroy();

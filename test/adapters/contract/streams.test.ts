@@ -9,35 +9,7 @@ import { quietApp } from '../../support/apps.js';
 import { openSocket, send } from '../../support/client.js';
 import { everyServer } from '../../support/hosts.js';
 import { hosts } from './hosts.js';
-
-const CHUNK = Buffer.alloc(64 * 1024, 'x');
-
-/** Endless sources of each kind, which count their chunks and closings in `tally`. */
-const sources = {
-  *'a generator'(tally) {
-    try {
-      for (;;) yield (tally.chunks++, CHUNK);
-    } finally {
-      tally.closed++;
-    }
-  },
-  async *'an async generator'(tally) {
-    yield* sources['a generator'](tally);
-  },
-  'a Node stream': (tally) =>
-    new Readable({
-      read() {
-        this.push((tally.chunks++, CHUNK));
-      },
-      destroy: (error, done) => (tally.closed++, done(error)),
-    }),
-  'a web stream': (tally) =>
-    new ReadableStream({
-      pull: (stream) => stream.enqueue((tally.chunks++, CHUNK)),
-      cancel: () => void tally.closed++,
-    }),
-  'a Fetch Response': (tally) => new Response(sources['a web stream'](tally)),
-};
+import { CHUNK, sources } from './sources.js';
 
 describe.each(everyServer)('$name: streams', (server) => {
   describe.each(Object.keys(sources))('%s', (kind) => {
@@ -65,6 +37,26 @@ describe.each(everyServer)('$name: streams', (server) => {
       expect(await send(base, '/cached')).toMatchObject({ status: 304, text: '' });
       await vi.waitFor(() => expect(tally.closed).toBe(2));
     });
+  });
+
+  test('lines that come without a pause arrive whole and in order', async () => {
+    const lines = Array.from({ length: 5000 }, (_, index) => `línea ${index}\n`);
+    const app = quietApp().get('/', async function* () {
+      for (const [index, line] of lines.entries()) yield index % 1000 === 7 ? Buffer.from(line) : line;
+    });
+    expect((await send(await server.serve(app), '/')).text).toBe(lines.join(''));
+  });
+
+  test('an endless generator that never waits leaves other requests their turn', async () => {
+    const app = quietApp().get('/other', () => 'other');
+    app.get('/endless', async function* () {
+      for (;;) yield '.';
+    });
+    const base = await server.serve(app);
+    const [res] = await once(get(`${base}/endless`, { agent: false }), 'response');
+    res.resume();
+    expect((await send(base, '/other')).text).toBe('other');
+    res.destroy();
   });
 
   test('a client that leaves before the first chunk closes the source and aborts the signal', async () => {
