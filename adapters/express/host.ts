@@ -1,11 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Host, ParsedBody } from '../../src/adapter.js';
+import { type MountedRequest, mountPathOf, urlBelowMount } from './mount-point.js';
 
 /** What we use of the request in Express 4 and 5. Spelling it out frees users from having either's typings. */
-interface ExpressRequest extends IncomingMessage, ParsedBody {
+interface ExpressRequest extends IncomingMessage, ParsedBody, MountedRequest {
   app?: { get(setting: 'trust proxy fn'): (address: string | undefined, hop: number) => boolean };
-  baseUrl?: string;
-  originalUrl?: string;
   protocol?: string;
   ip?: string;
   ips?: string[];
@@ -26,14 +25,11 @@ export class ExpressHost implements Host {
   }
 
   get url(): string {
-    const { req } = this.native;
-    const { url = '/', baseUrl } = req;
-    // Express 4 swallows a slash after the prefix, which would turn `/api//admin` into an unguarded `/admin`.
-    return baseUrl && req.originalUrl?.endsWith(`${baseUrl}/${url}`) ? `/${url}` : url;
+    return urlBelowMount(this.native.req);
   }
 
   get mountPath(): string {
-    return this.native.req.baseUrl ?? '';
+    return mountPathOf(this.native.req);
   }
 
   get scheme(): string {

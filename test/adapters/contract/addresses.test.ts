@@ -72,6 +72,22 @@ describe.each(hosts)('$name: prefixes and addresses', (host) => {
     });
   });
 
+  test.runIf(host.name === 'Express 5')("what a mount's last wildcard took is the app's path", async () => {
+    const app = addressApp().get('/files/<name:path>', ({ name }) => name);
+    const base = await host.start(
+      ['/t/:tenant/{*rest}', host.bottleSubApp(app)],
+      ['/any/*dirs/end', host.bottleSubApp(app)],
+    );
+    const expectAddress = async (target, scriptName, path) =>
+      expect((await send(base, target)).json).toMatchObject({ scriptName, path });
+    await expectAddress('/t/acme/where?a=1', '/t/acme/', '/where');
+    await expectAddress('/t/acme/', '/t/acme/', '/');
+    await expectAddress('/any/a/b/end', '/any/a/b/end/', '/');
+    for (const name of ['a/b', 'a/', 'a//', 'caf%C3%A9%2Fx'])
+      expect((await send(base, `/t/acme/files/${name}`)).text).toBe(decodeURIComponent(name));
+    expect((await send(base, '/t/acme/%77here')).status).toBe(404);
+  });
+
   test("forwarded headers count only with the host's trust", async () => {
     const server = host.stack(host.bottleSubApp(addressApp()));
     const base = await host.listen(server);
