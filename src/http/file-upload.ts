@@ -16,8 +16,15 @@ const MAX_FILENAME_LENGTH = 255;
 // eslint-disable-next-line no-control-regex
 const PYTHON_WHITESPACE = /[\t-\r\x1c- ]/g;
 
-/** One file of a multipart form. It can be read until its request has ended. */
+/**
+ * One file of a multipart form. It can be read until its request has ended.
+ *
+ * @example
+ * const photo = (await request.files()).get('photo');
+ * await photo?.save('./photos');
+ */
 export class FileUpload {
+  /** The headers that the client sent with this file. */
   readonly headers: HeaderDict;
   private readonly content: UploadContent;
 
@@ -45,6 +52,7 @@ export class FileUpload {
     return /\w(?:.*\w)?/.exec(dashed)?.[0].slice(0, MAX_FILENAME_LENGTH) ?? 'empty';
   }
 
+  /** The type that the client declared. Nothing checks it against the content. */
   get contentType(): string | undefined {
     return this.headers.get('Content-Type');
   }
@@ -59,16 +67,19 @@ export class FileUpload {
     return this.content.size;
   }
 
+  /** One of the file's own headers. */
   getHeader(name: string): string | undefined;
   getHeader(name: string, fallback: string): string;
   getHeader(name: string, fallback?: string): string | undefined {
     return this.headers.get(name, fallback);
   }
 
+  /** The whole content, in memory. */
   bytes(): Promise<Buffer> {
     return guarded(collect(this.content.chunks()));
   }
 
+  /** A new stream of the content, from its start. */
   stream(): Readable {
     return guardedStream(this.content.chunks());
   }

@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 import type { TLSSocket } from 'node:tls';
 import type { Bottle } from '../bottle.js';
 import { defaultApp } from '../app/default-app.js';
@@ -10,22 +11,23 @@ import { safeLogger } from '../http/log.js';
 import { attempt } from '../util/awaitable.js';
 
 /**
- * Serves an app on plain node:http.
+ * Serves an app on plain node:http, node:https or node:http2.
  *
  * @example createServer(requestListener(app)).listen(8080);
  */
 export function requestListener(
   app: Bottle = defaultApp(),
   options?: SubAppOptions,
-): (req: IncomingMessage, res: ServerResponse) => void {
+): (req: IncomingMessage | Http2ServerRequest, res: ServerResponse | Http2ServerResponse) => void {
   const guest = createGuest(app, 'subApp', options);
   return (req, res) => {
-    const host = new PlainHost(app, { req, res });
+    // HTTP/2's classes have the members of HTTP/1's that the engine uses.
+    const host = new PlainHost(app, { req, res } as NativeObjects);
     void attempt(
       () => guest(host),
       (reply) => {
         try {
-          send(res, reply ?? plainReply(404, 'Not Found'));
+          send(host.native.res, reply ?? plainReply(404, 'Not Found'));
         } catch (error) {
           sendFailure(host, error);
         }

@@ -16,6 +16,7 @@ import { requestListener } from './listener.js';
 import { load, loadApp, notAnApp, runInterceptor, splitTarget } from './load.js';
 import { Shutdown } from './shutdown.js';
 
+/** What `run` serves, where, and how it shuts down. */
 export interface RunOptions {
   /** An app, or a target for `loadApp`. The default app if there is none. */
   app?: Bottle | string;
@@ -25,6 +26,7 @@ export interface RunOptions {
   port?: number | string;
   /** Prints neither the address nor the requests. */
   quiet?: boolean;
+  /** Turns debug mode on or off for the process, as `debug()` does. */
   debug?: boolean;
   /** Plugins to install, or targets for `load`. */
   plugins?: OneOrMany<Plugin | string>;
@@ -42,9 +44,13 @@ export interface RunOptions {
   signals?: boolean;
 }
 
+/** A server that `run` has started. */
 export interface RunningServer {
+  /** The app that is being served. */
   readonly app: Bottle;
+  /** Node's own server. */
   readonly server: Server;
+  /** The port that it got, which is 0 for a Unix socket. */
   readonly port: number;
   /** Such as `http://127.0.0.1:8080/`. */
   readonly url: string;
@@ -60,6 +66,7 @@ export interface RunningServer {
  * @example const { url, close } = await run(app, { port: 0 });
  */
 export function run(options?: RunOptions): Promise<RunningServer>;
+/** Serves an app, or a target for `loadApp`, on node:http, and resolves once it listens. */
 export function run(
   app: Bottle | string | undefined,
   options?: Omit<RunOptions, 'app'>,

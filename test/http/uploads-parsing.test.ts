@@ -119,6 +119,21 @@ test('a preamble, an epilogue, a quoted boundary and an empty form are fine', as
   expect(await parse(multipart())).toEqual([]);
 });
 
+const named = (name) => `Content-Disposition: form-data; name=${name}\r\n`;
+
+test.each([
+  ['an empty field with no blank line', `--B\r\n${named('a')}\r\n--B\r\n${named('b')}\r\n2\r\n--B--`],
+  [
+    'spaces and tabs after a boundary',
+    `--B \t\r\n${named('a')}\r\n\r\n--B  \r\n${named('b')}\r\n2\r\n--B-- \r\n`,
+  ],
+])('%s is read in any chunks, as RFC 2046 asks', async (_, text) => {
+  const body = Buffer.from(text);
+  const items = Object.entries({ a: '', b: '2' });
+  expect(await parse(body)).toEqual(items);
+  expect(await parse(body, { cuts: everyByte(body) })).toEqual(items);
+});
+
 test('a field is decoded by its own charset', async () => {
   const inCharset = (charset) =>
     multipart(part('name=a', [0xe9], `Content-Type: text/plain; charset=${charset}\r\n`));

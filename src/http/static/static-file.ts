@@ -14,6 +14,7 @@ import { mayResume, toEntityTag, unmetCondition, type Validators } from './condi
 import { attachment, guessType, withCharset } from './content-headers.js';
 import { closeFile, openBelow, type OpenFile, readRange } from './open-file.js';
 
+/** The headers with which `staticFile` describes a file. */
 export interface StaticFileOptions {
   /** The content type. By default it is guessed from the extension; `false` turns that off. */
   mimetype?: string | boolean;

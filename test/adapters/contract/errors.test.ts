@@ -79,6 +79,7 @@ describe.each(hosts)('$name: errors', (host) => {
 describe.each(everyServer)('$name: bad input', (server) => {
   test.each([
     ['malformed JSON', 'application/json', '{broken', {}, 400, 'Invalid JSON'],
+    ["Python's NaN", 'application/json', '{"v": NaN}', {}, 400, 'Invalid JSON'],
     ['JSON that is not UTF-8', 'application/json', Buffer.from([0x22, 0xff, 0x22]), {}, 400, 'UTF-8'],
     ['an unknown charset', 'application/json; charset=klingon', '{}', {}, 415, 'klingon'],
     ['an unknown encoding', 'application/json', '{}', { 'content-encoding': 'rot13' }, 415, 'rot13'],
