@@ -7,7 +7,7 @@ export type { Difference } from './compare/difference.js';
 export { Migration } from './migration.js';
 export type { MigrationOptions } from './options.js';
 export type { UpgradeOptions } from './proxy/upgrades.js';
-export { renderReport } from './report/page.js';
+export { renderReport } from './report/page/page.js';
 export type { Diff, FullReport, MigrationReport, RouteReport } from './report/report.js';
 export { redisStore, type RedisStoreOptions } from './rollout/fleet/redis-store.js';
 export type { MigrationStore } from './rollout/fleet/store.js';

@@ -1,7 +1,7 @@
 import type { Period } from './report.js';
 
-/** Traffic is kept at each of these resolutions, from 5 seconds to a week, in a ring of slots. */
-const PERIOD_SECONDS = [5, 60, 600, 3600, 86_400, 604_800];
+/** Traffic is kept at each of these resolutions, from a second to a week, in a ring of slots. */
+const PERIOD_SECONDS = [1, 10, 60, 600, 3600, 86_400, 604_800];
 const SLOTS = 120;
 
 export const SHORTEST_PERIOD = PERIOD_SECONDS[0]! * 1000;

@@ -1,5 +1,5 @@
 import type { Context } from '../../http/context.js';
-import { PAGE_POLICY, renderReport } from './page.js';
+import { PAGE_POLICY, renderReport } from './page/page.js';
 import type { MigrationReport } from './report.js';
 
 export function serveReport(report: MigrationReport, { request, response }: Context): string {

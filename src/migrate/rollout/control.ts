@@ -51,7 +51,7 @@ export class Control implements Overseer, Member {
     this.fleet = options.store && new Fleet(options.store, options.release, this);
     this.hasStore = this.fleet !== undefined;
     const histories = this.fleet ? [this.history, this.fleet.outbox.history] : [this.history];
-    this.traffic = new Traffic(() => this.routes().map(({ tally }) => tally), histories);
+    this.traffic = new Traffic(() => Array.from(this.list.everSeen(), ({ tally }) => tally), histories);
   }
 
   get isStoreDown(): boolean {

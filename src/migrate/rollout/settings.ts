@@ -51,7 +51,7 @@ export interface RolloutRouteOptions {
   'migrate.mode'?: ModeSetting;
   /** The share of clients for whom the port runs, from 0 to 100. */
   'migrate.percent'?: number;
-  /** How many comparisons in a row must match before the port is ready. The default is 300. */
+  /** How many comparisons in a row must match before the port is ready. The default is 1,000. */
   'migrate.min_matches'?: number;
   /** The rising percentages of clients through which `auto` goes live. The default is 5, 25, 50, 100. */
   'migrate.steps'?: string | number | readonly number[];
@@ -84,7 +84,7 @@ export const ROLLOUT_SETTINGS: Definitions<RolloutSettings> = {
   mode: { value: 'live', filter: toMode, help: 'Who answers: live, legacy, shadow or auto.' },
   percent: { value: 100, filter: toPercent, help: 'The share of clients for whom the port runs.' },
   min_matches: {
-    value: 300,
+    value: 1000,
     option: 'minMatches',
     filter: (value) => toCount(value, 1),
     help: 'How many comparisons in a row must match before the port is ready.',

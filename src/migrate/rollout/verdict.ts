@@ -85,7 +85,7 @@ function judgeFailures({ setting, live, legacy }: Facts): Judgement | undefined 
 function judgeComparisons(facts: Facts): Judgement {
   const { rollout, rules, setting, isStoreDown } = facts;
   const { streak, differences } = rollout;
-  const progress = `${number(streak)} of the ${number(rules.minMatches)} matches in a row that it needs`;
+  const progress = `${number(streak)} of the ${number(rules.minMatches)} matches in a row`;
   if (rollout.isProven(rules.minMatches)) {
     const earlier = differences > 0 ? `, after ${counted(differences, 'difference')}` : '';
     const wait = setting === 'auto' && isStoreDown ? ' It goes live when the store can be reached.' : '';
@@ -97,10 +97,10 @@ function judgeComparisons(facts: Facts): Judgement {
   if (streak >= rules.minMatches)
     return { verdict: 'collecting', reason: 'The answers match, but most are server errors on both sides.' };
   if (differences > 0) {
-    const reason = `${counted(differences, 'comparison')} differed. Since the latest, the port has ${progress}.`;
+    const reason = `${counted(differences, 'comparison')} differed. Since the latest: ${progress}.`;
     return { verdict: 'differs', reason };
   }
-  return { verdict: 'collecting', reason: streak > 0 ? `The port has ${progress}.` : whyNoEvidence(facts) };
+  return { verdict: 'collecting', reason: streak > 0 ? `The port has ${progress} that it needs.` : whyNoEvidence(facts) };
 }
 
 function whyNoEvidence({ setting, isUnshadowedWrite, skipped }: Facts): string {

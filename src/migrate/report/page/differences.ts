@@ -1,0 +1,76 @@
+import { type Difference, displayed } from '../../compare/difference.js';
+import type { RouteReport, Sample } from '../report.js';
+import { type Content, html, type Markup, readableTime } from './html.js';
+
+/** The samples. Each route's have the anchor `route-<index>`. */
+export function differencesOf(routes: readonly RouteReport[]): Markup {
+  const hasSamples = routes.some(({ samples }) => samples.length > 0);
+  return html`<h2>Differences</h2>
+    ${hasSamples ? routes.map(samplesOf) : html`<p>None so far.</p>`}`;
+}
+
+export function noiseOf(routes: readonly RouteReport[]): Content {
+  const noisy = routes.filter(({ noise }) => noise?.length);
+  if (noisy.length === 0) return false;
+  return html`<h2>Learnt noise</h2>
+    <p class="note">
+      The legacy side disagrees with itself in these places, so a port need not match their values.
+    </p>
+    <table aria-label="Learnt noise" class="noise">
+      <tbody>
+        ${noisy.map(noiseRow)}
+      </tbody>
+    </table>`;
+}
+
+function noiseRow({ method, rule, noise = [] }: RouteReport): Markup {
+  return html`<tr>
+    <th scope="row"><code>${method} ${rule}</code></th>
+    <td>${noise.map((place) => html`<code>${place}</code> `)}</td>
+  </tr>`;
+}
+
+function samplesOf({ method, rule, samples }: RouteReport, index: number): Content {
+  if (samples.length === 0) return false;
+  return html`<section id="route-${`${index}`}">
+    <h3><code>${method} ${rule}</code></h3>
+    ${samples.map(sampleOf)}
+  </section>`;
+}
+
+function sampleOf({ method, url, time, count, differences, headers }: Sample): Markup {
+  return html`<article>
+    <p>
+      <code>${method} ${url}</code>
+      <span class="note"
+        >${count === 1 ? 'once, at' : html`the latest of ${count} like it, at`} ${readableTime(time)}</span
+      >
+    </p>
+    <table>
+      <thead>
+        <tr>
+          ${['Where', 'Legacy', 'Port'].map((name) => html`<th scope="col">${name}</th>`)}
+        </tr>
+      </thead>
+      <tbody>
+        ${differences.map(differenceRow)}
+      </tbody>
+    </table>
+    <details>
+      <summary>Request headers</summary>
+      ${Object.entries(headers).map(([name, value]) => html`<div><code>${name}: ${value}</code></div>`)}
+    </details>
+  </article>`;
+}
+
+function differenceRow({ where, legacy, port }: Difference): Markup {
+  const show = (text: string | undefined) =>
+    text === undefined
+      ? html`<span class="note">${displayed(text)}</span>`
+      : html`<code>${displayed(text)}</code>`;
+  return html`<tr>
+    <th scope="row"><code>${where}</code></th>
+    <td class="old">${show(legacy)}</td>
+    <td class="new">${show(port)}</td>
+  </tr>`;
+}
