@@ -9,7 +9,10 @@ const QUICK = { minMatches: 3, steps: [100], stepSeconds: 0, stepCalls: 5 };
 const fail = () => abort(500, 'Broken');
 
 /** A route in auto mode. A test changes what `sides` do while it runs. */
-async function rollingOut(options = {}, { method = 'GET', config = {}, server = { serve }, ...appOptions } = {}) {
+async function rollingOut(
+  options = {},
+  { method = 'GET', config = {}, server = { serve }, ...appOptions } = {},
+) {
   const sides = { legacy: () => 'same', port: () => 'same' };
   const changes = [];
   const setup = migrating(
@@ -75,7 +78,11 @@ describe('verdicts', () => {
     const { sides, call, status } = await rollingOut();
     Object.assign(sides, { legacy: fail, port: fail });
     await call(6);
-    expect(status()).toMatchObject({ mode: 'shadow', matches: 6, reason: expect.stringMatching(/server errors/) });
+    expect(status()).toMatchObject({
+      mode: 'shadow',
+      matches: 6,
+      reason: expect.stringMatching(/server errors/),
+    });
   });
 
   test('a failing port that a person has set live stays live, and is not called ready', async () => {
@@ -125,7 +132,9 @@ describe('auto', () => {
   test.each(everyServer)('rolls back a port that fails at 100%, for good, in $name', async (server) => {
     const { app, sides, call, status, heard } = await rolledBack({}, { server });
     expect(status()).toMatchObject({ mode: 'legacy', percent: 0 });
-    expect(status().reason).toMatch(/^Rolled back at 100%: the port failed (\d+) of \1 requests, .* 0 of \1\.$/);
+    expect(status().reason).toMatch(
+      /^Rolled back at 100%: the port failed (\d+) of \1 requests, .* 0 of \1\.$/,
+    );
     expect(status().port.errors).toBeLessThan(16);
     sides.port = vi.fn();
     await call(10);
@@ -177,7 +186,11 @@ describe('auto', () => {
   test('a write that is not shadowed never goes live', async () => {
     const { call, status } = await rollingOut({}, { method: 'POST' });
     await call(10, { method: 'POST' });
-    expect(status()).toMatchObject({ mode: 'shadow', served: 0, reason: expect.stringMatching(/shadow_writes/) });
+    expect(status()).toMatchObject({
+      mode: 'shadow',
+      served: 0,
+      reason: expect.stringMatching(/shadow_writes/),
+    });
   });
 
   test('the reads of an ANY route do not take its writes live', async () => {
@@ -200,7 +213,9 @@ describe('auto', () => {
   });
 
   test('a service as the legacy side takes the requests again after a rollback', async () => {
-    const service = await legacyService((_req, res) => res.setHeader('content-type', 'text/html; charset=UTF-8').end('same'));
+    const service = await legacyService((_req, res) =>
+      res.setHeader('content-type', 'text/html; charset=UTF-8').end('same'),
+    );
     const { call } = await rolledBack({ legacy: service.url });
     const before = service.seen.length;
     await call(3);
@@ -256,7 +271,10 @@ describe('people', () => {
   });
 
   test('setMode beats the config, by name or by rule, until it is cleared', async () => {
-    const { app, migration, sides, call, changes, heard } = await rollingOut({}, { config: { 'migrate.mode': 'live' } });
+    const { app, migration, sides, call, changes, heard } = await rollingOut(
+      {},
+      { config: { 'migrate.mode': 'live' } },
+    );
     sides.port = () => 'port';
     await migration.setMode('HOME', 'legacy');
     app.config.set('migrate.home.mode', 'live');

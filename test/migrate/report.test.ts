@@ -1,9 +1,12 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { Bottle } from 'bottle-middleware';
 import { renderReport } from 'bottle-middleware/migrate';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { send } from '../support/client.js';
+import { root } from '../support/files.js';
 import { serve } from '../support/hosts.js';
-import { migrating } from './support.js';
+import { forwardingAll, legacyService, migrating } from './support.js';
 
 const latency = {
   mean: expect.any(Number),
@@ -83,4 +86,47 @@ test('the page is served only where it is mounted, in any mode, as HTML or JSON'
 
 test('a saved report of another version is refused', () => {
   expect(() => renderReport({ version: 2, routes: [] })).toThrow(/version 1, but its version is 2/);
+});
+
+test('a report that version 0.1 has saved renders whole, with no verdict made up', () => {
+  const page = renderReport(
+    JSON.parse(readFileSync(join(root, 'test/fixtures/stored/report-0.1.json'), 'utf8')),
+  );
+  const text = page.replace(/<style>.*<\/style>|<[^>]*>/gs, ' ').replace(/\s+/g, ' ');
+  expect(text).toMatch(
+    /GET \/items\/&lt;n:int&gt; item shadow 2 1 1 0 .* POST \/save shadow 1 0 0 1 writes: 1/,
+  );
+  expect(text).toMatch(/By calls GET \/often 3 75% GET \/slow 1 25% By the legacy side’s time GET \/slow /);
+  expect(text).toMatch(/GET \/items\/2 .* \$\.n 1 2/);
+  expect(text).not.toMatch(/undefined|NaN|Verdict|Share of traffic/);
+});
+
+test('the history keeps all traffic, in at most 120 periods that grow with the time that it spans', async () => {
+  vi.useFakeTimers({ toFake: ['Date'], now: new Date('2030-01-01T00:00:00Z') });
+  onTestFinished(() => void vi.useRealTimers());
+  const { app, migration } = migrating({ legacy: () => 'legacy' });
+  const base = await serve(app.get('/port', () => 'port').get('/rest', migration.forward));
+  for (const path of ['/port', '/rest', '/rest']) await send(base, path);
+  vi.setSystemTime(new Date('2030-01-01T00:00:30Z'));
+  await send(base, '/port');
+  expect(migration.report().history).toEqual([
+    { start: '2030-01-01T00:00:00.000Z', seconds: 1, calls: 3, served: 1 },
+    { start: '2030-01-01T00:00:30.000Z', seconds: 1, calls: 1, served: 1 },
+  ]);
+  vi.setSystemTime(new Date('2030-01-03T00:00:30Z'));
+  await send(base, '/rest');
+  expect(migration.report().history).toEqual([
+    { start: '2030-01-01T00:00:00.000Z', seconds: 3600, calls: 4, served: 2 },
+    { start: '2030-01-03T00:00:00.000Z', seconds: 3600, calls: 1, served: 0 },
+  ]);
+});
+
+test('a refusal is counted apart from what the legacy side did', async () => {
+  const { app, migration } = forwardingAll({ legacy: (await legacyService()).url });
+  const base = await serve(app);
+  for (const path of ['/a', '/a/../b']) await send(base, path);
+  expect(migration.report().routes).toMatchObject([
+    { calls: 2, refusals: 1, legacy: { calls: 1, errors: 0 } },
+  ]);
+  expect(renderReport(migration.report())).toContain('1 refused');
 });

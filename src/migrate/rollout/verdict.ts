@@ -100,7 +100,10 @@ function judgeComparisons(facts: Facts): Judgement {
     const reason = `${counted(differences, 'comparison')} differed. Since the latest: ${progress}.`;
     return { verdict: 'differs', reason };
   }
-  return { verdict: 'collecting', reason: streak > 0 ? `The port has ${progress} that it needs.` : whyNoEvidence(facts) };
+  return {
+    verdict: 'collecting',
+    reason: streak > 0 ? `The port has ${progress} that it needs.` : whyNoEvidence(facts),
+  };
 }
 
 function whyNoEvidence({ setting, isUnshadowedWrite, skipped }: Facts): string {

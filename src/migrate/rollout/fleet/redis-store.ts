@@ -7,6 +7,7 @@ export interface RedisClient {
   eval(script: string, ...rest: never[]): unknown;
 }
 
+/** The options of `redisStore`. */
 export interface RedisStoreOptions {
   /** Starts every key. Services that share a server need one each. The default is `bottle-migration`. */
   prefix?: string;
@@ -21,9 +22,8 @@ local exchange = cjson.decode(ARGV[1])
 
 local function decode(text)
   local ok, entry = pcall(cjson.decode, text)
-  if ok and type(entry) == 'table' and type(entry.rank) == 'string' and type(entry.counters) == 'table' then
-    return entry
-  end
+  ok = ok and type(entry) == 'table' and type(entry.rank) == 'string' and type(entry.counters) == 'table'
+  if ok and pcall(cjson.decode, entry.value) then return entry end
   return { rank = '', counters = {} }
 end
 
@@ -129,9 +129,10 @@ function toEntries(fields: unknown[]): Map<string, Entry> {
 function parseEntry(text: string): Entry | undefined {
   try {
     const { rank, value, counters } = JSON.parse(text) as Partial<Entry>;
-    if (typeof rank === 'string' && typeof value === 'string' && counters) return { rank, value, counters };
+    if (typeof rank !== 'string' || typeof value !== 'string' || !counters) return undefined;
+    JSON.parse(value);
+    return { rank, value, counters };
   } catch {
-    // Not JSON.
+    return undefined;
   }
-  return undefined;
 }
