@@ -6,6 +6,9 @@ import { clipPair, type Difference } from '../compare/difference.js';
 /** Each key's value as JSON. */
 export type SessionData = ReadonlyMap<string, string | undefined>;
 
+/** What the session libraries keep there for themselves. */
+const BOOKKEEPING = /^(?:cookie$|isNew$|_)/;
+
 export function hasSession({ req, ctx }: NativeObjects): boolean {
   return 'session' in (ctx ?? req);
 }
@@ -13,7 +16,7 @@ export function hasSession({ req, ctx }: NativeObjects): boolean {
 export function sessionData({ req, ctx }: NativeObjects): SessionData {
   // Through an heir, so that Koa's session, which is made on first use, is not made by us.
   const { session } = (ctx ? Object.create(ctx) : req) as { session?: object | null };
-  const entries = Object.entries(session ?? {}).filter(([key]) => key !== 'cookie' && !key.startsWith('_'));
+  const entries = Object.entries(session ?? {}).filter(([key]) => !BOOKKEEPING.test(key));
   return new Map(entries.map(([key, value]) => [key, asJson(value)]));
 }
 
