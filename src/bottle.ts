@@ -1,9 +1,11 @@
 // The app that users get: the parts of src/app, assembled with the built-in plugins, mounted listeners and `run`.
 import { inspect } from 'node:util';
+import { Advisor } from './config/advisor.js';
 import { ConfigDict, refusePromise } from './config/config-dict.js';
 import type { Settings } from './config/entry.js';
-import { defineSettings, ENGINE_SETTINGS } from './config/settings.js';
+import { defineSettings, ENGINE_SETTINGS, OUR_KEYS } from './config/settings.js';
 import { type Context, contextStorage } from './http/context.js';
+import { guarded } from './http/guarded.js';
 import { TOKEN } from './http/header-dict.js';
 import type { HTTPError } from './http/response.js';
 import { parseStatus } from './http/status.js';
@@ -12,10 +14,11 @@ import { JSONPlugin } from './plugins/json.js';
 import { TemplatePlugin } from './templates/plugin.js';
 import { RouteSyntaxError } from './routing/errors.js';
 import type { Filter } from './routing/filters.js';
+import { findForeignSyntax } from './routing/foreign-syntax.js';
 import type { Router } from './app/router.js';
 import type { Args } from './routing/types.js';
 import { run, type RunningServer, type RunOptions } from './server/run.js';
-import { attempt } from './util/awaitable.js';
+import { attempt, isThenable } from './util/awaitable.js';
 import { isDebug } from './util/debug.js';
 import { BottleError } from './util/errors.js';
 import { isPlainObject, type OneOrMany, toList } from './util/objects.js';
@@ -24,7 +27,7 @@ import { type HookName, Hooks, type HookTypes } from './app/hooks.js';
 import type { InjectedBy } from './app/injected.js';
 import { type Listener, mountListener } from './app/listener-mount.js';
 import { callListener } from './bridge/listener.js';
-import { consoleLogger } from './app/logger.js';
+import { consoleLogger, safeLogger } from './app/logger.js';
 import { APP_OPTIONS, ROUTE_OPTIONS, warnOfMisspelling } from './app/misspelt-options.js';
 import {
   checkPlugin,
@@ -50,12 +53,15 @@ import type {
   RuleHandler,
 } from './app/types.js';
 
+/** The options of `new Bottle()`. */
 export interface BottleOptions {
   /** When false, unexpected errors go to the host. */
   catchall?: boolean;
+  /** When false, returned objects and arrays are not sent as JSON. */
   autojson?: boolean;
   /** When true, static rules take their turn instead of coming first. */
   strictOrder?: boolean;
+  /** Where errors and warnings go. The default is the console. */
   logger?: Logger;
   /** Loaded as by `config.loadDict`. */
   config?: Settings;
@@ -72,11 +78,15 @@ const SHORTCUTS = ['get', 'post', 'put', 'delete', 'patch', 'head', 'options'] a
  * app.get('/hello/<name>', ({ name }) => ({ hello: name }));
  */
 export class Bottle<out Injected extends object = object> {
+  /** The app's settings. Each route sees them under its own options. */
   readonly config = new ConfigDict();
+  /** Finds the app's files, such as schemas, in a list of folders. */
   readonly resources = new ResourceManager();
   /** The app's own and merged routes, in the order added. See also `allRoutes`. */
   readonly routes: readonly Route[] = [];
+  /** The handlers that `error` has set, by status. */
   readonly errorHandlers = new Map<number, ErrorHandler>();
+  /** Where errors and warnings go. */
   logger: Logger;
 
   /** @internal */
@@ -85,13 +95,30 @@ export class Bottle<out Injected extends object = object> {
   readonly hookLists = new Hooks();
 
   #plugins: readonly Plugin[] = [];
+  /** The foreign syntax that has had its warning. */
+  readonly #foreignStems = new Set<string>();
 
+  /**
+   * Adds a route for GET, which answers HEAD too.
+   *
+   * @example app.get('/users/<id:int>', ({ id }) => ({ id }));
+   */
   declare get: RouteMethod<Injected, this>;
+  /**
+   * Adds a route for POST.
+   *
+   * @example app.post('/notes', async (_args, { request }) => save(await request.json()));
+   */
   declare post: RouteMethod<Injected, this>;
+  /** Adds a route for PUT. */
   declare put: RouteMethod<Injected, this>;
+  /** Adds a route for DELETE. */
   declare delete: RouteMethod<Injected, this>;
+  /** Adds a route for PATCH. */
   declare patch: RouteMethod<Injected, this>;
+  /** Adds a route for HEAD. */
   declare head: RouteMethod<Injected, this>;
+  /** Adds a route for OPTIONS. */
   declare options: RouteMethod<Injected, this>;
 
   static {
@@ -109,6 +136,7 @@ export class Bottle<out Injected extends object = object> {
     warnOfMisspelling(logger, 'The app', options, APP_OPTIONS);
     this.logger = logger;
     this.routeTable = new RouteTable(this, strictOrder);
+    this.config.adviseWith(new Advisor((message) => safeLogger(this.logger).warn(message), OUR_KEYS));
     defineSettings(this.config, ENGINE_SETTINGS);
     this.config.update({ catchall: catchall ?? true, autojson: autojson ?? true }).loadDict(config);
     this.config.onChange((key, value) => {
@@ -118,6 +146,7 @@ export class Bottle<out Injected extends object = object> {
     this.#plugins = [new JSONPlugin(), new TemplatePlugin()];
   }
 
+  /** Matches the app's rules, and those of the apps mounted in it. */
   get router(): Router<Route> {
     return this.routeTable.router;
   }
@@ -152,6 +181,7 @@ export class Bottle<out Injected extends object = object> {
     const [rules, options, handler] = routeArguments(given);
     const methods = toList(options.method ?? 'GET');
     for (const rule of rules) {
+      this.#warnOfForeignSyntax(rule);
       warnOfMisspelling(this.logger, `The route ${rule}`, options, ROUTE_OPTIONS);
       for (const method of methods) {
         if (typeof method !== 'string' || !TOKEN.test(method)) {
@@ -181,6 +211,7 @@ export class Bottle<out Injected extends object = object> {
     return this.routeTable.entries.map(({ rule, route }) => ({ rule: rule.text, route }));
   }
 
+  /** Adds a wildcard filter, for the rules that are added after it. */
   addFilter<T>(name: string, filter: Filter<T>): this {
     this.router.addFilter(name, filter);
     return this;
@@ -208,6 +239,7 @@ export class Bottle<out Injected extends object = object> {
     if (typeof prefix !== 'string' || !prefix.startsWith('/')) {
       throw new BottleError('MOUNT', `A mount prefix starts with a slash, unlike ${inspect(prefix)}.`);
     }
+    this.#warnOfForeignSyntax(prefix);
     if (typeof child === 'function') {
       mountListener(this, prefix, child, options, callListener);
       return this;
@@ -244,6 +276,11 @@ export class Bottle<out Injected extends object = object> {
     return this;
   }
 
+  /**
+   * Adds a function to run around each request, on a reset, or before the config changes.
+   *
+   * @example app.addHook('before_request', ({ request }) => { if (!request.auth) abort(401); });
+   */
   addHook<Name extends HookName>(name: Name, hook: HookTypes[Name]): this {
     this.hookLists.add(name, hook);
     return this;
@@ -254,6 +291,7 @@ export class Bottle<out Injected extends object = object> {
     return this.addHook(name, hook);
   }
 
+  /** Removes a hook, and tells whether it was there. */
   removeHook<Name extends HookName>(name: Name, hook: HookTypes[Name]): boolean {
     return this.hookLists.remove(name, hook);
   }
@@ -307,7 +345,7 @@ export class Bottle<out Injected extends object = object> {
     void attempt(
       () => closing,
       () => {},
-      (error) => this.logger.error('Error while closing a plugin', error),
+      (error) => safeLogger(this.logger).error('Error while closing a plugin', error),
     );
     return removed;
   }
@@ -320,17 +358,29 @@ export class Bottle<out Injected extends object = object> {
     const routes = chosen ? [chosen] : this.routes;
     for (const each of routes) each.reset();
     if (isDebug()) for (const each of routes) each.prepare();
-    this.triggerHook('app_reset');
+    for (const result of this.triggerHook('app_reset')) {
+      if (isThenable(result)) void guarded(result, this.logger);
+    }
   }
 
   /** Closes the installed plugins. If any does so asynchronously, this gives a promise. */
   close(): void | Promise<void> {
-    return closeAll(this.#plugins);
+    const closing = closeAll(this.#plugins);
+    return closing && guarded(closing, this.logger);
   }
 
   /** Serves this app on node:http, as `run(app, options)` does. */
   run(options?: Omit<RunOptions, 'app'>): Promise<RunningServer> {
     return run(this, options);
+  }
+
+  #warnOfForeignSyntax(rule: string): void {
+    const foreign = findForeignSyntax(rule);
+    if (!foreign || this.#foreignStems.has(foreign.stem)) return;
+    this.#foreignStems.add(foreign.stem);
+    safeLogger(this.logger).warn(
+      `The rule ${rule} has the syntax of Express or another router, which is plain text here. ${foreign.remedy}.`,
+    );
   }
 
   #updateInterceptors(): void {

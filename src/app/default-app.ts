@@ -35,15 +35,31 @@ function shortcut<Name extends keyof Bottle>(name: Name): Bottle[Name] {
     (defaultApp()[name] as (...args: unknown[]) => unknown)(...args)) as Bottle[Name];
 }
 
+/**
+ * Adds a route to the default app.
+ *
+ * @example route('/hello/<name>', ({ name }) => `Hello ${name}`);
+ */
 export const route = shortcut('route');
+/** Adds a route for GET to the default app. */
 export const get = shortcut('get');
+/** Adds a route for POST to the default app. */
 export const post = shortcut('post');
+/** Adds a route for PUT to the default app. */
 export const put = shortcut('put');
+/** Adds a route for PATCH to the default app. */
 export const patch = shortcut('patch');
+/** Adds a route for DELETE to the default app. */
 export const del = shortcut('delete');
+/** Sets an error handler of the default app. */
 export const error = shortcut('error');
+/** Adds a hook to the default app. */
 export const hook = shortcut('hook');
+/** Mounts an app or a listener in the default app. */
 export const mount = shortcut('mount');
+/** Installs a plugin in the default app. */
 export const install = shortcut('install');
+/** Removes and closes plugins of the default app. */
 export const uninstall = shortcut('uninstall');
+/** The URL of a named route of the default app. */
 export const url = shortcut('getUrl');

@@ -3,7 +3,8 @@ import { lookalike } from '../util/spelling.js';
 import type { Logger } from './types.js';
 
 export const APP_OPTIONS = ['catchall', 'autojson', 'strictOrder', 'logger', 'config'];
-export const ROUTE_OPTIONS = ['method', 'name', 'apply', 'skip', 'catchall', 'autojson'];
+/** A route's other options are config keys, whose spelling the config checks. */
+export const ROUTE_OPTIONS = ['method', 'name', 'apply', 'skip'];
 
 /**
  * Without a type check, `aply: [auth]` would leave a route unguarded in silence.

@@ -14,12 +14,15 @@ export interface PluginFunction<Injected = unknown> {
   readonly apply?: object;
 }
 
+/** A plugin that can have a name, a setup step and a cleanup step. `Injected` types the arguments that it adds. */
 export interface PluginObject<Injected = unknown> {
   /** For `skip` and `uninstall`. Of two plugins with one name, only the later applies. */
   readonly name?: string;
   /** Bottle's plugin API version. It has no effect. */
   readonly api?: number;
+  /** Runs on `install`. */
   setup?(app: Bottle): unknown;
+  /** Wraps a route's handler. It runs on the route's first request, and again after a reset. */
   apply(callback: Handler<Args & Injected>, route: Route): Handler;
   /** Runs on `uninstall` and on `app.close()`. */
   close?(): unknown;

@@ -28,6 +28,7 @@ export class ResourceManager implements Iterable<string> {
   readonly path: string[] = [];
   /** Earlier lookups. Debug mode bypasses it. */
   readonly cache = new Map<string, string | undefined>();
+  /** What relative paths start from: a folder, or a file in it. The default is the working directory. */
   base: string | URL;
   /** Which lookups to remember. */
   cacheMode: 'all' | 'found' | 'none';

@@ -76,6 +76,7 @@ export class Route {
     ));
   }
 
+  /** Has the plugins applied anew on the next request. */
   reset(): void {
     this.prepared = undefined;
   }
@@ -107,6 +108,7 @@ export class Route {
     return argumentsOf(this.callback).map(({ name }) => name);
   }
 
+  /** The same as `config.get`. */
   getConfig<T = unknown>(key: string): T | undefined;
   getConfig<T, Value extends T = T>(key: string, fallback: T): Value;
   getConfig(key: string, fallback?: unknown): unknown {

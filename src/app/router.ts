@@ -29,10 +29,12 @@ export class Router<Target = unknown> {
     this.strictOrder = strictOrder;
   }
 
+  /** Adds a wildcard filter, for the rules that are added after it. */
   addFilter<T>(name: string, filter: Filter<T>): void {
     this.filters.set(name, filter as Filter);
   }
 
+  /** Adds a rule for a method. `name` is for `build`. */
   add(rule: string, method: string, target: Target, name?: string): void {
     this.insert(this.compile(rule), method.toUpperCase(), target, name);
   }

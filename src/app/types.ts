@@ -8,6 +8,7 @@ import type { Plugin, PluginSelector } from './plugins.js';
 /** Answers a request. It may be sync or async, and may return anything that can be sent. */
 export type Handler<HandlerArgs = Args> = (args: HandlerArgs, context: Context) => unknown;
 
+/** Answers an HTTPError. Like a handler, it may return anything that can be sent. */
 export type ErrorHandler = (error: HTTPError, context: Context) => unknown;
 
 /**
@@ -16,6 +17,7 @@ export type ErrorHandler = (error: HTTPError, context: Context) => unknown;
  * @example declare module 'bottle-middleware' { interface RouteOptions { roles?: string[] } }
  */
 export interface RouteOptions {
+  /** The default is GET. `ANY` takes the methods that no other route does. */
   method?: OneOrMany<string>;
   /** For `getUrl`. */
   name?: string;
@@ -23,7 +25,9 @@ export interface RouteOptions {
   apply?: OneOrMany<Plugin>;
   /** Plugins to leave out: by instance, class or name, or `true` for all. */
   skip?: OneOrMany<PluginSelector>;
+  /** When false, this route's unexpected errors go to the host. */
   catchall?: boolean;
+  /** When false, this route's objects and arrays are not sent as JSON. */
   autojson?: boolean;
   [key: `${string}.${string}`]: unknown;
 }
@@ -56,7 +60,7 @@ export interface RouteMethod<Injected, Result> {
   ): Result;
 }
 
-/** Where unexpected errors and warnings go. `console` fits. */
+/** Where unexpected errors and warnings go. `console` and pino fit, and `error` always gets an Error. */
 export interface Logger {
   error(message: string, error: unknown): void;
   warn(message: string): void;

@@ -1,11 +1,13 @@
-import { isThenable } from '../util/awaitable.js';
+import { dismiss, isThenable } from '../util/awaitable.js';
 import { BottleError, messageOf } from '../util/errors.js';
 import { toPath } from '../util/import-module.js';
 import { getOrCreate, isPlainObject, type OneOrMany } from '../util/objects.js';
+import { Advisor } from './advisor.js';
 import { type Entry, flatten, nest, qualify, type Settings, settingsIn } from './entry.js';
 import { type SaveConfigOptions, writeIni } from './ini-write.js';
 import { type LoadConfigOptions, readConfigFiles } from './load-files.js';
 import { readEnvironment, readModule } from './load-variables.js';
+import { toBoolean, toFloat, toInt, toTextList } from './readers.js';
 import { replaceFile } from './text-file.js';
 import { applyFilter, isSameSetting } from './values.js';
 
@@ -26,6 +28,8 @@ export class ConfigDict extends Map<string, unknown> {
   #overlays: Set<WeakRef<ConfigDict>> | undefined;
   #sweepAt = 64;
   #listeners: readonly ConfigListener[] = [];
+  /** An overlay uses its source's. */
+  #ownAdvisor: Advisor | undefined;
 
   constructor(values?: Settings) {
     super();
@@ -38,7 +42,40 @@ export class ConfigDict extends Map<string, unknown> {
   override get<T, Value extends T = T>(key: string, fallback: T): Value;
   override get(key: string, fallback?: unknown): unknown {
     const value = super.get(key);
+    if (typeof value === 'string' && typeof fallback === 'boolean') this.#advisor.checkSwitch(key, value);
     return value === undefined ? fallback : value;
+  }
+
+  /**
+   * Reads `true`, `yes`, `on` and `1`, or `false`, `no`, `off` and `0`, in any case. Throws for anything else.
+   *
+   * @example config.set('debug', 'off').getBoolean('debug', true); // false
+   */
+  getBoolean(key: string): boolean | undefined;
+  getBoolean(key: string, fallback: boolean): boolean;
+  getBoolean(key: string, fallback?: boolean): boolean | undefined {
+    return this.#read(key, toBoolean) ?? fallback;
+  }
+
+  /** Reads a decimal integer, as Python's `int` does. Throws for anything else, and past 2^53. */
+  getInt(key: string): number | undefined;
+  getInt(key: string, fallback: number): number;
+  getInt(key: string, fallback?: number): number | undefined {
+    return this.#read(key, toInt) ?? fallback;
+  }
+
+  /** Reads a number, as Python's `float` does. Throws for anything else. */
+  getFloat(key: string): number | undefined;
+  getFloat(key: string, fallback: number): number;
+  getFloat(key: string, fallback?: number): number | undefined {
+    return this.#read(key, toFloat) ?? fallback;
+  }
+
+  /** Splits text at commas and line breaks, into trimmed items that are not empty. A JSON array is read as one. */
+  getList(key: string): string[] | undefined;
+  getList(key: string, fallback: readonly string[]): string[];
+  getList(key: string, fallback?: readonly string[]): string[] | undefined {
+    return this.#read(key, toTextList) ?? fallback?.slice();
   }
 
   /** Passes the value through the key's filter, lets the `config` hook veto it, and stores it. */
@@ -150,6 +187,7 @@ export class ConfigDict extends Map<string, unknown> {
     return overlay;
   }
 
+  /** A meta field of a key, such as its `help`, or the fallback. */
   metaGet<T = unknown>(key: string, field: string): T | undefined;
   metaGet<T, Value extends T = T>(key: string, field: string, fallback: T): Value;
   metaGet(key: string, field: string, fallback?: unknown): unknown {
@@ -165,6 +203,7 @@ export class ConfigDict extends Map<string, unknown> {
     return this;
   }
 
+  /** The names of a key's meta fields. */
   metaList(key: string): string[] {
     return [...(this.#meta.get(key)?.keys() ?? [])];
   }
@@ -172,6 +211,27 @@ export class ConfigDict extends Map<string, unknown> {
   /** @internal Calls the listener before each change. It vetoes by throwing. */
   onChange(listener: ConfigListener): void {
     this.#listeners = [...this.#listeners, listener];
+  }
+
+  /** @internal Has warnings go to an app's logger, and not to the console. */
+  adviseWith(advisor: Advisor): void {
+    this.#ownAdvisor = advisor;
+  }
+
+  get #advisor(): Advisor {
+    if (this.#source) return this.#source.#advisor;
+    this.#ownAdvisor ??= new Advisor((message) => console.warn('%s', message));
+    return this.#ownAdvisor;
+  }
+
+  #read<T>(key: string, convert: (value: unknown) => T): T | undefined {
+    const value = super.get(key);
+    try {
+      return value === undefined ? undefined : convert(value);
+    } catch (cause) {
+      const problem = `Cannot read the config key ${JSON.stringify(key)}: ${messageOf(cause)}.`;
+      throw new BottleError('CONFIG_VALUE', problem, { cause });
+    }
   }
 
   #setAll(entries: readonly Entry[]): this {
@@ -228,6 +288,8 @@ export class ConfigDict extends Map<string, unknown> {
 
   #commit(key: string, value: unknown): void {
     if (!this.has(key) || !isSameSetting(super.get(key), value)) this.#announce(key, value);
+    // A key with meta fields has been declared, and so is spelt as meant.
+    if (!this.has(key) && !this.#meta.has(key)) this.#advisor.checkNewKey(key, value);
     if (this.#source) (this.#overridden ??= new Set()).add(key);
     this.#store(key, value);
   }
@@ -268,7 +330,6 @@ export class ConfigDict extends Map<string, unknown> {
 
 export function refusePromise<T>(result: T, culprit: string): T {
   if (!isThenable(result)) return result;
-  // The error below says it all; an unhandled rejection would end the process as well.
-  result.then(undefined, () => {});
+  dismiss(result);
   throw new BottleError('CONFIG_ASYNC', `${culprit} returned a promise. It must be synchronous.`);
 }

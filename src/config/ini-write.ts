@@ -6,6 +6,7 @@ import { getOrCreate, type OneOrMany, toList } from '../util/objects.js';
 import { qualify, ROOT_SECTIONS } from './entry.js';
 import { decodeName, decodeValue, ini } from './ini-read.js';
 
+/** The options of `saveConfig` and `toIni`. */
 export interface SaveConfigOptions {
   /** Keys or namespaces to leave out. */
   omit?: OneOrMany<string>;

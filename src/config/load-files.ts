@@ -7,8 +7,10 @@ import { toPath } from '../util/import-module.js';
 import { type OneOrMany } from '../util/objects.js';
 import { type Entry, ROOT_SECTIONS } from './entry.js';
 import { readIni } from './ini-read.js';
+import { readingIni } from './other-formats.js';
 import { readLines } from './text-file.js';
 
+/** How `loadConfig` reads its files. */
 export interface LoadConfigOptions extends SyntaxOptions {
   /** `configparser`, the default, is Python's dialect. `ini` is that of the npm package. */
   dialect?: 'configparser' | 'ini';
@@ -60,7 +62,8 @@ export function readConfigFiles(paths: OneOrMany<string | URL>, options: LoadCon
     const remedy = 'Pass { optional: true } to go on without one.';
     throw new BottleError('CONFIG_FILE', `No config file was found. Tried ${tried}. ${remedy}`);
   }
-  if (options.dialect === 'ini') return files.flatMap(({ name, lines }) => readIni(lines, name));
+  if (options.dialect === 'ini')
+    return files.flatMap(({ name, lines }) => readingIni(name, lines, () => readIni(lines, name)));
 
   const { interpolation = true, defaults = {} } = options;
   const parser = new ConfigParser(options);
@@ -69,7 +72,7 @@ export function readConfigFiles(paths: OneOrMany<string | URL>, options: LoadCon
     const origin = `the default ${JSON.stringify(key)}`;
     parser.defaults.set(key.toLowerCase(), { value: value === null ? null : String(value), origin });
   }
-  for (const { name, lines } of files) parser.read(lines, name);
+  for (const { name, lines } of files) readingIni(name, lines, () => parser.read(lines, name));
   return Array.from(
     resolveOptions(parser, interpolation === true ? 'extended' : interpolation),
     ({ section, key, value, origin }) => [

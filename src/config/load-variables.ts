@@ -1,7 +1,8 @@
 // Settings from upper-case variables: a module's or the environment's.
+import { statSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { BottleError } from '../util/errors.js';
-import { importModule } from '../util/import-module.js';
+import { importModule, toPath } from '../util/import-module.js';
 import { isPlainObject } from '../util/objects.js';
 import { type Entry, flatten } from './entry.js';
 
@@ -10,6 +11,11 @@ export async function readModule(source: string | URL | object, squash: boolean)
   if (!isName && Object(source) !== source)
     throw new BottleError('CONFIG_FILE', `loadModule takes a module or its path, not ${inspect(source)}.`);
   const origin = isName ? String(source) : 'the module';
+  if (isName && isIniFile(toPath(source)))
+    throw new BottleError(
+      'LOAD',
+      `loadModule reads JavaScript and JSON, and ${origin} is an INI file. Use loadConfig().`,
+    );
   const exported = Object(
     isName ? (await importModule(source)).exports : await Promise.resolve(source),
   ) as Record<string, unknown>;
@@ -27,6 +33,11 @@ export async function readModule(source: string | URL | object, squash: boolean)
     value,
     origin,
   ]);
+}
+
+/** Without such a file, `app.conf` is Python's name for the module `app/conf.js`. */
+function isIniFile(name: string): boolean {
+  return /\.(?:ini|cfg|conf)$/i.test(name) && statSync(name, { throwIfNoEntry: false })?.isFile() === true;
 }
 
 export function readEnvironment(prefix: string, env: Readonly<Record<string, string | undefined>>): Entry[] {

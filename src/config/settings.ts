@@ -2,6 +2,9 @@
 import { inspect } from 'node:util';
 import { stringifyJson } from '../util/json.js';
 import type { ConfigDict } from './config-dict.js';
+import { toBoolean } from './readers.js';
+
+export { toBoolean };
 
 export interface Setting {
   readonly value: unknown;
@@ -56,6 +59,14 @@ export const ENGINE_SETTINGS: Record<string, Setting> = {
   ...LIMITS,
 };
 
+/** Keys that have no default, and are read by `openapi`. */
+const OPENAPI_KEYS = ['summary', 'description', 'tags', 'security', 'deprecated', 'hidden'].map(
+  (name) => `openapi.${name}`,
+);
+
+/** The keys of which a near miss gets a warning. */
+export const OUR_KEYS = [...Object.keys(ENGINE_SETTINGS), ...OPENAPI_KEYS];
+
 /** Gives each key its help and filter, and its default unless it has a value, which is then filtered. */
 export function defineSettings(config: ConfigDict, settings: Record<string, Setting>): void {
   for (const [key, { value, filter, help }] of Object.entries(settings)) {
@@ -66,14 +77,6 @@ export function defineSettings(config: ConfigDict, settings: Record<string, Sett
 
 export function limitOf(config: ConfigDict, key: LimitKey): number {
   return config.get(key, LIMITS[key].value);
-}
-
-/** Takes the spellings of Python's configparser. */
-export function toBoolean(value: unknown): boolean {
-  const text = String(value).trim().toLowerCase();
-  if (['true', 'yes', 'on', '1'].includes(text)) return true;
-  if (['false', 'no', 'off', '0'].includes(text)) return false;
-  throw new TypeError(`expected true or false (or yes/no, on/off, 1/0), not ${inspect(value)}`);
 }
 
 function toSize(value: unknown): number {

@@ -1,6 +1,6 @@
 // What can be known of a route's schemas without a request.
 import type { Bottle } from '../bottle.js';
-import { consoleLogger } from '../app/logger.js';
+import { consoleLogger, safeLogger } from '../app/logger.js';
 import type { Route } from '../app/route.js';
 import type { Logger } from '../app/types.js';
 import { JSONSchemaPlugin } from './plugin.js';
@@ -19,5 +19,5 @@ export function fileSchemaOf(route: Route, method: string, logger: Logger): Part
 
 /** A mounted app without a logger of its own uses the outermost one's. */
 export function loggerFor({ app }: Pick<Route, 'app'>, outermost: Bottle): Logger {
-  return app.logger === consoleLogger ? outermost.logger : app.logger;
+  return safeLogger(app.logger === consoleLogger ? outermost.logger : app.logger);
 }

@@ -1,3 +1,5 @@
+import { asciiDigits } from '../python/digits.js';
+
 /**
  * Makes a wildcard filter from the text after its second colon. It gives the Python pattern to match,
  * a function from the matched text to the argument (a throw answers 400), and one from an argument to text.
@@ -37,16 +39,6 @@ function toFloat(text: string): number {
 function toNumber(text: string): number {
   const value = Number(text);
   return Number.isNaN(value) ? Number(asciiDigits(text)) : value;
-}
-
-/** Python reads the digits of every script. Unicode keeps each script's in a run that starts at zero. */
-function asciiDigits(text: string): string {
-  return text.replace(/(?![0-9])\p{Nd}/gu, (digit) => {
-    const codePoint = digit.codePointAt(0)!;
-    let zero = codePoint;
-    while (/\p{Nd}/u.test(String.fromCodePoint(zero - 1))) zero--;
-    return String((codePoint - zero) % 10);
-  });
 }
 
 function integerToUrl(value: unknown): string {

@@ -44,8 +44,7 @@ export class Rule {
     const parts = parseRule(text).map((token) => {
       if (typeof token === 'string') return token;
       const filter = filters.get(token.filter);
-      if (!filter)
-        throw new RouteSyntaxError(text, `the filter "${token.filter}" is unknown; call addFilter first`);
+      if (!filter) throw new RouteSyntaxError(text, unknownFilter(token, filters));
       try {
         const [pattern, toValue, toUrl] = filter(token.config);
         if (typeof pattern !== 'string') throw new TypeError('a filter must give its pattern as a string');
@@ -105,4 +104,10 @@ export class Rule {
     }
     return args;
   }
+}
+
+function unknownFilter({ name = '', filter }: WildcardToken, filters: ReadonlyMap<string, Filter>): string {
+  // Flask and Django put the filter first.
+  const swapped = filters.has(name) ? `write <${filter}:${name}>, with the name first, or ` : '';
+  return `the filter "${filter}" is unknown; ${swapped}call addFilter first`;
 }

@@ -1,6 +1,5 @@
 import type { Bottle } from '../../bottle.js';
 import type { TableEntry } from '../../app/route-table.js';
-import { toBoolean } from '../../config/settings.js';
 import { contextStorage } from '../../http/context.js';
 import type { Scope } from '../../http/scope.js';
 import { scriptPath } from '../../http/url.js';
@@ -64,7 +63,7 @@ function groupByTemplate(app: Bottle): TableEntry[][] {
   const groups = new Map<string, TableEntry[]>();
   for (const entry of live.values()) {
     const { method, config } = entry.route;
-    if ((method !== 'ANY' && !METHODS.includes(method)) || toBoolean(config.get('openapi.hidden', false)))
+    if ((method !== 'ANY' && !METHODS.includes(method)) || config.getBoolean('openapi.hidden', false))
       continue;
     getOrCreate(groups, templateOf(entry.rule, []), () => []).push(entry);
   }

@@ -1,6 +1,5 @@
 import type { Route } from '../../app/route.js';
 import type { Logger } from '../../app/types.js';
-import { toBoolean } from '../../config/settings.js';
 import { getOrCreate, toList } from '../../util/objects.js';
 import { defaultOf, facetsOf, type Schema } from '../load/schema.js';
 import { fileSchemaOf } from '../route-schemas.js';
@@ -60,7 +59,7 @@ function describedFields({ config }: Route): Record<string, unknown> {
     if (config.has(`openapi.${field}`)) fields[field] = structuredClone(config.get(`openapi.${field}`));
   }
   if (config.has('openapi.tags')) fields.tags = toList(config.get('openapi.tags'));
-  if (toBoolean(config.get('openapi.deprecated', false))) fields.deprecated = true;
+  if (config.getBoolean('openapi.deprecated', false)) fields.deprecated = true;
   return fields;
 }
 
