@@ -34,3 +34,9 @@ config.loadDict('app.json');
 parseAuth(request.getHeader('Authorization'));
 parseDate(request.getHeader('If-Modified-Since'));
 cookieDecode(request.cookies.get('token'), 'secret');
+
+// A typed reader's result is optional only without a fallback.
+config.getInt('port', 80) satisfies number;
+config.getList('hosts', ['a'] as const) satisfies string[];
+// @ts-expect-error The key may not be set.
+config.getBoolean('debug') satisfies boolean;
