@@ -81,7 +81,9 @@ test('a saved page shows the progress, the verdicts, what to port next and the n
   expect(await page.locator('.verdict').allInnerTexts()).toEqual(['differs', 'ready', 'collecting']);
   const ranked = (name) => page.getByRole('region', { name }).getByRole('listitem').allInnerTexts();
   const [byCalls, byTime] = [await ranked('By calls'), await ranked('time')];
-  expect(byCalls).toHaveLength(10);
+  expect(byCalls).toHaveLength(2);
+  await page.getByText('10 more').first().click();
+  expect(await ranked('By calls')).toHaveLength(12);
   expect(byCalls[0]).toMatch(/^GET \/rest\/7\s+2\s+67%/);
   expect(byTime[0]).toMatch(/^GET \/slow/);
   expect(await page.getByRole('table', { name: 'Learnt noise' }).innerText()).toMatch(/\/noisy\s+\$\.at/);

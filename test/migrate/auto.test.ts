@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { abort } from 'bottle-middleware';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { send } from '../support/client.js';
@@ -17,7 +18,7 @@ async function rollingOut(
   const changes = [];
   const setup = migrating(
     {
-      legacy: () => sides.legacy(),
+      legacy: (_args, context) => sides.legacy(context),
       clientKey: (request) => request.getHeader('x-client'),
       onChange: (change) => changes.push(change),
       ...QUICK,
@@ -25,7 +26,9 @@ async function rollingOut(
     },
     { config: { 'migrate.mode': 'auto', ...config }, ...appOptions },
   );
-  const base = await server.serve(setup.app.route('/', { method, name: 'home' }, () => sides.port()));
+  const base = await server.serve(
+    setup.app.route('/', { method, name: 'home' }, (_args, context) => sides.port(context)),
+  );
   let clients = 0;
   async function call(times = 1, init = {}) {
     const answers = [];
@@ -162,6 +165,28 @@ describe('auto', () => {
     });
     open('late');
     await Promise.all(calls);
+  });
+
+  test.each([
+    ['the port', ['port'], 'rolled-back'],
+    ['both sides', ['port', 'legacy'], 'ready'],
+  ])('clients who give up waiting for %s count as failures', async (_name, hanging, verdict) => {
+    const { base, sides, call, status } = await rollingOut({ steps: [99.99, 100] });
+    await call(3);
+    let client;
+    for (const side of hanging) {
+      sides[side] = ({ request }) => {
+        client.abort();
+        return sleep(60_000, 'late', { signal: request.signal });
+      };
+    }
+    for (let calls = 1; calls <= 40; calls++) {
+      client = new AbortController();
+      await Promise.allSettled([fetch(base, { signal: client.signal })]);
+      await eventually(() => expect(status().legacy.calls + status().port.calls).toBe(6 + calls));
+    }
+    expect(status().verdict).toBe(verdict);
+    expect(status().percent).toBeLessThan(100);
   });
 
   test('an outage of both sides neither rolls back nor promotes', async () => {

@@ -29,10 +29,10 @@ export class MigratedRoute implements Ledger {
   key: string;
   override: Override = NO_OVERRIDE;
   tally = new Tally();
-  isAuto = false;
   readonly rollout: Rollout;
   readonly recorder = new Recorder(this);
 
+  private isAuto = false;
   private hasBeenCalled = false;
   private announced: ModeChange['previous'] | undefined;
   private configured: ModeSetting | undefined;

@@ -1,7 +1,7 @@
 import { Replica } from './replica.js';
 import { FIRST_STAGE, rankOfStage, type Stage } from './stage.js';
 import { judge, type Pairs, SUSPECT_AT, suspicionOf, usualRateOf } from './statistics.js';
-import { type Run, Trial } from './trial.js';
+import { type Outcome, type Run, Trial } from './trial.js';
 
 export interface Rules {
   readonly minMatches: number;
@@ -112,7 +112,7 @@ export class Rollout {
     return run;
   }
 
-  finish(run: Run, outcome: NonNullable<Run['outcome']>): void {
+  finish(run: Run, outcome: Outcome): void {
     if (run.outcome) return;
     run.outcome = outcome;
     this.running.delete(run);

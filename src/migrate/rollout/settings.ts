@@ -9,12 +9,14 @@ export type MigrationMode = 'live' | 'legacy' | 'shadow';
 /** A mode, or `auto`, which chooses among them by the evidence. */
 export type ModeSetting = MigrationMode | 'auto';
 
-/** A change in who answers a route. */
+/** A change in who answers a route, as `onChange` hears it. */
 export interface ModeChange {
   /** The method and rule of the route. */
   readonly route: string;
   readonly name: string | null;
+  /** The mode in effect from now on. */
   readonly mode: MigrationMode;
+  /** The share of clients for whom the port runs. */
   readonly percent: number;
   readonly previous: { readonly mode: MigrationMode; readonly percent: number };
   /** Whether `auto` chose the new mode. Otherwise a person did. */

@@ -6,7 +6,7 @@ import { isSafeMethod } from '../methods.js';
 import { type ClientKey, isInShare } from '../share.js';
 import type { LegacyRun } from '../sides.js';
 import type { MigratedRoute } from './migrated-route.js';
-import { Recorder } from './recorder.js';
+import { AutoRecorder, type Recorder } from './recorder.js';
 import type { ModeSetting } from './settings.js';
 
 /** Gives each request of one route to the side that is to answer it. */
@@ -27,7 +27,7 @@ export function switchOf(
   }
 
   return (setting, args, context) => {
-    const { recorder } = route;
+    const recorder = setting === 'auto' ? new AutoRecorder(route, context.request) : route.recorder;
     const mode = route.modeUnder(setting);
     if (mode === 'legacy') return runLegacy(args, context, recorder);
 
@@ -40,7 +40,7 @@ export function switchOf(
     if (setting !== 'auto') return servePort(args, context, recorder);
 
     const run = route.rollout.begin();
-    const follower = new Recorder(route, run);
+    const follower = new AutoRecorder(route, context.request, run);
     return run.side === 'port' ? servePort(args, context, follower) : runLegacy(args, context, follower);
   };
 }

@@ -1,10 +1,12 @@
+export type Outcome = 'good' | 'failed' | 'refused';
+
 /** One request that `auto` has given to a side, and follows until it is answered. */
 export interface Run {
   readonly side: 'port' | 'legacy';
   readonly started: number;
   /** The step at which it began. */
   readonly percent: number;
-  outcome: 'good' | 'failed' | 'refused' | undefined;
+  outcome: Outcome | undefined;
 }
 
 /** Past this many runs behind one without an answer, the legacy side takes all requests, off the record. */

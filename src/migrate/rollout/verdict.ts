@@ -85,7 +85,7 @@ function judgeFailures({ setting, live, legacy }: Facts): Judgement | undefined 
 function judgeComparisons(facts: Facts): Judgement {
   const { rollout, rules, setting, isStoreDown } = facts;
   const { streak, differences } = rollout;
-  const progress = `${number(streak)} of the ${number(rules.minMatches)} matches in a row`;
+  const progress = `${number(streak)} of the ${number(rules.minMatches)} ${rules.minMatches === 1 ? 'match' : 'matches'} in a row`;
   if (rollout.isProven(rules.minMatches)) {
     const earlier = differences > 0 ? `, after ${counted(differences, 'difference')}` : '';
     const wait = setting === 'auto' && isStoreDown ? ' It goes live when the store can be reached.' : '';

@@ -37,7 +37,9 @@ export class WatchedFile {
       this.seen = toProblem(error as NodeJS.ErrnoException);
     }
     this.accept(this.readValues());
-    this.timer = setTimeout(() => void this.poll(), POLL).unref();
+    this.timer = setTimeout(() => {
+      void this.poll();
+    }, POLL).unref();
   }
 
   close(): void {

@@ -1,8 +1,8 @@
 import type { RouteReport } from '../report.js';
 import { type Content, html, type Markup, percentOf, sumOf } from './html.js';
 
-/** The rest of a longer ranking is folded away. */
-const SHOWN = 10;
+/** The rest of a ranking is folded away, as are the routes that nobody has called. */
+const MAX_SHOWN = 10;
 
 interface Measure {
   readonly title: string;
@@ -43,18 +43,19 @@ function rankingOf(routes: readonly RouteReport[], measure: Measure): Markup {
   const total = sumOf(routes, measure.of);
   const ranked = routes.toSorted((a, b) => measure.of(b) - measure.of(a));
   const items = ranked.map((route) => itemOf(route, measure, total));
+  const shown = Math.min(MAX_SHOWN, routes.filter((route) => measure.of(route) > 0).length);
   const rest = html`<details>
-    <summary>${items.length - SHOWN} more</summary>
+    <summary>${items.length - shown} ${shown > 0 ? 'more' : 'not called yet'}</summary>
     <ol>
-      ${items.slice(SHOWN)}
+      ${items.slice(shown)}
     </ol>
   </details>`;
   return html`<section aria-label="${measure.title}">
     <h3>${measure.title}</h3>
     <ol>
-      ${items.slice(0, SHOWN)}
+      ${items.slice(0, shown)}
     </ol>
-    ${items.length > SHOWN && rest}
+    ${items.length > shown && rest}
   </section>`;
 }
 

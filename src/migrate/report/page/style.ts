@@ -31,12 +31,14 @@ figure { display: grid; grid-template-columns: auto minmax(0, 1fr); gap: .4rem .
 figcaption { grid-column: 1 / -1; }
 figure svg { width: 100%; height: 8rem; fill: var(--legacy); }
 rect.port { fill: var(--port); }
+.key { white-space: nowrap; }
 .key::before { content: ''; display: inline-block; width: .7em; height: .7em; margin: 0 .3em 0 .1em; border-radius: 2px;
   background: var(--legacy); }
 .key.port::before { background: var(--port); }
 .scale, .times { display: flex; justify-content: space-between; font-size: .75rem; line-height: 1; }
 .scale { flex-direction: column; text-align: right; }
-.times { grid-column: 2; }
+.times { grid-column: 2; gap: 1rem; }
+.times :last-child { text-align: right; }
 
 .scroll { overflow-x: auto; }
 table { width: 100%; border-collapse: collapse; }
