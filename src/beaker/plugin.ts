@@ -75,9 +75,10 @@ class BeakerPlugin implements PluginObject<{ session: Session }> {
     this.storageFor(app);
   }
 
+  /** A wildcard that is called `session` keeps its value. */
   apply(callback: Handler<Args & { session: Session }>): Handler {
     return (args, context) =>
-      andThen(this.open(context.request), (session) => callback({ ...args, session }, context));
+      andThen(this.open(context.request), (session) => callback({ session, ...args }, context));
   }
 
   close(): Promise<void> | undefined {

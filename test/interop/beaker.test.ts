@@ -1,0 +1,272 @@
+// Both directions against real Beaker. With RECORD=1, it also rewrites the recordings that test/beaker replays.
+// BEAKER_PATH names a folder with another version of Beaker, to test as well.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import Redis from 'ioredis';
+import { createClient } from 'redis';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import {
+  browser,
+  change,
+  COOKIE,
+  filesIn,
+  inFiles,
+  RECORDINGS,
+  sessionApp,
+  setClock,
+} from '../beaker/support.js';
+import { stoppedService } from '../migrate/support.js';
+import { tempFolder } from '../support/files.js';
+import { start } from '../support/programs.js';
+import { pythons, redisServer, valkeyServer } from './programs.js';
+
+const { BEAKER_PATH, RECORD } = process.env;
+const services = [
+  { ...pythons[0], redis: redisServer, path: '' },
+  { ...pythons[1], redis: valkeyServer, path: '' },
+  ...(BEAKER_PATH ? [{ ...pythons[1], redis: redisServer, path: BEAKER_PATH }] : []),
+];
+
+const KEYS = { 'session.encrypt_key': 'hide me', 'session.validate_key': 'sign me' };
+const GCM = { ...KEYS, 'session.crypto_type': 'cryptography' };
+const JSON_DATA = { 'session.data_serializer': 'json' };
+const FILE = { 'session.type': 'file' };
+const REDIS = { 'session.type': 'ext:redis' };
+const SETUPS = Object.entries({
+  'a signed cookie': COOKIE,
+  'a signed cookie of JSON': { ...COOKIE, ...JSON_DATA, 'session.key': 'sid' },
+  'an encrypted cookie': { ...COOKIE, ...KEYS },
+  'a cookie with a short nonce': { ...COOKIE, ...KEYS, 'session.encrypt_nonce_bits': 56 },
+  'a cookie of JSON under GCM': { ...COOKIE, ...GCM, ...JSON_DATA },
+  'a file': FILE,
+  'a file of JSON with a signed id': { ...FILE, ...JSON_DATA, 'session.secret': 'sécret' },
+  'an encrypted file': { ...FILE, ...KEYS },
+  Redis: { ...REDIS, 'session.secret': 'sécret' },
+  'JSON in Redis under GCM': { ...REDIS, ...GCM, ...JSON_DATA },
+});
+const STORES = [COOKIE, FILE, REDIS].map((settings) => [settings['session.type'], settings]);
+
+const CART = "[{'id': 7, 'price': 3.0}, {'id': 8, 'price': 0.5}]";
+const CHANGED_OBJECTS = {
+  account: `Account({'name': 'eve', 'cart': ${CART}})`,
+  tags: '{3, 4}',
+  ordered: expect.stringMatching(/^OrderedDict.*'b'.*'a'.*'c'.{2}3/),
+  new: "[Decimal('0.10'), datetime.datetime(1970, 1, 2, 0, 0, 0, 1000), (1,)]",
+};
+
+const recordings = {};
+afterAll(() => {
+  if (!RECORD) return;
+  const earlier = JSON.parse(readFileSync(RECORDINGS, 'utf8'));
+  writeFileSync(RECORDINGS, `${JSON.stringify({ ...earlier, ...recordings }, null, 1)}\n`);
+});
+
+/** Resolves with the match once the program has printed it. */
+function startUntil(pattern, command, args, env = {}) {
+  const child = spawn(command, args, {
+    env: { ...process.env, ...env },
+    stdio: ['ignore', 'pipe', 'inherit'],
+  });
+  let output = '';
+  child.stdout.on('data', (data) => (output += data));
+  return { child, ready: vi.waitUntil(() => pattern.exec(output), 60_000) };
+}
+
+const redisArguments = (port) => ['--bind', '127.0.0.1', '--port', port, '--save', ''];
+const freePort = async () => new URL(await stoppedService()).port;
+
+describe.each(services)('with Bottle $bottle $path', ({ python, redis, path }) => {
+  let legacy, beakerVersion, redisUrl;
+
+  beforeAll(async () => {
+    const port = await freePort();
+    const script = join(import.meta.dirname, 'beaker-service.py');
+    const service = startUntil(/Beaker (\S+) on (\S+)\n/, python, ['-B', script], { PYTHONPATH: path });
+    const store = startUntil(/Ready to accept/, redis, redisArguments(port));
+    [[, beakerVersion, legacy]] = await Promise.all([service.ready, store.ready]);
+    redisUrl = `redis://127.0.0.1:${port}/2`;
+    return () => [service, store].forEach(({ child }) => child.kill());
+  });
+
+  async function bothSides(given, onlyOurs = {}) {
+    const place = { file: inFiles, 'ext:redis': () => ({ 'session.url': redisUrl }) }[
+      given['session.type']
+    ]?.();
+    const settings = { ...given, ...place };
+    const headers = { 'x-settings': JSON.stringify(settings).replaceAll('é', '\\u00e9') };
+    const ours = await sessionApp({ ...settings, beakerVersion, ...onlyOurs });
+    return { ...ours, settings, visit: (cookie) => browser(cookie, headers) };
+  }
+
+  test.each(SETUPS)(
+    'in %s, a login on either side holds on both, until a logout on either',
+    async (_, given) => {
+      const { app, base, visit } = await bothSides(given);
+      for (const first of [legacy, base]) {
+        for (const last of [legacy, base]) {
+          const visitor = visit();
+          await visitor.get(first, '/login');
+          const seen = [await visitor.user(base), await visitor.user(legacy), await visitor.user(base)];
+          expect(seen).toEqual(['Zoë', 'Zoë', 'Zoë']);
+          const keepsOldCookie = given['session.type'] === 'cookie' ? visit() : visit(visitor.cookie);
+          await visitor.get(last, '/logout');
+          expect(visitor.cookie).toBeUndefined();
+          expect([await keepsOldCookie.user(base), await keepsOldCookie.user(legacy)]).toEqual([null, null]);
+        }
+      }
+      expect([app.errors, app.warnings]).toEqual([[], []]);
+    },
+  );
+
+  test.each(SETUPS)('in %s, Python finds our changes, and the rest as it was', async (name, given) => {
+    const { settings, visit, withSession } = await bothSides(given);
+    const hasObjects = !given['session.data_serializer'];
+    const visitor = visit();
+    const snapshot = () => ({
+      cookie: visitor.cookie,
+      files: settings['session.data_dir'] && filesIn(settings['session.data_dir']),
+    });
+    await visitor.get(legacy, hasObjects ? '/login?objects=1' : '/login');
+    const { user, ...before } = (await visitor.get(legacy, '/show')).json;
+    expect(user).toBe("'Zo\\xeb'");
+    const fromPython = snapshot();
+    setClock(Date.now());
+    await withSession(visitor, change);
+    const toPython = snapshot();
+    const after = (await visitor.get(legacy, '/show')).json;
+    expect(after).toEqual({ ...before, cart: CART, ...(hasObjects && CHANGED_OBJECTS) });
+    if (!settings['session.url'])
+      recordings[`${name}, Beaker ${beakerVersion}`] = {
+        options: { ...given, beakerVersion },
+        now: Date.now(),
+        fromPython,
+        toPython,
+      };
+  });
+
+  test.each(STORES)('in %s, only session.auto keeps a change without save()', async (_, given) => {
+    for (const auto of [false, true]) {
+      const { base, visit } = await bothSides({ ...given, 'session.auto': auto });
+      for (const [writer, reader] of [
+        [base, legacy],
+        [legacy, base],
+      ]) {
+        const visitor = visit();
+        await visitor.get(writer, '/unsaved');
+        expect(await visitor.user(reader)).toBe(auto ? 'unsaved' : null);
+      }
+    }
+  });
+
+  test.each(STORES)('in %s, use on either side puts the timeout off for both', async (_, given) => {
+    const { base, visit } = await bothSides({ ...given, 'session.timeout': 1000 });
+    const now = Date.now();
+    const [idle, active, fromPython] = [visit(), visit(), visit()];
+    await fromPython.get(legacy, '/login');
+    setClock(now - 1_500_000);
+    await idle.get(base, '/login');
+    await active.get(base, '/login');
+    setClock(now - 700_000);
+    await active.user(base);
+    expect([await idle.user(legacy), await active.user(legacy)]).toEqual([null, 'Zoë']);
+    setClock(now + 700_000);
+    expect(await active.user(base)).toBe('Zoë');
+    setClock(now + 1_500_000);
+    expect(await fromPython.user(base)).toBeNull();
+  });
+
+  test.each(STORES)(
+    'in %s, both sides set the cookie at the same times, with the same attributes',
+    async (_, given) => {
+      const { base, visit } = await bothSides({
+        ...given,
+        'session.cookie_expires': 3600,
+        'session.cookie_domain': '.shop.example',
+        'session.cookie_path': '/shop',
+        'session.secure': true,
+        'session.httponly': 'yes',
+        'session.samesite': 'Strict',
+      });
+      const cookiesFrom = async (side) => {
+        const visitor = visit();
+        const hoursLeft = (date) => Math.max(0, Math.round((Date.parse(date) - Date.now()) / 3_600_000));
+        const lines = [];
+        for (const path of ['/me', '/login', '/me', '/logout']) {
+          const [line] = (await visitor.get(side, path)).headers['set-cookie'] ?? [];
+          lines.push(line?.replace(/=[^;]*/, '').replace(/(?<=expires=)[^;]+/, hoursLeft));
+        }
+        return lines;
+      };
+      expect(await cookiesFrom(base)).toEqual(await cookiesFrom(legacy));
+    },
+  );
+
+  test('without beakerVersion, the first session from Python settles how to store', async () => {
+    const { base, visit } = await bothSides(FILE, { beakerVersion: undefined });
+    const [first, second] = [visit(), visit()];
+    await first.get(legacy, '/login');
+    await first.user(base);
+    await second.get(base, '/login');
+    expect(await second.user(legacy)).toBe('Zoë');
+  });
+
+  test.each([
+    ['node-redis', (url) => createClient({ url }).connect()],
+    ['ioredis', (url) => new Redis(url)],
+  ])(
+    "the app's own client of %s is used, and Redis drops a session after its timeout",
+    async (_, connect) => {
+      const client = await connect(redisUrl);
+      onTestFinished(() => client.quit());
+      const { app, base, visit } = await bothSides(
+        { ...REDIS, 'session.timeout': 600 },
+        { 'session.url': client },
+      );
+      const visitor = visit();
+      await visitor.get(legacy, '/login?objects=1');
+      expect([await visitor.user(base), await visitor.user(legacy)]).toEqual(['Zoë', 'Zoë']);
+      await visitor.get(base, '/login');
+      await app.close();
+      expect(await client.ttl(`beaker_cache:${visitor.cookie.split('=')[1]}:session`)).toBeGreaterThan(600);
+    },
+  );
+});
+
+test('while Redis is down, only requests that use their session fail, and they work again once it is back', async () => {
+  const port = await freePort();
+  const { app, base } = await sessionApp({ ...REDIS, 'session.url': `redis://127.0.0.1:${port}` });
+  app.get('/public', () => 'hello');
+  const visitor = browser('beaker.session.id=0123');
+  for (let round = 0; round < 2; round++) {
+    expect((await visitor.get(base, '/public')).text).toBe('hello');
+    expect((await visitor.get(base, '/me')).status).toBe(500);
+    expect(app.errors.at(-1).message).toMatch(/Cannot read the session from Redis: .*ECONNREFUSED/);
+    const server = start(redisServer, redisArguments(port));
+    await vi.waitFor(() => expect(server.output).toContain('Ready to accept'), 30_000);
+    await visitor.get(base, '/login');
+    expect(await visitor.user(base)).toBe('Zoë');
+    server.child.kill();
+    await once(server.child, 'close');
+  }
+});
+
+test('Redis may listen on a Unix socket, behind a password', async () => {
+  const socket = join(tempFolder(), 'redis.sock');
+  const server = start(redisServer, [
+    '--port',
+    '0',
+    '--save',
+    '',
+    '--unixsocket',
+    socket,
+    '--requirepass',
+    'p@ss',
+  ]);
+  await vi.waitFor(() => expect(server.output).toMatch(/ready to accept/i), 30_000);
+  const { base } = await sessionApp({ ...REDIS, 'session.url': `unix://:p%40ss@${socket}?db=1` });
+  const visitor = browser();
+  await visitor.get(base, '/login');
+  expect(await visitor.user(base)).toBe('Zoë');
+});
