@@ -1,20 +1,11 @@
-import { watchFile } from 'node:fs';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { bottleSubApp } from 'bottle-middleware/express';
 import express from 'express';
-import { app } from './app.js';
+import { app, migration } from './app.js';
 
 const settings = process.env.MIGRATION_INI ?? join(__dirname, 'migration.ini');
-app.config.loadConfig(settings);
-watchFile(settings, { interval: 200, persistent: false }, () => {
-  try {
-    app.config.loadConfig(settings);
-    console.log('Settings reloaded.');
-  } catch (error) {
-    console.error(`The settings stay as they were. ${String(error)}`);
-  }
-});
+migration.watch(settings, { onReload: () => console.log('Settings reloaded.') });
 
 const host = express();
 host.use('/api', bottleSubApp(app));

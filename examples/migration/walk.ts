@@ -1,13 +1,14 @@
 // Takes legacy/app.py through a whole migration. Each step checks what it shows.
 import { deepStrictEqual, strictEqual } from 'node:assert';
 import { execFileSync, spawnSync } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
 import { mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { MigrationReport } from 'bottle-middleware/migrate';
 import { start, stopAll } from './programs.js';
 
-const hasBottle = (python: string) => spawnSync(python, ['-c', 'import bottle']).status === 0;
-const python = process.env.PYTHON ?? ['python3', '/usr/bin/python3'].find(hasBottle) ?? 'python3';
+const canServe = (python: string) => spawnSync(python, ['-c', 'import bottle, beaker']).status === 0;
+const python = process.env.PYTHON ?? ['python3', '/usr/bin/python3'].find(canServe) ?? 'python3';
 const cli = join(require.resolve('bottle-middleware/package.json'), '../dist/src/cli/main.js');
 // Inside the project, so that what is written there can import the package.
 const scratch = mkdtempSync(join(__dirname, '.walk-'));
@@ -19,7 +20,17 @@ async function logIn(base: string): Promise<string> {
   const body = new URLSearchParams({ name: 'ada' });
   const reply = await fetch(`${base}/login`, { method: 'POST', body, redirect: 'manual' });
   strictEqual(reply.headers.get('location'), `${base}/portfolio`);
-  console.log(`  POST /login: ${sideOf(reply)} signs a cookie`);
+  console.log(`  POST /login: ${sideOf(reply)} starts a Beaker session`);
+  return cookieOf(reply);
+}
+
+async function logOut(base: string, cookie: string): Promise<string> {
+  const reply = await fetch(`${base}/logout`, { method: 'POST', headers: { cookie } });
+  console.log(`  POST /logout: ${sideOf(reply)} ends the session`);
+  return cookieOf(reply);
+}
+
+function cookieOf(reply: Response): string {
   return reply.headers.getSetCookie()[0]!.split(';')[0]!;
 }
 
@@ -49,8 +60,9 @@ function writeModes(modes: Record<string, string>): void {
 
 async function walk(): Promise<void> {
   const portfolio = { user: 'ada', holdings: { AAPL: 10, MSFT: 4 } };
-  const legacy = await start(python, ['-B', join(__dirname, 'legacy/app.py')]);
-  const env = { LEGACY_URL: legacy.origin, MIGRATION_INI: settings };
+  const secrets = { SESSION_VALIDATE_KEY: randomUUID() };
+  const legacy = await start(python, ['-B', join(__dirname, 'legacy/app.py')], secrets);
+  const env = { ...secrets, LEGACY_URL: legacy.origin, MIGRATION_INI: settings };
 
   console.log('1. Scaffold: bottle-middleware scaffold app.py');
   const scaffold = [cli, 'scaffold', 'app.py', '--python', python, '--out', scratch];
@@ -82,12 +94,14 @@ async function walk(): Promise<void> {
   await server.says(/reloaded/);
   await show(base, '/portfolio', cookie, 'TypeScript', portfolio);
   await show(base, '/stocks/top', cookie, 'Python', { symbol: 'AMZN' });
+  await show(base, '/portfolio', await logOut(base, cookie), 'TypeScript', { error: 'Log in first.' });
   const newCookie = await logIn(base);
 
-  console.log('\n5. Rollback: one more edit, and no restart. Python takes both cookies.');
+  console.log(
+    '\n5. Rollback: one more edit, and no restart. Python knows the user who logged in at the port.',
+  );
   writeModes({ login: 'legacy', portfolio: 'legacy', stock: 'legacy' });
   await server.says(/reloaded/);
-  await show(base, '/portfolio', cookie, 'Python', portfolio);
   await show(base, '/portfolio', newCookie, 'Python', portfolio);
 }
 

@@ -26,11 +26,12 @@ test('the example walks a Bottle service from scaffold to rollback', { timeout: 
   expect(scaffold).toMatch(
     /app\.py:\d+ top_stock\n +app\.get\('\/stocks\/top'.*app\.get\('\/stocks\/<symbol>'/s,
   );
-  expect(forward).toMatch(/Python signs a cookie\n.*portfolio: Python answers \{"user": "ada"/);
+  expect(forward).toMatch(/Python starts a Beaker session\n.*portfolio: Python answers \{"user": "ada"/);
   expect(shadow).toContain('"where":"$.price","legacy":"114.18","port":"114"');
   expect(shadow).toContain('/portfolio: 1 matching, 0 different');
-  expect(live).toMatch(/portfolio: TypeScript answers .*"user":"ada".*TypeScript signs a cookie/s);
-  expect(rollback.match(/portfolio: Python answers \{"user": "ada"/g)).toHaveLength(2);
+  expect(live).toMatch(/portfolio: TypeScript answers .*"user":"ada".*TypeScript starts a Beaker session/s);
+  expect(live).toMatch(/Python ends the session\n.*TypeScript answers .*Log in first/);
+  expect(rollback).toMatch(/portfolio: Python answers \{"user": "ada"/);
 });
 
 test.each(hosts)(

@@ -1,18 +1,21 @@
 """The service that is being replaced. It knows nothing of the migration."""
-import hashlib
 import os
 
 import bottle
+from beaker.middleware import SessionMiddleware
 from bottle import abort, redirect, request, response
 
-SECRET = os.environ.get('COOKIE_SECRET', 'only for this example')
-# Bottle 0.12 always signs with MD5. Later versions have to be told to.
-SIGNING = {'secret': SECRET} if bottle.__version__ < '0.13' else {'secret': SECRET, 'digestmod': hashlib.md5}
+SESSIONS = {
+    'session.type': 'cookie',
+    'session.validate_key': os.environ.get('SESSION_VALIDATE_KEY', 'only for this example'),
+    'session.httponly': True,
+}
 
 PRICES = {'AAPL': 114.18, 'AMZN': 312.99, 'MSFT': 49.58}
 HOLDINGS = {'ada': {'AAPL': 10, 'MSFT': 4}}
 
 app = bottle.Bottle()
+application = SessionMiddleware(app, SESSIONS)
 
 
 @app.error(401)
@@ -22,13 +25,21 @@ def ask_for_login(error):
 
 
 def current_user():
-    return request.get_cookie('user', **SIGNING) or abort(401)
+    return request.environ['beaker.session'].get('user') or abort(401)
 
 
 @app.post('/login')
 def login():
-    response.set_cookie('user', request.forms.getunicode('name'), path='/', httponly=True, **SIGNING)
+    session = request.environ['beaker.session']
+    session['user'] = request.forms.getunicode('name')
+    session.save()
     redirect('/portfolio')
+
+
+@app.post('/logout')
+def logout():
+    request.environ['beaker.session'].delete()
+    return {'user': None}
 
 
 @app.get('/portfolio')
@@ -53,6 +64,6 @@ if __name__ == '__main__':
     from wsgiref.simple_server import make_server
 
     # Unlike app.run(), this can say which port it got for PORT=0.
-    server = make_server('127.0.0.1', int(os.environ.get('PORT', 8081)), app)
+    server = make_server('127.0.0.1', int(os.environ.get('PORT', 8081)), application)
     print('Listening on http://127.0.0.1:%d/' % server.server_port, flush=True)
     server.serve_forever()
