@@ -18,7 +18,7 @@ const app = new Bottle({
   logger: { error: () => tally.logged++, warn: () => {} },
   config: { 'limits.memory': 1024 },
 });
-const migration = app.install(new Migration({ legacy: process.argv[2] }));
+const migration = app.install(new Migration({ legacy: process.argv[2], maxUpload: Infinity }));
 const id = () => request.query.get('id');
 const failAt = (place) => {
   if (request.query.get('fail') === place) throw new Error(`Planted in ${place}`);
@@ -48,7 +48,7 @@ app.get('/stream', async function* () {
     tally.openGenerators--;
   }
 });
-app.route('/legacy', { method: ['GET', 'POST'] }, migration.forward);
+app.route(['/legacy', '/legacy/<:path>'], { method: ['GET', 'POST'] }, migration.forward);
 app.get('/shadow', { 'migrate.mode': 'shadow' }, async () => (failAt('port'), id()));
 
 const listeners = [
@@ -57,6 +57,7 @@ const listeners = [
   requestListener(app),
 ];
 const servers = listeners.map((listener) => createServer(listener).listen(0, '127.0.0.1'));
+for (const server of servers) migration.acceptUpgrades(server);
 await Promise.all(servers.map((server) => once(server, 'listening')));
 process.send(servers.map((server) => server.address().port));
 
@@ -66,6 +67,7 @@ process.on('message', async () => {
   const heapMb = Number(((heapUsed + arrayBuffers) / 1e6).toFixed(1));
   process.send({
     heapMb,
+    peakRssMb: Math.round(process.resourceUsage().maxRSS / 1000),
     descriptors: readdirSync('/dev/fd').length,
     tempFiles: readdirSync(tmpdir()).length,
     ...tally,

@@ -2,17 +2,20 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
-import { Agent, createServer, request } from 'node:http';
+import { Agent, request } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
+import { converse, legacy, LARGE_SIZE, moveLargeBodies } from './soak-forwarding.mjs';
 
 const CLIENTS = 48;
 const WARM_UP_REQUESTS = 20_000;
 const MAX_MINUTES = 15;
 /** Room for code that the JIT compiler goes on making. Keeping 16 bytes for each request would exceed it. */
 const HEAP_ALLOWANCE_MB = 3;
+/** Buffers wait for the collector, some tens of megabytes at a time. */
+const LARGE_BODY_ALLOWANCE_MB = 120;
 const total = Number(
   parseArgs({ options: { requests: { type: 'string', default: '200000' } } }).values.requests,
 );
@@ -22,7 +25,7 @@ const multipart = (id) =>
 const upload = { type: 'multipart/form-data; boundary=B', body: multipart };
 const json = { type: 'application/json', body: (id) => JSON.stringify({ id }) };
 
-/** `expect` lists what may come of it: statuses, `broken` for a broken connection, or `left`. */
+/** `expect` lists what may come of it: statuses, `broken` for a broken connection, or `left`. A kind with an `ending` is a WebSocket. */
 // prettier-ignore
 const KINDS = [
   { path: '/echo', expect: [200] },
@@ -43,15 +46,26 @@ const KINDS = [
   { path: '/legacy', ...upload, expect: [200, 502, 'broken'] },
   { path: '/legacy', ...upload, leave: 'mid-upload', expect: ['left'] },
   { path: '/legacy', leave: 'mid-stream', expect: ['left', 502, 'broken'] },
+  { path: '/legacy/whole', expect: [200, 502] },
+  { path: '/legacy/whole', ...json, expect: [200, 502] },
+  { path: '/legacy/whole', ...upload, isChunked: true, expect: [200, 502] },
+  { path: '/legacy/whole', fail: 'after', expect: [500] },
+  { path: '/legacy/cut', expect: ['broken', 502] },
+  { path: '/legacy/a%2Fb', expect: [400] },
+  ...['close', 'reset', 'cut'].map((ending) => ({ path: '/legacy', ending, expect: [ending, 502, 'broken'] })),
+  { path: '/legacy', ending: 'close', leave: 'mid-handshake', expect: ['left'] },
+  { path: '/legacy/private', ending: 'close', expect: [403, 502] },
+  ...['before', 'after'].map((fail) => ({ path: '/legacy', ending: 'close', fail, expect: [500] })),
   { path: '/shadow', expect: [200, 502, 'broken'] },
   { path: '/shadow', fail: 'port', expect: [200, 502, 'broken'] },
   { path: '/missing/..', expect: [404] },
 ];
 
-function exchange(port, agent, { path, fail = '', type, body, leave }, id) {
+function exchange(port, agent, { path, fail = '', type, body, leave, isChunked }, id) {
   return new Promise((resolve) => {
     const content = body?.(id);
-    const headers = content ? { 'content-type': type, 'content-length': content.length } : {};
+    const framing = isChunked ? { 'transfer-encoding': 'chunked' } : { 'content-length': content?.length };
+    const headers = content ? { 'content-type': type, ...framing } : {};
     const req = request({
       host: '127.0.0.1',
       port,
@@ -81,15 +95,6 @@ function exchange(port, agent, { path, fail = '', type, body, leave }, id) {
   });
 }
 
-/** Answers in two pieces, so that it can die in between. While it is dead, it holds its port and drops everyone. */
-const legacy = createServer((req, res) => {
-  req.resume().on('end', () => {
-    res.write(' ');
-    setTimeout(() => res.end(new URL(req.url, 'http://legacy').searchParams.get('id')), 2);
-  });
-});
-let isLegacyDead = false;
-legacy.on('connection', (socket) => isLegacyDead && socket.resetAndDestroy());
 await once(legacy.listen(0, '127.0.0.1'), 'listening');
 
 const folder = mkdtempSync(join(tmpdir(), 'bottle-soak-'));
@@ -121,11 +126,13 @@ async function runAndMeasure(count) {
   const client = async () => {
     while (serial < last) {
       const number = serial++;
-      isLegacyDead = number % 5000 >= 4500;
+      legacy.isDead = number % 5000 >= 4500;
       if (number % 5000 === 4500) legacy.closeAllConnections();
       const kind = KINDS[number % KINDS.length];
-      const outcome = await exchange(ports[number % ports.length], agent, kind, `id${number}`);
-      const key = `${kind.path} ${kind.fail ?? kind.leave ?? ''}: ${outcome}`;
+      const port = ports[Math.floor(number / KINDS.length) % ports.length];
+      const id = `id${number}`;
+      const outcome = await (kind.ending ? converse(port, kind, id) : exchange(port, agent, kind, id));
+      const key = `${kind.path} ${kind.ending ?? ''} ${kind.fail ?? kind.leave ?? ''}: ${outcome}`;
       outcomes[outcome] = (outcomes[outcome] ?? 0) + 1;
       if (!kind.expect.includes(outcome)) unexpected[key] = (unexpected[key] ?? 0) + 1;
     }
@@ -135,9 +142,19 @@ async function runAndMeasure(count) {
   await sleep(500);
   legacy.closeAllConnections();
   await sleep(2000);
+  return measure();
+}
+
+async function measure() {
   server.send('measure');
   return (await once(server, 'message'))[0];
 }
+
+// First, while the peak of memory is still low.
+const idle = await measure();
+for (const port of ports) await moveLargeBodies(port);
+const growth = (await measure()).peakRssMb - idle.peakRssMb;
+console.log(`${LARGE_SIZE / 2 ** 30} GiB each way on each host, to a slow reader, raised the peak by ${growth} MB.`);
 
 const baseline = await runAndMeasure(Math.min(WARM_UP_REQUESTS, total));
 const after = await runAndMeasure(total);
@@ -145,6 +162,7 @@ console.table({ 'after the warm-up': baseline, [`after ${total} more`]: after })
 console.log('Outcomes, warm-up included:', outcomes);
 
 const checks = {
+  'a large body was held in memory': growth > LARGE_BODY_ALLOWANCE_MB,
   'the heap grew': after.heapMb > baseline.heapMb + HEAP_ALLOWANCE_MB,
   'descriptors leaked': after.descriptors > baseline.descriptors,
   'temporary files remain': after.tempFiles > 0,

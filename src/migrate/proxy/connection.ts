@@ -23,7 +23,8 @@ export class Connection {
         if (result[1]) this.adopt(result[1]);
         callback(...result);
       });
-    this.client = new Client(origin, { connect, maxHeaderSize: MAX_HEAD_BYTES });
+    // Nothing is ever pipelined. With 1, undici would schedule work after each reply, for a queue that is empty.
+    this.client = new Client(origin, { connect, maxHeaderSize: MAX_HEAD_BYTES, pipelining: 2 });
   }
 
   dispatch(options: Dispatcher.DispatchOptions, handler: Dispatcher.DispatchHandler): void {

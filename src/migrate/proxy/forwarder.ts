@@ -9,7 +9,7 @@ import { type Caller, forward } from './forward.js';
 import { RefusalLog } from './refusal-log.js';
 import { Service, type ServiceOptions } from './service.js';
 import type { ForwardOptions } from './settings.js';
-import { readPem } from './tls.js';
+import { checkCredentials } from './tls.js';
 import { type UpgradeOptions, Upgrades } from './upgrades.js';
 
 /** One migration's connections to legacy services. */
@@ -20,8 +20,8 @@ export class Forwarder {
   private readonly upgrades = new Upgrades();
 
   constructor(options: ForwardOptions) {
-    // A missing file should stop the program as it starts, and not fail its first request.
-    for (const name of ['ca', 'cert', 'key'] as const) readPem(name, options[name]);
+    // A missing file or a wrong key should stop the program as it starts, and not fail its first request.
+    checkCredentials(options);
   }
 
   /**

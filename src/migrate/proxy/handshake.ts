@@ -48,7 +48,7 @@ export class Handshake {
   /** The service has switched protocols on this socket. */
   accept(service: Socket): void {
     this.service?.destroy();
-    this.service = service;
+    this.service = service.on('error', ignore);
     this.claimSocket();
     if (this.res.socket !== this.client || this.client.destroyed) service.destroy();
   }
@@ -113,6 +113,9 @@ function relay(from: Socket, to: Socket): void {
   from.pipe(to, { end: false });
   from.on('end', () => to.destroySoon());
   from.on('close', () => {
-    if (!from.readableEnded) to.destroy();
+    if (!from.readableEnded || to.readableEnded) to.destroy();
   });
 }
+
+/** A socket that fails also closes, and that is heard. */
+export function ignore(): void {}

@@ -172,7 +172,7 @@ function toBooleanOr<Word extends string>(word: Word): (value: unknown) => boole
 }
 
 /** The value may be a private key, so the error does not show it. */
-function toPem(value: unknown): string {
+export function toPem(value: unknown): string {
   if (typeof value === 'string' && value !== '') return value;
   const texts = toList(value).map((item) =>
     item instanceof Uint8Array ? Buffer.from(item).toString() : item,

@@ -1,13 +1,21 @@
 import { readFileSync } from 'node:fs';
 import { createSecureContext, type SecureContext } from 'node:tls';
 import { BottleError, messageOf } from '../../util/errors.js';
-import { isPemText } from './settings.js';
+import { type ForwardOptions, isPemText, toPem } from './settings.js';
 
 /** Each is PEM text, or the name of a file. */
 export interface Credentials {
   readonly ca?: string | undefined;
   readonly cert?: string | undefined;
   readonly key?: string | undefined;
+}
+
+/** The config may still give the other half of a pair. */
+export function checkCredentials(options: ForwardOptions): void {
+  const [, cert, key] = (['ca', 'cert', 'key'] as const).map((name) =>
+    readPem(name, options[name] === undefined ? undefined : toPem(options[name])),
+  );
+  if (cert && key) toSecureContext({ cert, key });
 }
 
 export function toSecureContext({ ca, cert, key }: Credentials): SecureContext {
@@ -28,8 +36,8 @@ export function toSecureContext({ ca, cert, key }: Credentials): SecureContext {
 }
 
 /** A key that has lost its first line passes for a file's name, so errors do not repeat the name. */
-export function readPem(setting: keyof Credentials, source: unknown): string | undefined {
-  if (typeof source !== 'string') return undefined;
+function readPem(setting: keyof Credentials, source: string | undefined): string | undefined {
+  if (source === undefined) return undefined;
   let text: string;
   try {
     text = isPemText(source) ? source : readFileSync(source, 'utf8');

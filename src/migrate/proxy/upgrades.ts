@@ -5,7 +5,7 @@ import { Server as TlsServer } from 'node:tls';
 import { inspect } from 'node:util';
 import { declaredLength } from '../../http/body/incoming.js';
 import { BottleError } from '../../util/errors.js';
-import { Handshake } from './handshake.js';
+import { Handshake, ignore } from './handshake.js';
 
 /** The options of `migration.acceptUpgrades`. */
 export interface UpgradeOptions {
@@ -86,5 +86,3 @@ function serveWithoutUpgrade(server: Server, req: IncomingMessage, socket: Socke
   socket.unshift(Buffer.concat([Buffer.from(`${text}\r\n`, 'latin1'), head]));
   server.emit(server instanceof TlsServer ? 'secureConnection' : 'connection', socket);
 }
-
-function ignore(): void {}
