@@ -8,6 +8,7 @@ import type { Rule } from '../routing/rule.js';
 import type { Args } from '../routing/types.js';
 import { BottleError } from '../util/errors.js';
 import type { Bottle } from '../bottle.js';
+import { isRelay } from './relays.js';
 import type { Route } from './route.js';
 
 export interface Mount {
@@ -52,7 +53,8 @@ export class RouteTable {
 
   add(route: Route, rule: Rule): void {
     this.ownNames.add(route.name);
-    this.insert({ rule, route }, route.name);
+    // The other server may well take an id past 2^53.
+    this.insert({ rule: isRelay(route.callback) ? rule.withAnyInteger() : rule, route }, route.name);
   }
 
   mount(prefixText: string, child: RouteTable): void {

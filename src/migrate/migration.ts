@@ -1,5 +1,6 @@
 import type { Server } from 'node:net';
 import type { PluginObject } from '../app/plugins.js';
+import { isRelay, markAsRelay } from '../app/relays.js';
 import type { Route } from '../app/route.js';
 import type { Handler } from '../app/types.js';
 import { layersOf } from '../app/wraps.js';
@@ -21,9 +22,6 @@ import { switchOf } from './rollout/switch.js';
 import { WatchedFiles, type WatchOptions } from './rollout/watched-files.js';
 import { SettingsReader } from './settings.js';
 import { Sides } from './sides.js';
-
-/** Every migration's `forward`, so that one does not take another's for a port. */
-const forwarders = new WeakSet<object>();
 
 /**
  * A plugin that moves routes over from a legacy service one at a time.
@@ -49,7 +47,7 @@ export class Migration implements PluginObject {
     this.#settings = new SettingsReader(options);
     this.#sides = new Sides(this, this.#options, this.#settings, (app) => this.#apps.has(app));
     this.#control = new Control(this, this.#options, this.#settings, (route) => this.#kindOf(route));
-    forwarders.add(this.forward);
+    markAsRelay(this.forward);
   }
 
   /** A handler that lets the legacy side answer. */
@@ -184,6 +182,6 @@ export class Migration implements PluginObject {
   #kindOf({ callback }: Route): 'port' | 'forward' | 'page' {
     const layers = layersOf(callback);
     if (layers.includes(this.page)) return 'page';
-    return layers.some((layer) => forwarders.has(layer)) ? 'forward' : 'port';
+    return layers.some(isRelay) ? 'forward' : 'port';
   }
 }

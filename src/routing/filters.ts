@@ -20,14 +20,23 @@ export const BUILT_IN_FILTERS: Record<string, Filter> = {
   re: (config) => [config ?? '[^/]+'],
   path: () => ['.+?'],
   int: () => [INTEGER, toSafeInteger, integerToUrl],
-  bigint: () => [INTEGER, (text) => BigInt(asciiDigits(text)), integerToUrl],
+  bigint: () => [INTEGER, toBigInt, integerToUrl],
   float: () => ['-?[\\d.]+', toFloat, floatToUrl],
 };
 
-function toSafeInteger(text: string): number {
+export function toSafeInteger(text: string): number {
   const value = toNumber(text);
   if (!Number.isSafeInteger(value)) throw new RangeError('the integer is too large');
   return value + 0; // Turns -0 into 0.
+}
+
+/** A number where that is exact, and otherwise a bigint. */
+export function toAnyInteger(text: string): number | bigint {
+  return Number.isSafeInteger(toNumber(text)) ? toSafeInteger(text) : toBigInt(text);
+}
+
+function toBigInt(text: string): bigint {
+  return BigInt(asciiDigits(text));
 }
 
 function toFloat(text: string): number {

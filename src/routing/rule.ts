@@ -1,7 +1,7 @@
 import { messageOf } from '../util/errors.js';
 import { setOwn } from '../util/objects.js';
 import { FilterRejection, RouteSyntaxError } from './errors.js';
-import type { Filter } from './filters.js';
+import { type Filter, toAnyInteger, toSafeInteger } from './filters.js';
 import { createMatcher, type Matcher } from './matchers.js';
 import type { RoutePath } from './path.js';
 import { type Shape, shapeOf } from './shape.js';
@@ -76,6 +76,14 @@ export class Rule {
       else if (part !== '') parts.push(part);
     }
     return new Rule(prefix.text + slash + this.text, parts);
+  }
+
+  /** This rule, with `int` wildcards that take an integer of any size. */
+  withAnyInteger(): Rule {
+    const parts = this.parts.map((part) =>
+      typeof part !== 'string' && part.toValue === toSafeInteger ? { ...part, toValue: toAnyInteger } : part,
+    );
+    return new Rule(this.text, parts);
   }
 
   /** Equal for rules that differ only in their wildcards' names. */

@@ -154,7 +154,9 @@ async function measure() {
 const idle = await measure();
 for (const port of ports) await moveLargeBodies(port);
 const growth = (await measure()).peakRssMb - idle.peakRssMb;
-console.log(`${LARGE_SIZE / 2 ** 30} GiB each way on each host, to a slow reader, raised the peak by ${growth} MB.`);
+console.log(
+  `${LARGE_SIZE / 2 ** 30} GiB each way on each host, to a slow reader, raised the peak by ${growth} MB.`,
+);
 
 const baseline = await runAndMeasure(Math.min(WARM_UP_REQUESTS, total));
 const after = await runAndMeasure(total);

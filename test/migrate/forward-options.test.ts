@@ -53,7 +53,9 @@ describe('the headers of a sign-on proxy', () => {
     const headers = { ...signedOn, x_forwarded_groups: 'root' };
     for (const passProxyHeaders of [true, false]) {
       for (const trusts of [true, false])
-        await send(await hosts[name](forwardingAll({ legacy: url, passProxyHeaders }).app, trusts), '/', { headers });
+        await send(await hosts[name](forwardingAll({ legacy: url, passProxyHeaders }).app, trusts), '/', {
+          headers,
+        });
     }
     const arrived = seen.map((request) => Object.keys(headers).filter((key) => key in request.headers));
     expect(arrived).toEqual([Object.keys(signedOn), [], [], []]);
@@ -128,9 +130,15 @@ describe('an https service that asks for a certificate', () => {
   });
 
   test('a mistake in them is named, and a key is never shown', async () => {
-    expect(() => new Migration({ key: 'MIIEvsecret' })).toThrow(/^migrate.key is neither PEM text nor a readable file \(ENOENT\)\.$/);
-    expect(() => new Migration({ ca: import.meta.filename.replace(/[^/]*$/, 'support.ts') })).toThrow('not in PEM format');
-    expect(() => new Migration({ cert: clientIdentity.cert, key: serverIdentity.key })).toThrow('must belong together');
+    expect(() => new Migration({ key: 'MIIEvsecret' })).toThrow(
+      /^migrate.key is neither PEM text nor a readable file \(ENOENT\)\.$/,
+    );
+    expect(() => new Migration({ ca: import.meta.filename.replace(/[^/]*$/, 'support.ts') })).toThrow(
+      'not in PEM format',
+    );
+    expect(() => new Migration({ cert: clientIdentity.cert, key: serverIdentity.key })).toThrow(
+      'must belong together',
+    );
     expect((await ask({ cert: clientIdentity.cert })).app.errors).toMatchObject([
       { message: expect.stringContaining('Set both migrate.cert and migrate.key') },
     ]);
@@ -139,7 +147,8 @@ describe('an https service that asks for a certificate', () => {
 
 test('the service may listen on a Unix socket', async () => {
   const file = join(tmpdir(), `legacy ${process.pid}.sock`);
-  const redirecting = (req, res) => res.writeHead(303, { location: `http://${req.headers.host}${req.url}/next` }).end();
+  const redirecting = (req, res) =>
+    res.writeHead(303, { location: `http://${req.headers.host}${req.url}/next` }).end();
   await started(createServer(redirecting), file);
   const base = await serve(forwardingAll({ legacy: `unix:${file}` }).app, '/pre');
   expect((await send(base, '/pre/x')).headers.location).toBe(`${base}/pre/x/next`);

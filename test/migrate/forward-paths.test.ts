@@ -34,7 +34,7 @@ describe.each(everyServer)("with checkPaths: 'rules', on $name", (server) => {
   test("any spelling of a wildcard's value goes on as sent", async () => {
     const { app, seen } = await listingAll();
     const base = await server.serve(app);
-    const paths = [...SPELLINGS, '/unknown/%61//b'];
+    const paths = [...SPELLINGS, '/unknown/%61//b', '/users/a%2F', '/wiki/a%0A', '/packages/%2F'];
     for (const path of paths) await send(base, path);
     expect(seen.map(({ url }) => url)).toEqual(paths);
   });
@@ -42,9 +42,25 @@ describe.each(everyServer)("with checkPaths: 'rules', on $name", (server) => {
   test("dot segments, and spellings that hide a rule's text, are refused", async () => {
     const { app, seen } = await listingAll();
     const base = await server.serve(app);
-    const hiding = ['/%61dmin', '/%61dmin/', '/admin%2Fx', '//admin', '/%2Fadmin/x', '/admin%0A'];
-    const others = ['/users/%40staff', '/jobs%3Apurge', '/w%69ki/a', '/wiki/../admin', '/wiki/a%2F%2e%2E%2Fb'];
-    for (const path of [...hiding, ...others]) expect([path, (await send(base, path)).status]).toEqual([path, 400]);
+    const hiding = [
+      '/%61dmin',
+      '/%61dmin/',
+      '/admin%2Fx',
+      '/admin%2F',
+      '/users/@staff%2F',
+      '//admin',
+      '/%2Fadmin/x',
+      '/admin%0A',
+    ];
+    const others = [
+      '/users/%40staff',
+      '/jobs%3Apurge',
+      '/w%69ki/a',
+      '/wiki/../admin',
+      '/wiki/a%2F%2e%2E%2Fb',
+    ];
+    for (const path of [...hiding, ...others])
+      expect([path, (await send(base, path)).status]).toEqual([path, 400]);
     expect(seen).toEqual([]);
   });
 });
@@ -116,4 +132,14 @@ test('each kind of refusal is logged with its remedy once a minute, and all are 
     expect.stringContaining('and 2 like it'),
   ]);
   expect(await reportOf()).toMatchObject({ refusals: 7 });
+});
+
+test('a route that only forwards takes an int of any size, as Python does', async () => {
+  const { url, seen } = await legacyService();
+  const { app, migration } = migrating({ legacy: url });
+  const ids = [];
+  app.addHook('after_request', ({ request }) => void ids.push(request.urlArgs.id));
+  const base = await serve(app.get('/items/<id:int>', migration.forward));
+  for (const id of ['7', '18446744073709551615']) await send(base, `/items/${id}`);
+  expect([seen[1].url, ids]).toEqual(['/items/18446744073709551615', [7, 18446744073709551615n]]);
 });

@@ -72,10 +72,16 @@ describe.each(everyServer)('on $name', (server) => {
   test.each([
     ['a reset, without a length', 'HTTP/1.0 200 OK\r\n\r\npart', 'resetAndDestroy'],
     ['a close, short of its length', 'HTTP/1.0 200 OK\r\nContent-Length: 9\r\n\r\npart', 'end'],
-    ['a close, without the last chunk', 'HTTP/1.1 200 OK\r\nConnection: close\r\nTransfer-Encoding: chunked\r\n\r\n4\r\npart\r\n', 'end'],
+    [
+      'a close, without the last chunk',
+      'HTTP/1.1 200 OK\r\nConnection: close\r\nTransfer-Encoding: chunked\r\n\r\n4\r\npart\r\n',
+      'end',
+    ],
   ])('a reply that is cut by %s never looks whole', async (_, bytes, cut) => {
     const atOnce = await rawService((socket) => socket.write(bytes, () => socket[cut]()));
-    const later = await rawService((socket) => socket.write(bytes, () => setTimeout(() => socket[cut](), 30)));
+    const later = await rawService((socket) =>
+      socket.write(bytes, () => setTimeout(() => socket[cut](), 30)),
+    );
     for (const legacy of [atOnce, later]) {
       const outcome = await send(await front(legacy), '/').catch(() => ({ status: 'broken' }));
       expect(outcome.status).toBeOneOf(['broken', 502]);
@@ -96,7 +102,9 @@ test('the service hears of a small upload before its end, and of a client that b
 
 test('with readTimeout, a reply may be quiet for longer than timeout', async () => {
   // undici looks at its timers twice a second.
-  const { url } = await legacyService((_req, res) => res.write('a', () => setTimeout(() => res.end('b'), 1600)));
+  const { url } = await legacyService((_req, res) =>
+    res.write('a', () => setTimeout(() => res.end('b'), 1600)),
+  );
   const { app } = forwardingAll({ legacy: url, timeout: 100, readTimeout: Infinity });
   expect((await send(await serve(app), '/')).text).toBe('ab');
 });
@@ -137,12 +145,15 @@ test('a write does not take a connection that the service may be closing, though
   expect(seen.map(({ socket }) => socket === seen[0].socket)).toEqual([true, true, true, false]);
 });
 
-test.each(['plugin', 'handler', 'hook'])('a %s finds a stream, even in a reply that came whole', async (who) => {
-  const { app, migration } = migrating({ legacy: (await legacyService()).url });
-  const shout = async (answer) => ((answer.body = (await text(answer.body)).toUpperCase()), answer);
-  const wrap = (handler) => async (args, context) => shout(await handler(args, context));
-  if (who === 'plugin') app.install(wrap);
-  if (who === 'hook') app.addHook('after_request', async ({ response }) => void (await shout(response)));
-  app.get('/', { 'migrate.mode': 'live' }, who === 'handler' ? wrap(migration.forward) : migration.forward);
-  expect((await send(await serve(app), '/')).text).toBe('LEGACY');
-});
+test.each(['plugin', 'handler', 'hook'])(
+  'a %s finds a stream, even in a reply that came whole',
+  async (who) => {
+    const { app, migration } = migrating({ legacy: (await legacyService()).url });
+    const shout = async (answer) => ((answer.body = (await text(answer.body)).toUpperCase()), answer);
+    const wrap = (handler) => async (args, context) => shout(await handler(args, context));
+    if (who === 'plugin') app.install(wrap);
+    if (who === 'hook') app.addHook('after_request', async ({ response }) => void (await shout(response)));
+    app.get('/', { 'migrate.mode': 'live' }, who === 'handler' ? wrap(migration.forward) : migration.forward);
+    expect((await send(await serve(app), '/')).text).toBe('LEGACY');
+  },
+);

@@ -50,7 +50,9 @@ function connect(url, ...rest) {
   return new Promise((resolve, reject) => {
     client.on('error', reject).once('message', () => resolve(client));
     client.on('upgrade', ({ headers }) => (client.headers = headers));
-    client.on('unexpected-response', async (_req, res) => resolve({ status: res.statusCode, text: await text(res) }));
+    client.on('unexpected-response', async (_req, res) =>
+      resolve({ status: res.statusCode, text: await text(res) }),
+    );
   });
 }
 
@@ -160,7 +162,10 @@ test.each(['before', 'after'])('Socket.IO keeps working, attached %s us', async 
   onTestFinished(() => void client.close());
   // Socket.IO ends an upgrade that is not its own if nothing has answered it in a second.
   const forwarded = await connect(`ws://${address}/chat?wait=1200`);
-  expect([await client.timeout(5000).emitWithAck('ask'), `${await echo(forwarded, 'theirs')}`]).toEqual(['ours', 'theirs']);
+  expect([await client.timeout(5000).emitWithAck('ask'), `${await echo(forwarded, 'theirs')}`]).toEqual([
+    'ours',
+    'theirs',
+  ]);
 });
 
 test("another listener's WebSockets stay its own, at once or by skip", async () => {
@@ -178,5 +183,7 @@ test("another listener's WebSockets stay its own, at once or by skip", async () 
 test('acceptUpgrades says what it takes', () => {
   const { migration } = forwardingAll({});
   expect(() => migration.acceptUpgrades(hosts[0].create())).toThrow('the server that listen() returns');
-  expect(() => migration.acceptUpgrades(createServer(), { skip: '/socket.io' })).toThrow('skip is a function');
+  expect(() => migration.acceptUpgrades(createServer(), { skip: '/socket.io' })).toThrow(
+    'skip is a function',
+  );
 });

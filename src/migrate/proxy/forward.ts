@@ -107,8 +107,9 @@ function clientOrigin(request: BaseRequest): Origin {
   }
 }
 
-function targetOf({ queryString }: BaseRequest, { basePath }: Service, { path }: Scope): string {
-  const target = basePath + path.raw + (queryString && `?${queryString}`);
+function targetOf({ queryString, native }: BaseRequest, { basePath }: Service, { path }: Scope): string {
+  const hasQuery = queryString !== '' || native.req.url!.endsWith('?');
+  const target = basePath + path.raw + (hasQuery ? `?${queryString}` : '');
   // What the client sent fits a request line. What a hook has assigned may not.
   return target.replace(/[^!-\xff]+/g, percentEncode);
 }

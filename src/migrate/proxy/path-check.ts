@@ -7,6 +7,8 @@ import type { BaseRequest } from '../../http/request.js';
 import { Refusal } from './errors.js';
 
 const DOT_SEGMENT = /\/\.\.?(?:\/|$)/;
+const SLASHES_AT_END = /(?<!\/)\/+$/;
+const ANY_SLASHES_AT_END = /(?<!\/|%2f)(?:\/|%2f)+$/i;
 const MAY_BE_READ_TWO_WAYS = /%|\/[/.]/;
 /** A first segment that is empty, or has an escaped letter, digit, `-`, `_`, slash or final line feed. */
 const ODD_START = /^\/(?:\/|[^/]*%(?:2[df]|3\d|[46][1-9a-f]|[57][\da]|5f|0a$))/i;
@@ -40,7 +42,7 @@ export function checkPath(
   if (hidesRule(router, path)) {
     if (forPort) throw redirectToPlainPath(request, scope);
     throw refusal(
-      "a spelling that hides a rule's own text",
+      "a spelling that hides a rule's text",
       'The client should spell it as the rule does. If no guard depends on the path, set migrate.check_paths to false.',
     );
   }
@@ -57,22 +59,24 @@ export function checkPath(
     );
 }
 
-/** Whether Python would match the path to another rule than a guard does, with or without a trailing slash. */
+/** Whether Python would match the path to another rule than a guard does. */
 function hidesRule(router: Router, path: RoutePath): boolean {
-  const asSent = path.raw.replace(/(?<!\/)\/+$/, '');
-  const asRead = readByPython(path).replace(/(?<!\/)\/+$/, '');
-  const pairs = [
-    [path.raw, path.text],
-    [asSent, asRead],
-    [`${asSent}/`, `${asRead}/`],
-  ] as const;
-  return pairs.some(([raw, text]) => {
-    const sent = parsePath(raw);
-    const read = { raw, text, disguised: undefined, valid: true };
-    const differsFor = (method: string) =>
-      router.find(method, read)?.entry !== router.find(method, sent)?.entry;
-    // A guard may cover every method, and Python may let a request override its own.
-    return router.methodsAt(read).some(differsFor);
+  if (matchesOtherwise(router, path.text, path.raw)) return true;
+  // Many services add or strip a trailing slash.
+  const read = readByPython(path).replace(SLASHES_AT_END, '');
+  const sent = path.raw.replace(SLASHES_AT_END, '');
+  const trimmed = sent.replace(/%0a$/i, '').replace(ANY_SLASHES_AT_END, '');
+  return ['', '/'].some((end) => matchesOtherwise(router, read + end, sent + end, trimmed + end));
+}
+
+/** `trimmed` counts for a rule that ends in a wildcard, since a guard takes what was cut off for part of the value. */
+function matchesOtherwise(router: Router, text: string, sent: string, trimmed = sent): boolean {
+  const read = { raw: sent, text, disguised: undefined, valid: true };
+  // A guard may cover every method, and Python may let a request override its own.
+  return router.methodsAt(read).some((method) => {
+    const entry = router.find(method, read)?.entry;
+    const endsInWildcard = typeof entry?.rule.parts.at(-1) === 'object';
+    return entry !== router.find(method, parsePath(endsInWildcard ? trimmed : sent))?.entry;
   });
 }
 
