@@ -1,29 +1,13 @@
-import { headerToWire, HOP_BY_HOP, TOKEN } from '../http/header-dict.js';
-import { displayed, visible } from '../migrate/compare/difference.js';
-import { parseJsonPath } from '../migrate/compare/json-path.js';
-import { toBaseUrl } from '../migrate/proxy/base-url.js';
+import { visible } from '../migrate/compare/difference.js';
 import { readRecording } from '../migrate/replay/read.js';
 import type { RecordedRequest } from '../migrate/replay/recording.js';
-import { replay, type ReplayOptions, type Result } from '../migrate/replay/replay.js';
+import { replay, type ReplayOptions } from '../migrate/replay/replay.js';
 import { selectRequests } from '../migrate/replay/select.js';
-import { BottleError, messageOf } from '../util/errors.js';
+import { Tally } from '../migrate/replay/tally.js';
+import { BottleError } from '../util/errors.js';
+import { choiceOf, type CompareFlags, replayOptions } from './compare-flags.js';
+import { asJson, asText } from './compare-output.js';
 import { Progress } from './progress.js';
-
-export interface CompareFlags {
-  writes?: boolean;
-  ignore?: string[];
-  compareHeader?: string[];
-  header?: string[];
-  host?: string;
-  strip?: string;
-  lenient?: boolean;
-  json?: boolean;
-  concurrency: number;
-  timeout: number;
-  maxBody: number;
-}
-
-type Counts = Record<Result['outcome'], number>;
 
 /** So many failures before any answer mean that a service is not there. */
 const MAX_EARLY_FAILURES = 5;
@@ -38,97 +22,76 @@ export async function compare(
   const options = replayOptions(legacy, port, flags);
   const { requests, problems, empty } = await readRecording(file);
   for (const problem of problems) note(`${file}, ${problem}`);
-  const { chosen, skipped } = selectRequests(requests, {
-    writes: flags.writes ?? false,
-    host: flags.host?.toLowerCase().replace(/^https?:\/\/|\/$/g, ''),
-    strip: flags.strip?.replace(/^\/*/, '/').replace(/\/+$/, '') ?? '',
-  });
+  const { chosen, skipped } = selectRequests(requests, choiceOf(flags));
   if (empty.length > 0) skipped.set(`with no request for an app (the first: ${empty[0]})`, empty.length);
   for (const [reason, count] of skipped) note(`Skipped ${count} ${reason}.`);
   if (chosen.length === 0) throw new BottleError('COMPARE', `${file} holds no request to replay.`);
 
   note(`Comparing ${chosen.length} ${chosen.length === 1 ? 'request' : 'requests'}.`);
-  const results: Result[] = [];
-  const counts = await run(chosen, options, (result) => (flags.json ? results.push(result) : print(result)));
-  if (!flags.json) console.log(summary(counts, problems.length));
-  else console.log(JSON.stringify({ version: 1, ...counts, unreadable: problems, results }, undefined, 2));
+  const tally = new Tally();
+  const reasonToStop = await run(chosen, options, tally);
+  console.log('%s', flags.json ? asJson(tally, problems) : asText(tally, problems));
+  if (reasonToStop) note(reasonToStop);
+  for (const remark of remarksOnSides(tally, options)) note(remark);
+  const doubt = whyNothingIsProved(tally, options, flags);
+  if (doubt) note(doubt);
 
-  if (counts.failed > 0 || (problems.length > 0 && !flags.lenient)) return 2;
-  return counts.different > 0 ? 1 : 0;
+  const isIncomplete = tally.answered < chosen.length || (problems.length > 0 && !flags.lenient);
+  if (isIncomplete || doubt) return 2;
+  return tally.counts.different > 0 ? 1 : 0;
 }
 
+/** Gives the reason, if it has stopped early. */
 async function run(
   requests: readonly RecordedRequest[],
   options: ReplayOptions,
-  report: (result: Result) => unknown,
-): Promise<Counts> {
-  const counts = { same: 0, different: 0, partial: 0, failed: 0 };
+  tally: Tally,
+): Promise<string | undefined> {
   const progress = new Progress();
-  let done = 0;
-  for await (const result of replay(requests, options)) {
-    counts[result.outcome]++;
-    if (result.outcome !== 'same') {
-      progress.clear();
-      report(result);
-    }
-    if (++done === MAX_EARLY_FAILURES && counts.failed === done && done < requests.length) {
-      note(`Stopped, since the first ${done} requests got no answer. Are both services running?`);
-      break;
-    }
-    progress.update(`${done} of ${requests.length} compared, ${counts.different} different`);
-  }
-  progress.clear();
-  return counts;
-}
-
-function replayOptions(legacy: string, port: string, flags: CompareFlags): ReplayOptions {
-  const { ignore = [], compareHeader = [], header = [], concurrency, timeout, maxBody } = flags;
+  let reasonToStop: string | undefined;
+  // Differences are grouped at the end, and Ctrl-C must not lose them.
+  const interrupt = () => (reasonToStop = 'Interrupted.');
+  process.once('SIGINT', interrupt);
   try {
-    ignore.forEach(parseJsonPath);
-    return {
-      legacy: toBaseUrl(legacy),
-      port: toBaseUrl(port),
-      ignore,
-      headers: undefined,
-      addHeaders: compareHeader.map(toHeaderName),
-      extraHeaders: header.map(toHeader),
-      concurrency,
-      timeout,
-      maxBody,
-    };
-  } catch (cause) {
-    throw new BottleError('COMPARE', messageOf(cause), { cause });
+    for await (const replayed of replay(requests, options)) {
+      tally.add(replayed);
+      const { total, answered, counts } = tally;
+      if (total === MAX_EARLY_FAILURES && answered === 0 && total < requests.length)
+        reasonToStop = `Stopped, since the first ${total} requests got no answer. Are both services running?`;
+      if (reasonToStop) break;
+      progress.update(`${total} of ${requests.length} compared, ${counts.different} different`);
+    }
+  } finally {
+    process.off('SIGINT', interrupt);
+    progress.clear();
   }
+  return reasonToStop;
 }
 
-function toHeaderName(name: string): string {
-  if (TOKEN.test(name)) return name.toLowerCase();
-  throw new TypeError(`${JSON.stringify(name)} is not a header name`);
+function* remarksOnSides(tally: Tally, { port }: ReplayOptions): Generator<string> {
+  const { answered, hasMigration, portedAtLegacy, refusedWrites } = tally;
+  if (answered > 0 && !hasMigration)
+    yield `No migration answered at ${port.href}, so ${answered} of ${answered} count as answers from a port.`;
+  if (portedAtLegacy > 0) yield `At the legacy URL, a port gave ${portedAtLegacy} of the answers.`;
+  if (refusedWrites > 0)
+    yield `--ask-ports was refused for ${refusedWrites} of the writes, whose routes lack migrate.shadow_writes.`;
 }
 
-function toHeader(line: string): [name: string, value: string] {
-  const [, given, value] = /^([^:]+):\s*(\P{Cc}*)$/u.exec(line) ?? [];
-  if (given === undefined || value === undefined) throw new TypeError("write a header as 'Name: value'");
-  const name = toHeaderName(given);
-  if (HOP_BY_HOP.has(name) || name === 'content-length')
-    throw new TypeError(`the header ${given} cannot be set`);
-  return [name, headerToWire(value)];
+/** Why finding no difference would say nothing about a port. */
+function whyNothingIsProved(tally: Tally, options: ReplayOptions, flags: CompareFlags): string | undefined {
+  const { answered, fromPort, counts, hasMigration } = tally;
+  if (answered === 0) return undefined;
+  if (fromPort === 0 && !flags.allowForwarded) {
+    const remedy = flags.askPorts
+      ? 'Replay requests for a ported route'
+      : 'Use --ask-ports for routes that are not live';
+    return `No port was compared: the migration left its requests to the legacy side. ${remedy}, or use --allow-forwarded to check the forwarding itself.`;
+  }
+  if (hasMigration && !flags.askPorts && options.legacy.href === options.port.href)
+    return "Each side was compared with itself. Give the legacy service's own URL, or use --ask-ports.";
+  return counts.partial === answered ? 'No body was compared.' : undefined;
 }
 
 function note(text: string): void {
   console.error('%s', visible(text));
-}
-
-function print({ method, url, place, outcome, differences }: Result): void {
-  const lines = [`${method} ${url} (${place})`];
-  if (outcome === 'partial') lines.push('  the bodies are past --max-body, and were not compared');
-  for (const { where, legacy, port } of differences)
-    lines.push(`  ${where}`, `    legacy: ${displayed(legacy)}`, `    port:   ${displayed(port)}`);
-  console.log('%s\n', lines.map(visible).join('\n'));
-}
-
-function summary({ same, different, partial, failed }: Counts, unreadable: number): string {
-  const rarer = Object.entries({ 'too large': partial, 'without an answer': failed, unreadable });
-  const others = rarer.filter(([, count]) => count > 0).map(([what, count]) => `${count} ${what}`);
-  return `${[`${same} same`, `${different} different`, ...others].join(', ')}.`;
 }

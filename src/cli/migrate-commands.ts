@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { CompareFlags } from './compare.js';
+import type { CompareFlags } from './compare-flags.js';
 import { addScaffoldCommand } from './scaffold-command.js';
 import { wholeNumber } from './whole-number.js';
 
@@ -10,16 +10,22 @@ export function addMigrateCommands(program: Command): void {
     .command('compare')
     .summary('replay recorded requests against two services, and compare their answers')
     .description(
-      'Replay a HAR file, an access log or a list of URLs against two services, and compare their answers.\n\nExits with 0 if all are the same, 1 if some differ, and 2 if a line could not be read, a request got no answer or nothing was compared.',
+      'Replay a HAR file, an access log, a JSON Lines log, a CSV file or a list of URLs against two services, and compare their answers.\n\nExits with 0 if all are the same, 1 if some differ, and 2 if a line could not be read, a request got no answer or no port was compared.',
     )
     .argument('<file>', 'the recorded requests, or - for standard input')
     .argument('<legacy>', 'the base URL of the legacy service')
     .argument('<port>', 'the base URL of the ported service')
     .option('--writes', 'also replay POST, PUT, PATCH and DELETE, on both sides')
+    .option('--ask-ports', 'have a migration answer with its ports in any mode; needs BOTTLE_COMPARE_SECRET')
+    .option('--allow-forwarded', 'do not fail if a migration forwards every request')
     .option('-i, --ignore <path>', 'a JSON path that may differ, such as items[*].id (repeatable)', collect)
+    .option('--ignore-text <regexp>', 'text that may differ, such as a CSRF token (repeatable)', collect)
+    .option('--ignore-header <name>', 'a header that may differ (repeatable)', collect)
+    .option('--compare-header <name>', 'a header to compare with its whole value (repeatable)', collect)
+    .option('--learn-noise', 'send a read that differs to the legacy side again, and leave out what changes')
     .option(
-      '--compare-header <name>',
-      'a header to compare beside Content-Type and Location (repeatable)',
+      '--redact <name>',
+      'a header, parameter or JSON key whose value is not printed (repeatable)',
       collect,
     )
     .option('-H, --header <header>', "a header to send, such as 'Cookie: a=1' (repeatable)", collect)

@@ -70,6 +70,59 @@ test('--json prints the counts and the differences as data', async () => {
   });
 });
 
+test('a difference that many requests share is printed once', async () => {
+  const port = (req, res) => answering(req.url === '/3' ? '{"a":2}' : '{"a":1}', undefined, 201)(req, res);
+  const { stdout } = await compare('/1\n/2\n/3\n/4\n/5\n', { port });
+  expect(stdout).toBe(`GET /1 (line 1)
+GET /2 (line 2)
+GET /3 (line 3)
+and 2 more, 5 requests in all
+  status
+    legacy: 200
+    port:   201
+
+GET /3 (line 3)
+  $.a
+    legacy: 1
+    port:   2
+
+0 same, 5 different.
+`);
+});
+
+test('many values at one place are summed up', async () => {
+  const port = (req, res) => answering(JSON.stringify({ a: req.url }))(req, res);
+  const { stdout } = await compare(Array.from({ length: 11 }, (_, n) => `/${n}`).join('\n'), { port });
+  expect(stdout).toContain('The most frequent places:\n  11  $.a\n');
+});
+
+test("with a Host header, each side's address is that one", async () => {
+  const echo = (base) => (req, res) => {
+    const url = `http://${req.headers.host}${base}/next`;
+    answering(JSON.stringify({ url }), undefined, 201, { location: url })(req, res);
+  };
+  const urls = (legacy, port) => [legacy, `${port}/api`];
+  const flags = ['-H', 'Host: shop.test'];
+  expect((await compare('/a', { legacy: echo(''), port: echo('/api'), urls, flags })).code).toBe(0);
+  expect((await compare('/a', { legacy: echo('/api'), port: echo('/api'), urls, flags })).code).toBe(0);
+});
+
+test('text, headers and noise can be left out', async () => {
+  let count = 0;
+  const page = (side) => (req, res) =>
+    answering(`Made by ${side} for visit number ${count++}`, 'text/plain', 200, { 'x-side': side })(req, res);
+  const flags = ['--ignore-text', 'by \\w+', '--ignore-header', 'X-Side', '--learn-noise'];
+  expect(await compare('/a', { legacy: page('Python'), port: page('Node'), flags })).toMatchObject({
+    code: 0,
+    stdout: 'Left out as noise:\n  body: the number after “for visit number ”\n\n1 same, 0 different.\n',
+  });
+});
+
+test('a run in which no body was compared does not pass', async () => {
+  const { code, stdout } = await compare('/a', { flags: ['--max-body', '2'] });
+  expect([code, stdout]).toEqual([2, expect.stringContaining('0 same, 0 different, 1 partly compared.')]);
+});
+
 describe('a HAR file', () => {
   const headers = Object.entries({
     ':authority': 'shop.test',
@@ -180,8 +233,54 @@ describe('reading', () => {
     ['  https://ada:pw@shop.test?é#top ', 'GET /?%C3%A9'],
     ['delete\t/a HTTP/1.1', 'DELETE /a'],
     ['"/a,b"', 'GET /a,b'],
+    ['/map/52.5,13.4', 'GET /map/52.5,13.4'],
+    ['/items?ids=1,2', 'GET /items?ids=1,2'],
+    ['GET /b,3', 'GET /b,3'],
+    ['{"url":"/a"}', 'GET /a'],
+    ['{"method":"put","path":"/a","query":"b=1","took":NaN}', 'PUT /a?b=1'],
+    ['{"level":30,"req":{"method":"GET","url":"/a?b=1"},"msg":"request completed"}', 'GET /a?b=1'],
+    ['{"request":{"method":"HEAD","host":"shop.test","uri":"/a","headers":{"Accept":["*/*"]}}}', 'HEAD /a'],
+    ['{"request":"GET /a%20b?c HTTP/1.1","uri":"/a b"}', 'GET /a%20b?c'],
+    ['{"request_method":"GET","uri":"/a","request_uri":"/a?b"}', 'GET /a?b'],
+    ['{"httpRequest":{"requestMethod":"POST","requestUrl":"https://shop.test/a"}}', 'POST /a'],
+    ['{"http":{"request":{"method":"GET"}},"url":{"path":"/a","query":"b"}}', 'GET /a?b'],
+    ['{"log":"::1 - - [21/Dec/2026 12:00:00] \\"GET /a HTTP/1.1\\" 200 1\\n","stream":"stderr"}', 'GET /a'],
   ])('the line %j is %s', async (line, expected) => {
     expect(lines(await read(line))).toEqual([expected]);
+  });
+
+  test('a JSON Lines log gives headers and bodies, and its other lines are told from broken ones', async () => {
+    const headers = { cookie: '[Redacted]', 'x-a': '1', 'content-length': '7' };
+    const records = [
+      { level: 'info', msg: 'opened', path: '/var/db' },
+      { req: { method: 'POST', url: '/a', headers, body: { n: 1 } } },
+      { req: { method: 'POST', url: '/b', headers } },
+    ];
+    const log = ['{"cut', ...records.map((record) => JSON.stringify(record))].join('\n');
+    expect(await read(log)).toMatchObject({
+      problems: [expect.stringMatching(/^line 1: not valid JSON/)],
+      empty: ['line 2'],
+      requests: [
+        {
+          headers: [
+            ['x-a', '1'],
+            ['content-type', 'application/json'],
+          ],
+          body: Buffer.from('{"n":1}'),
+        },
+        { target: '/b', lacksBody: true },
+      ],
+    });
+  });
+
+  test.each([',', ';', '\t'])('a table with %j is read by the names of its columns', async (separator) => {
+    const table = 'Count|Method|URL\n3|GET|/b\n1|post|"/c,d"\n'.replaceAll('|', separator);
+    expect(lines(await read(table))).toEqual(['GET /b', 'POST /c,d']);
+  });
+
+  test.each(['/b,3', '/b;3', '"/b",3', '/a?x=1,GET\n/b,GET'])('%j is not taken for a URL', async (text) => {
+    const { requests, problems } = await read(text);
+    expect([requests, problems[0]]).toEqual([[], expect.stringMatching(/^line 1: .*CSV/)]);
   });
 
   test("a server's banner and its lines for empty connections are no problem", async () => {

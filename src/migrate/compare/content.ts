@@ -8,7 +8,7 @@ import { HTTPError } from '../../http/response.js';
 import type { Awaitable } from '../../util/awaitable.js';
 import { charsetFromBom, decodeText, isKnownCharset, isUtf8Label } from '../../util/charset.js';
 import { type Answer, contentTypeOf, headerValues } from './answer.js';
-import { parseJson } from './json-values.js';
+import { isCompactFormOf, parseJson } from './json-values.js';
 
 export interface Content {
   /** Decompressed. */
@@ -77,8 +77,10 @@ function textOf(bytes: Buffer, type: string): string | undefined {
 /** The values of two bodies, if both are JSON and are meant as such. */
 export function jsonOf(first: Content, second: Content): [unknown, unknown] | undefined {
   if (!isMeantAsJson(first) && !isMeantAsJson(second)) return undefined;
-  const one = parseJson(first.text ?? '');
-  const other = one === undefined ? undefined : parseJson(second.text ?? '');
+  const [text, otherText] = [first.text ?? '', second.text ?? ''];
+  const one = parseJson(text);
+  if (one === undefined) return undefined;
+  const other = isCompactFormOf(text, otherText) ? one : parseJson(otherText);
   return other === undefined ? undefined : [one, other];
 }
 

@@ -16,7 +16,7 @@ interface Cookie {
   readonly expiry: Moment | undefined;
 }
 
-const FRESH_NAME = /sess|token|[cx]srf|nonce|auth|jwt|(?:^|[^a-z])(?:[su]?id|sig|state)$/i;
+const FRESH_NAME = /sess|token|[cx]srf|nonce|jwt|(?:^|[^a-z])(?:sid|sig)$/i;
 /** The attributes that decide whether a deletion reaches its cookie. */
 const REACH = new Set(['domain', 'path', 'partitioned']);
 
@@ -118,7 +118,10 @@ function isBlank({ value }: Cookie): boolean {
   return /^(?:|undefined|null)$/.test(value);
 }
 
-/** An identifier, a signature or a time, unlike `dark`, `en-GB` or `3`. */
+/** An identifier, a signature or a time, unlike `dark`, `en-GB`, `3` or `/account/settings`. */
 function looksGenerated({ value }: Cookie): boolean {
-  return value.length >= 16 || (value.length >= 8 && /\d/.test(value));
+  return (
+    (value.length >= 8 && /\d/.test(value)) ||
+    (value.length >= 16 && /[A-Z].*[A-Z].*[A-Z]|^[a-f]+$/.test(value))
+  );
 }

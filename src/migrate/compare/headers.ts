@@ -21,6 +21,10 @@ const NOT_COUNTED = new Set([
 ]);
 /** Their values are new in each answer, or count down with each. */
 const FRESH = /[cx]srf|nonce|^(?:x-)?rate-?limit(?:-remaining|-reset)?$/;
+/** A hash or a file's size and time, unlike a version that the app has chosen. */
+const MADE_TAG = /[\w+/-]{12}/;
+/** Express adds one to every answer, unasked. */
+const EXPRESS_TAG = /^W\/"[\da-f]+-[\w+/]{27}"$/;
 
 type Pair = readonly [legacy: Answer, port: Answer];
 
@@ -92,8 +96,7 @@ function isLocation(name: string): boolean {
 function isSameHeader(name: string, pair: Pair, isWhole: boolean, terms: Terms): boolean {
   const [legacy, port] = pair;
   const [old, ported] = [headerValues(legacy, name), headerValues(port, name)];
-  // Each framework makes its own tags, and Express adds a weak one to everything.
-  if (name === 'etag' && !isWhole) return ported.length > 0 || old.every((tag) => tag.startsWith('W/'));
+  if (name === 'etag' && !isWhole && isSameValidation(old[0], ported[0])) return true;
   if (name === 'content-type' && pair.every(({ status }) => status === 204 || status === 304)) return true;
   if (old.length === 1 && ported.length === 1) {
     if (FRESH.test(name) && !isWhole) return !old[0] === !ported[0];
@@ -104,6 +107,13 @@ function isSameHeader(name: string, pair: Pair, isWhole: boolean, terms: Terms):
   const mask = (text: string) => maskNoisyWords(text, name, terms.noise);
   // Patterns that are meant for a page could hide any header, such as a `max-age`.
   return isSameText(mask(one), mask(other), isLocation(name) ? terms : withoutPatterns(terms));
+}
+
+/** Each framework makes its own tags, so what counts is that a client can still revalidate. */
+function isSameValidation(legacy: string | undefined, port: string | undefined): boolean {
+  if (legacy === undefined) return true;
+  if (port === undefined) return EXPRESS_TAG.test(legacy);
+  return MADE_TAG.test(legacy) || MADE_TAG.test(port);
 }
 
 function withoutPatterns(terms: Terms): Terms {

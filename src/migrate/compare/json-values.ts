@@ -8,6 +8,10 @@ const MAY_NEED_MARK = /[\d.]{16}|\d[eE][+-]?\d{3}|NaN|Infinity/;
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"?|(-?(?:\d[\d.eE+-]*|Infinity)|NaN)(\s*:)?/g;
 const NUMBER = /^(-?)(0|[1-9]\d*)(?:\.(\d+))?(?:[eE]([+-]?\d+))?$/;
 const NOT_FINITE = /^(?:NaN|-?Infinity)$/;
+const MAX_QUICK_DEPTH = 64;
+const SPACE = 0x20;
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
 
 export type Container = Record<string | number, unknown>;
 
@@ -18,6 +22,21 @@ export function parseJson(text: string): unknown {
   } catch {
     return undefined;
   }
+}
+
+/** Whether `compact` is this valid JSON without the spaces that Python puts in. That spares a second parse. */
+export function isCompactFormOf(json: string, compact: string): boolean {
+  let at = 0;
+  let isInString = false;
+  let isEscaped = false;
+  for (let index = 0; index < json.length; index++) {
+    const code = json.charCodeAt(index);
+    if (code === SPACE && !isInString) continue;
+    if (code !== compact.charCodeAt(at++)) return false;
+    if (code === QUOTE && !isEscaped) isInString = !isInString;
+    isEscaped = code === BACKSLASH && !isEscaped;
+  }
+  return at === compact.length;
 }
 
 function markInexact(token: string, number: string | undefined, colon: string | undefined): string {
@@ -52,6 +71,19 @@ export function isSameNumber(one: unknown, other: unknown): boolean {
   const [first, second] = [numberText(one), numberText(other)];
   if (first === undefined || second === undefined) return false;
   return decimalValue(first) === decimalValue(second);
+}
+
+/** A quick way out for the usual case, Python's spelling of the same value. It gives up on deep nesting. */
+export function isPlainlyEqual(one: unknown, other: unknown, depth = 0): boolean {
+  if (one === other) return true;
+  if (!isContainer(one) || !isContainer(other) || depth === MAX_QUICK_DEPTH) return false;
+  if (Array.isArray(one) || Array.isArray(other)) {
+    if (!Array.isArray(one) || !Array.isArray(other) || one.length !== other.length) return false;
+    return one.every((item, index) => isPlainlyEqual(item, other[index], depth + 1));
+  }
+  const keys = Object.keys(one);
+  if (keys.length !== Object.keys(other).length) return false;
+  return keys.every((key) => Object.hasOwn(other, key) && isPlainlyEqual(one[key], other[key], depth + 1));
 }
 
 export function isContainer(value: unknown): value is Container {

@@ -1,7 +1,7 @@
 import { clip, clipPair, type Difference, MAX_DIFFERENCES, MAX_TEXT } from './difference.js';
 import { isNoisyField } from './json-noise.js';
 import { parseJsonPath } from './json-path.js';
-import { isContainer, isSameNumber, numberText, typeOf } from './json-values.js';
+import { isContainer, isPlainlyEqual, isSameNumber, numberText, typeOf } from './json-values.js';
 import { keysTo, leavesOf, type Pair, pathOf } from './json-walk.js';
 import { REDACTED, type Redaction } from './redaction.js';
 import type { Terms } from './rules.js';
@@ -9,6 +9,7 @@ import { isSameText } from './text.js';
 
 /** Compares what `parseJson` has given, by value. */
 export function compareJson(legacy: unknown, port: unknown, terms: Terms): Difference[] {
+  if (isPlainlyEqual(legacy, port)) return [];
   const differences: Difference[] = [];
   for (const pair of leavesOf({ legacy, port, ignored: terms.ignore.map(parseJsonPath) }, false)) {
     if (isSameValue(pair, terms)) continue;

@@ -9,7 +9,7 @@ export const PROBE = 'bottle-compare';
 export const ANSWERED_BY = 'bottle-answered-by';
 /** In the answer to a probe: why the side that it chose did not answer. */
 export const REFUSED = 'bottle-compare-refused';
-/** In the answer to a probe: as JSON, the headers that were replaced to keep it out of caches. */
+/** In the answer to a probe: in the form of a query, the headers that were replaced to keep it out of caches. */
 export const REPLACED = 'bottle-compare-replaced';
 
 /** How far the two clocks may be apart, and so how long a value that has leaked is of use. */

@@ -77,9 +77,11 @@ function markHead({ native: { res }, givenBack }: BaseRequest, probe: Probe): vo
 
   // No cache may hand the answer of a port that is not live to an ordinary client.
   const replaced = res.getHeaderNames().filter((name) => CACHE_HEADER.test(name));
-  const pairs = replaced.flatMap((name) => toList(res.getHeader(name)).map((value) => [name, `${value}`]));
+  const pairs = replaced.flatMap((name) =>
+    toList(res.getHeader(name)).map((value): [string, string] => [name, `${value}`]),
+  );
   for (const name of replaced) res.removeHeader(name);
-  res.setHeader(REPLACED, JSON.stringify(pairs));
+  res.setHeader(REPLACED, new URLSearchParams(pairs).toString());
   res.setHeader('cache-control', 'private, no-store');
 }
 

@@ -1,3 +1,5 @@
+import { METHODS } from 'node:http';
+import { headerToWire, HOP_BY_HOP, TOKEN } from '../../http/header-dict.js';
 import { percentEncode } from '../../routing/path.js';
 
 export interface RecordedRequest {
@@ -14,6 +16,9 @@ export interface RecordedRequest {
   readonly lacksBody?: boolean;
 }
 
+/** What one line or entry says. */
+export type Entry = Omit<RecordedRequest, 'place'>;
+
 export interface Recording {
   readonly requests: RecordedRequest[];
   /** What could not be read, each with its place. */
@@ -22,15 +27,18 @@ export interface Recording {
   readonly empty: string[];
 }
 
+/**
+ * The client sets the first ones anew. Validators came from one side, and would get a 304 from that one alone;
+ * the browser's encodings may include one that cannot be decoded here.
+ */
+const NOT_REPLAYED =
+  /^(?::.*|host|content-length|expect|if-none-match|if-modified-since|if-range|accept-encoding)$/;
+
 /** Why one line or entry cannot be replayed. */
 export class Unreadable extends Error {}
 
 /** Adds what `read` makes of one line or entry. */
-export function addEntry(
-  recording: Recording,
-  place: string,
-  read: () => Omit<RecordedRequest, 'place'> | undefined,
-): void {
+export function addEntry(recording: Recording, place: string, read: () => Entry | undefined): void {
   try {
     const request = read();
     if (request) recording.requests.push({ place, ...request });
@@ -51,4 +59,23 @@ export function splitUrl(url: string): Pick<RecordedRequest, 'host' | 'target'> 
     host: host?.toLowerCase(),
     target: rest.replace(/^(?!\/)/, '/').replace(/[^!-~]+/g, percentEncode),
   };
+}
+
+export function isReplayable(method: string): boolean {
+  return METHODS.includes(method) && method !== 'CONNECT';
+}
+
+/** The recorded headers that can be sent again. `type` is the body's, in case they do not say. */
+export function replayedHeaders(given: Entry['headers'], type: string | undefined): Entry['headers'] {
+  const recorded = given.map(([name, value]) => [name.toLowerCase(), value] as const);
+  const headers = recorded.filter(
+    ([name]) => !NOT_REPLAYED.test(name) && !HOP_BY_HOP.has(name) && name !== 'cookie',
+  );
+  // HTTP/2 sends each cookie as a header of its own.
+  const cookies = recorded.filter(([name]) => name === 'cookie').map(([, value]) => value);
+  if (cookies.length > 0) headers.push(['cookie', cookies.join('; ')]);
+  if (type && !headers.some(([name]) => name === 'content-type')) headers.push(['content-type', type]);
+  const broken = headers.find(([name, value]) => !TOKEN.test(name) || /(?!\t)\p{Cc}/u.test(value));
+  if (broken) throw new Unreadable(`the header ${JSON.stringify(broken[0])} cannot be sent`);
+  return headers.map(([name, value]) => [name, headerToWire(value)]);
 }

@@ -1,0 +1,78 @@
+import { headerToWire, HOP_BY_HOP } from '../http/header-dict.js';
+import { parseJsonPath } from '../migrate/compare/json-path.js';
+import { toHeaderNames, toPatterns } from '../migrate/compare/settings.js';
+import { toBaseUrl } from '../migrate/proxy/base-url.js';
+import type { ReplayOptions } from '../migrate/replay/replay.js';
+import type { Choice } from '../migrate/replay/select.js';
+import { BottleError, messageOf } from '../util/errors.js';
+
+export interface CompareFlags {
+  writes?: boolean;
+  askPorts?: boolean;
+  allowForwarded?: boolean;
+  ignore?: string[];
+  ignoreText?: string[];
+  ignoreHeader?: string[];
+  compareHeader?: string[];
+  learnNoise?: boolean;
+  redact?: string[];
+  header?: string[];
+  host?: string;
+  strip?: string;
+  lenient?: boolean;
+  json?: boolean;
+  concurrency: number;
+  timeout: number;
+  maxBody: number;
+}
+
+export function choiceOf({ writes = false, host, strip }: CompareFlags): Choice {
+  return {
+    writes,
+    host: host?.toLowerCase().replace(/^https?:\/\/|\/$/g, ''),
+    strip: strip?.replace(/^\/*/, '/').replace(/\/+$/, '') ?? '',
+  };
+}
+
+export function replayOptions(legacy: string, port: string, flags: CompareFlags): ReplayOptions {
+  const { ignore = [], header = [], redact = [], learnNoise = false, concurrency, timeout, maxBody } = flags;
+  try {
+    ignore.forEach(parseJsonPath);
+    return {
+      legacy: toBaseUrl(legacy),
+      port: toBaseUrl(port),
+      secret: flags.askPorts ? secretFromEnvironment() : undefined,
+      ignore,
+      ignoreText: toPatterns(flags.ignoreText ?? []),
+      headers: undefined,
+      addHeaders: toHeaderNames(flags.compareHeader ?? []),
+      ignoreHeaders: toHeaderNames(flags.ignoreHeader ?? []),
+      redact: redact.map((name) => name.toLowerCase()),
+      extraHeaders: header.map(toHeader),
+      learnNoise,
+      concurrency,
+      timeout,
+      maxBody,
+    };
+  } catch (cause) {
+    throw new BottleError('COMPARE', messageOf(cause), { cause });
+  }
+}
+
+/** A flag's value would show in the list of processes, and stay in the shell's history. */
+function secretFromEnvironment(): string {
+  const secret = process.env.BOTTLE_COMPARE_SECRET;
+  if (secret) return secret;
+  throw new TypeError(
+    "--ask-ports needs the migration's compareSecret in the variable BOTTLE_COMPARE_SECRET",
+  );
+}
+
+function toHeader(line: string): [name: string, value: string] {
+  const [, given, value] = /^([^:]+):\s*(\P{Cc}*)$/u.exec(line) ?? [];
+  if (given === undefined || value === undefined) throw new TypeError("write a header as 'Name: value'");
+  const name = toHeaderNames([given])[0]!;
+  if (HOP_BY_HOP.has(name) || name === 'content-length')
+    throw new TypeError(`the header ${given} cannot be set`);
+  return [name, headerToWire(value)];
+}

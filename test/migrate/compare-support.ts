@@ -1,0 +1,33 @@
+import { compareAnswers, noiseBetween } from '#src/migrate/compare/compare';
+import { Redaction } from '#src/migrate/compare/redaction';
+
+/** `headers` are lines such as `Vary: Accept`. */
+export const answerOf = ({ status = 200, type = 'application/json', headers = [], body = '' }) => ({
+  status,
+  headers: [`Content-Type: ${type}`, ...[headers].flat()].map((line) => {
+    const [, name, value] = /^([^:]+): ?(.*)$/.exec(line);
+    return [name.toLowerCase(), value];
+  }),
+  body: Buffer.from(typeof body === 'string' || Buffer.isBuffer(body) ? body : JSON.stringify(body)),
+});
+
+const termsOf = (terms) => ({
+  headers: undefined,
+  ignore: [],
+  maxBody: 1 << 20,
+  redaction: new Redaction('/', []),
+  addresses: () => ({ legacy: ['http://127.0.0.1:8080'], port: ['http://127.0.0.1:3000/api'] }),
+  ...terms,
+});
+
+export const comparison = async (legacy, port, terms = {}) =>
+  compareAnswers(answerOf(legacy), answerOf(port), termsOf(terms));
+
+/** Where two answers differ, with `not compared` for bodies that were not. */
+export async function places(legacy, port, terms = {}) {
+  const { differences, whole } = await comparison(legacy, port, terms);
+  return [...differences.map(({ where }) => where), ...(whole ? [] : ['not compared'])];
+}
+
+export const noiseOf = async (first, second, terms = {}) =>
+  new Set(await noiseBetween(answerOf(first), answerOf(second), termsOf(terms)));
