@@ -39,6 +39,7 @@ export default defineConfig(
       ],
     },
   },
+  { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   {
     files: ['src/**'],
     rules: { 'no-restricted-imports': ['error', 'express', 'koa'] },

@@ -1,5 +1,6 @@
 // A request that the app has taken, from start to end. Each step is synchronous until it meets a promise.
 import type { Context } from '../http/context.js';
+import { guardStream } from '../http/guarded.js';
 import type { Reply } from '../http/host.js';
 import { BaseResponse, HTTPError } from '../http/response.js';
 import type { Scope } from '../http/scope.js';
@@ -7,13 +8,14 @@ import type { Match } from '../routing/method-table.js';
 import { argsOf } from '../app/router.js';
 import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
 import type { RequestHook } from '../app/hooks.js';
-import { warnOnce } from '../app/logger.js';
+import { warnOnce } from '../http/log.js';
+import { ChunkStream } from './chunk-stream.js';
 import { type Observation, observe } from './observation.js';
 import { Outcome } from './outcome.js';
 import { toReply } from './reply.js';
 import type { Route } from '../app/route.js';
 import { type Mount, scopeBehind } from '../app/route-table.js';
-import { answerOfAfterHook, answerOfBeforeHook, answerSentOn } from './verdict.js';
+import { answerOfAfterHook, answerOfBeforeHook, watchForHostAnswer } from './verdict.js';
 
 const STATUS_WITHOUT_ANSWER =
   'a before_request hook set response.status, but the handler still runs. To stop a request, call abort() or return a response.';
@@ -33,18 +35,22 @@ export class Dispatch {
 
   /** `known` is the match that the request was taken for. Gives `undefined` to pass the request on. */
   run(known?: Match<Route>): Awaitable<Reply | undefined> {
-    const scope = this.context.request.appScope;
-    const toTheEnd = () => andThen(this.serve(scope, known), () => this.conclude());
-    this.observation = observe(this.context);
-    if (!this.observation) return toTheEnd();
+    const observation = observe(this.context);
+    if (!observation) return this.runToEnd(known);
+    this.observation = observation;
     // Ahead of the hooks, so that a request which they refuse has its route's name too.
-    if (known) this.observation.noteRule(scope.rulePrefix + known.entry.rule.text);
-    return this.observation.around(toTheEnd);
+    if (known) observation.noteRule(this.context.request.appScope.rulePrefix + known.entry.rule.text);
+    return observation.around(() => this.runToEnd(known));
   }
 
   /** Runs `produce` in place of routing and hooks. */
   runOnly(produce: () => unknown): Awaitable<Reply | undefined> {
     return andThen(this.outcome.settle(produce), () => this.conclude());
+  }
+
+  private runToEnd(known?: Match<Route>): Awaitable<Reply | undefined> {
+    const served = this.serve(this.context.request.appScope, known);
+    return served ? served.then(() => this.conclude()) : this.conclude();
   }
 
   /** One app's share: its hooks around a route, or around a mounted app's share. */
@@ -61,10 +67,8 @@ export class Dispatch {
   /** Gives the answer of the first hook that has one. */
   private runBefore(hooks: readonly RequestHook[]): Awaitable<object | undefined> {
     const { context } = this;
-    const { res } = context.request.native;
-    const wasUnanswered = !res.headersSent;
-    const answerFor = (result: unknown) =>
-      answerOfBeforeHook(result, context) ?? (wasUnanswered ? answerSentOn(res) : undefined);
+    const hostAnswer = watchForHostAnswer(context.request.native);
+    const answerFor = (result: unknown) => answerOfBeforeHook(result, context) ?? hostAnswer();
     return firstResult(hooks, (hook) => andThen(hook(context), answerFor));
   }
 
@@ -113,6 +117,7 @@ export class Dispatch {
     const { request, response } = this.context;
     request.appScope = scopeBehind(mount, scope);
     return andThen(this.serve(request.appScope), () => {
+      request.routeScope ??= request.appScope;
       request.appScope = scope;
       return response;
     });
@@ -127,12 +132,15 @@ export class Dispatch {
       if (answer) return outcome.settle(() => answer);
       return context.response.body === outcome.body ? undefined : outcome.settle(() => context.response);
     };
-    const runOne = (hook: RequestHook) =>
-      attempt(
+    const runOne = (hook: RequestHook) => {
+      // The hook finds it in `response.body`.
+      if (outcome.body instanceof ChunkStream) guardStream(outcome.body);
+      return attempt(
         () => andThen(hook(context), (result) => answerOfAfterHook(result, context)),
         settleChange,
         (error) => outcome.fail(error),
       );
+    };
     return firstResult(hooks, runOne as (hook: RequestHook) => Awaitable<undefined>);
   }
 

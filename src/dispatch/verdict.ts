@@ -1,10 +1,15 @@
 // Reads what a hook or a check has given. Whatever can only mean "no" must never let the request go on.
-import type { ServerResponse } from 'node:http';
 import { inspect, types } from 'node:util';
 import type { Context } from '../http/context.js';
+import type { NativeObjects } from '../http/host.js';
+import { warnOnce } from '../http/log.js';
 import { BaseResponse, HTTPResponse } from '../http/response.js';
 import { BottleError, isError } from '../util/errors.js';
+import { isPlainObject } from '../util/objects.js';
 import { isFetchResponse, isOutdatedResponse } from './output.js';
+
+const FUNCTION_FROM_HOOK =
+  'a before_request hook returned a function, which is never called. Call a factory to get its hook, and give a plugin to install().';
 
 /** The result, if it is a response of any kind. A returned Error counts as thrown. */
 export function answerIn(result: unknown): object | undefined {
@@ -15,16 +20,32 @@ export function answerIn(result: unknown): object | undefined {
 }
 
 /** The answer by which a `before_request` hook stops the request. */
-export function answerOfBeforeHook(result: unknown, { response }: Context): object | undefined {
+export function answerOfBeforeHook(result: unknown, { request, response }: Context): object | undefined {
+  // Only a warning, since `() => (request.state.translate = translate)` means no harm.
+  if (typeof result === 'function') warnOnce(request, FUNCTION_FROM_HOOK);
   // A helper that sets headers may well give the response back.
   if (isSameResponse(result, response) && response.status < 300 && !response.body) return undefined;
   return answerIn(result);
 }
 
-/** Stands for what a hook has sent on the host's own `res`, as Express middleware would. An early head is no answer. */
-export function answerSentOn(res: ServerResponse): HTTPResponse | undefined {
-  const isAnswered = res.headersSent && (res.writableEnded || res.statusCode >= 300);
-  return isAnswered ? new HTTPResponse('', res.statusCode) : undefined;
+/**
+ * A check may answer as the host's middleware would, on `res` or `ctx`. Call this before the check. The function
+ * that it gives then finds such an answer. A head that is only sent early is none.
+ */
+export function watchForHostAnswer({ res, ctx }: NativeObjects): () => HTTPResponse | undefined {
+  const koa: { body?: unknown } | undefined = ctx;
+  const { headersSent: wasSent, statusCode: earlierStatus } = res;
+  const earlierBody = koa?.body;
+  return () => {
+    const { headersSent, statusCode } = res;
+    if (headersSent) {
+      const isAnswered = !wasSent && (res.writableEnded || statusCode >= 300);
+      return isAnswered ? new HTTPResponse('', statusCode) : undefined;
+    }
+    const isRefused = statusCode >= 300 && statusCode !== earlierStatus;
+    if (!isRefused && koa?.body === earlierBody) return undefined;
+    return new HTTPResponse(koa?.body, statusCode, { 'Content-Type': res.getHeader('Content-Type') });
+  };
 }
 
 /** The answer that an `after_request` hook gives in place of the route's. */
@@ -34,10 +55,20 @@ export function answerOfAfterHook(result: unknown, { response }: Context): objec
   return wasFetched || isSameResponse(result, response) ? undefined : answerIn(result);
 }
 
-/** Whether a check that has given no answer says yes. Code that is still to run is truthy, but has decided nothing. */
+/** Whether a check that has given no answer says yes. */
 export function admits(verdict: unknown, check: string): boolean {
-  if (typeof verdict !== 'function' && !types.isGeneratorObject(verdict)) return Boolean(verdict);
-  throw new BottleError('PLUGIN', `${check} must give true or false, not ${inspect(verdict)}.`);
+  // Code that is still to run is truthy, but has decided nothing.
+  if (typeof verdict === 'function' || types.isGeneratorObject(verdict))
+    throw new BottleError('PLUGIN', `${check} must give true or false, not ${inspect(verdict)}.`);
+  return Boolean(verdict) && !isEmptyCollection(verdict);
+}
+
+/** Such as the rows of a query that has found no user. These are false in Python. */
+function isEmptyCollection(value: unknown): boolean {
+  if (Array.isArray(value)) return value.length === 0;
+  if (ArrayBuffer.isView(value)) return value.byteLength === 0;
+  if (types.isMap(value) || types.isSet(value)) return value.size === 0;
+  return isPlainObject(value) && Reflect.ownKeys(value).length === 0;
 }
 
 /** By its headers, since the module-level `response` is a stand-in. */

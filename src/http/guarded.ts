@@ -48,43 +48,53 @@ function ifNeverAwaited(
   else judge();
 }
 
-/**
- * A stream of the chunks. A listener that throws or rejects fails the stream. A failure travels down a `pipe`,
- * which would otherwise wait for ever.
- */
+/** A guarded stream of the chunks. */
 export function guardedStream(chunks: AsyncIterable<Buffer>): Readable {
+  const stream = Readable.from(chunks, { objectMode: false });
+  guardStream(stream);
+  return stream;
+}
+
+const guardedStreams = new WeakSet<Readable>();
+
+/**
+ * A listener that throws or rejects fails the stream. A failure travels down a `pipe`, which would otherwise wait
+ * for ever.
+ */
+export function guardStream(stream: Readable): void {
+  if (guardedStreams.has(stream)) return;
+  guardedStreams.add(stream);
   const request = currentRequest();
-  const stream = Readable.from(chunks, { objectMode: false, captureRejections: true } as object);
-  const destinations: (NodeJS.WritableStream & Partial<Pick<Writable, 'destroy'>>)[] = [];
   const failByListener = (error: unknown) => {
     logUnhandled(error, request);
     stream.destroy(asError(error));
   };
-
-  stream[Readable.captureRejectionSymbol] = failByListener;
   stream.emit = (event: string | symbol, ...args: unknown[]) => {
-    try {
-      return Readable.prototype.emit.call(stream, event, ...args);
-    } catch (error) {
-      failByListener(error);
-      return true;
-    }
+    const listeners = stream.rawListeners(event);
+    for (const listener of listeners)
+      void attempt((): unknown => listener.apply(stream, args), ignore, failByListener);
+    return listeners.length > 0;
   };
-  stream.on('error', (error) => {
-    for (const destination of destinations) destination.destroy?.(error);
-  });
+
+  const pipe = stream.pipe.bind(stream);
   stream.pipe = (destination, options) => {
     // With `end: false`, the destination outlives this stream.
-    if (options?.end !== false) {
-      destinations.push(destination);
-      destination.on('error', (error: unknown) => {
-        const isUnheard = destination.listenerCount('error') === 1;
-        if (isUnheard && error !== stream.errored) logUnhandled(error, request);
-      });
-    }
-    return Readable.prototype.pipe.call(stream, destination, options) as typeof destination;
+    if (options?.end !== false) tieFailures(stream, destination, request);
+    return pipe(destination, options);
   };
-  return stream;
+}
+
+function tieFailures(
+  source: Readable,
+  destination: NodeJS.WritableStream & Partial<Pick<Writable, 'destroy'>>,
+  request: BaseRequest | undefined,
+): void {
+  destination.on('error', (error: unknown) => {
+    const isUnheard = destination.listenerCount('error') === 1;
+    if (isUnheard && error !== source.errored) logUnhandled(error, request);
+  });
+  if (source.errored) destination.destroy?.(source.errored);
+  else source.once('error', (error) => destination.destroy?.(error));
 }
 
 type Listener = Parameters<AbortSignal['addEventListener']>[1];
@@ -106,13 +116,16 @@ function guardedListener(listener: Listener, signal: AbortSignal): Listener {
   const resource = new AsyncResource('BottleSignalListener');
   const call = (event: Event): unknown =>
     typeof listener === 'function' ? listener.call(signal, event) : listener.handleEvent(event);
-  return (event: Event) =>
+  return (event: Event) => {
     void attempt(
       () => resource.runInAsyncScope(call, undefined, event),
-      () => {},
+      ignore,
       (error) => logUnhandled(error, request),
     );
+  };
 }
+
+function ignore(): void {}
 
 function currentRequest(): BaseRequest | undefined {
   return contextStorage.getStore()?.request;

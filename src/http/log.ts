@@ -42,8 +42,8 @@ function isPino(logger: object): logger is { error(error: Error, message: string
 }
 
 /** A mounted app without a logger of its own uses its parent's. */
-export function loggerOf(request: BaseRequest): Logger {
-  const own = closest(request.appScope, ({ logger }) => (logger === consoleLogger ? undefined : logger));
+export function loggerOf(request: BaseRequest, scope = request.appScope): Logger {
+  const own = closest(scope, ({ logger }) => (logger === consoleLogger ? undefined : logger));
   return safeLogger(own ?? consoleLogger);
 }
 
@@ -55,13 +55,14 @@ const warned = new WeakMap<object, Set<string>>();
 
 /** Warns of a mistake once for each route, which it names. Requests without a route count as one. */
 export function warnOnce(request: BaseRequest, mistake: string): void {
-  const { route, appScope } = request;
-  const culprit = route ?? appScope.app;
+  const { route } = request;
+  const scope = request.routeScope ?? request.appScope;
+  const culprit = route ?? scope.app;
   const known = warned.get(culprit) ?? new Set();
   if (known.has(mistake)) return;
   warned.set(culprit, known.add(mistake));
-  const place = route ? `${route.method} ${appScope.rulePrefix}${route.rule}` : requestLine(request);
-  loggerOf(request).warn(`In ${place}, ${mistake}`);
+  const place = route ? `${route.method} ${scope.rulePrefix}${route.rule}` : requestLine(request);
+  loggerOf(request, scope).warn(`In ${place}, ${mistake}`);
 }
 
 /** Escaped, so that a client cannot forge a line of the log. */

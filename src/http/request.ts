@@ -21,6 +21,7 @@ import { cookieDecode, type Secret, secretOf } from './signed-cookies.js';
 import { type Origin, originOf, scriptPath, type UrlParts } from './url.js';
 import { parseUrlEncoded } from './urlencoded.js';
 
+/** The options of `request.getCookie`. */
 export interface GetCookieOptions<Fallback> {
   default?: Fallback;
   secret?: Secret;
@@ -53,6 +54,8 @@ export class BaseRequest {
   readonly hostAdapter: Host;
   /** @internal */
   appScope: Scope;
+  /** @internal The innermost mounted app's scope, once the request has left it again. */
+  declare routeScope?: Scope;
   /** @internal Whether the route has left the request to the host. */
   declare givenBack?: boolean;
   /** @internal Whether the request was sent to a legacy service, which then looks after the session. */
@@ -80,6 +83,7 @@ export class BaseRequest {
     return this.appScope.app;
   }
 
+  /** The host's own `req` and `res`, and in Koa `ctx`. */
   get native(): NativeObjects {
     return this.hostAdapter.native;
   }
@@ -94,6 +98,7 @@ export class BaseRequest {
     return this.lifetime.signal;
   }
 
+  /** In upper case. Assign it in `before_request` to reroute. */
   get method(): string {
     return this.currentMethod;
   }
@@ -124,6 +129,7 @@ export class BaseRequest {
     this.appScope.script = quotePath(`/${name}`.replace(/^\/+/, '/').replace(/\/$/, ''));
   }
 
+  /** `scriptName` and `path` together. */
   get fullpath(): string {
     return this.scriptName + this.path.slice(1);
   }
@@ -133,6 +139,7 @@ export class BaseRequest {
     shiftScope(this.appScope, shift);
   }
 
+  /** As sent, without the `?`. */
   get queryString(): string {
     return this.currentQueryString;
   }
@@ -142,6 +149,7 @@ export class BaseRequest {
     if (this.lazyParts) this.lazyParts.query = undefined;
   }
 
+  /** The decoded parameters of the query string. */
   get query(): FormsDict {
     return (this.ownLazyParts().query ??= parseUrlEncoded(
       Buffer.from(this.currentQueryString).toString('latin1'),
@@ -154,6 +162,7 @@ export class BaseRequest {
     return `${scheme}://${host}${path}${query && `?${query}`}`;
   }
 
+  /** The parts of `url`. */
   get urlparts(): UrlParts {
     const path = scriptPath(this.appScope) + canonicalPath(this.appScope.path);
     return {
@@ -169,6 +178,7 @@ export class BaseRequest {
     return (this.ownLazyParts().headers ??= incomingHeaders(this.native.req.headers));
   }
 
+  /** One header's value. The case of the name does not matter. */
   getHeader(name: string): string | undefined;
   getHeader(name: string, fallback: string): string;
   getHeader(name: string, fallback?: string): string | undefined {
@@ -196,14 +206,17 @@ export class BaseRequest {
     return Number(this.getHeader('content-length') ?? -1);
   }
 
+  /** Whether the body comes with chunked transfer encoding. */
   get chunked(): boolean {
     return this.getHeader('transfer-encoding', '').toLowerCase().includes('chunked');
   }
 
+  /** Whether `X-Requested-With` is `XMLHttpRequest`. */
   get isXhr(): boolean {
     return this.getHeader('x-requested-with', '').toLowerCase() === 'xmlhttprequest';
   }
 
+  /** The same as `isXhr`. */
   get isAjax(): boolean {
     return this.isXhr;
   }
@@ -220,6 +233,7 @@ export class BaseRequest {
     return this.lazyParts?.remoteAddr ? [this.lazyParts.remoteAddr] : [...this.hostAdapter.remoteRoute];
   }
 
+  /** The client's address, as the host's proxy trust has it. */
   get remoteAddr(): string | undefined {
     return this.remoteRoute[0];
   }
@@ -254,6 +268,7 @@ export class BaseRequest {
       : options.default;
   }
 
+  /** The request as CGI variables, as in WSGI. Assigning to one changes this request, but not the host's. */
   get environ(): Environ {
     return (this.ownLazyParts().environ ??= createEnviron(this));
   }
@@ -263,11 +278,16 @@ export class BaseRequest {
     return guardedBody(this, 'body', this.bodyReader.bytes(this.activeConfig));
   }
 
+  /** The body as text, decoded from its declared charset. */
   text(): Promise<string> {
     return guardedBody(this, 'text', this.bodyReader.text(this.activeConfig));
   }
 
-  /** The parsed body, or `undefined` if it is empty or its type is not JSON. Invalid JSON is a 400. */
+  /**
+   * The parsed body, or `undefined` if it is empty or its type is not JSON. Invalid JSON is a 400.
+   *
+   * @example const order = await request.json<Order>();
+   */
   json<T = unknown>(): Promise<T> {
     return guardedBody(this, 'json', this.bodyReader.json(this.activeConfig) as Promise<T>);
   }
@@ -282,11 +302,13 @@ export class BaseRequest {
     return guardedBody(this, 'post', this.bodyReader.form(this.activeConfig));
   }
 
+  /** The text fields of a URL-encoded or multipart form. */
   forms(): Promise<FormsDict> {
     const fields = this.bodyReader.form(this.activeConfig).then((form) => new FormsDict(fieldsOf(form)));
     return guardedBody(this, 'forms', fields);
   }
 
+  /** The uploads of a multipart form. */
   files(): Promise<FormsDict<FileUpload>> {
     const uploads = this.bodyReader.form(this.activeConfig).then((form) => new FormsDict(uploadsOf(form)));
     return guardedBody(this, 'files', uploads);

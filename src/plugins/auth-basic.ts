@@ -1,15 +1,16 @@
 import type { Handler } from '../app/types.js';
 import { wraps } from '../app/wraps.js';
-import { admits, answerIn } from '../dispatch/verdict.js';
+import { admits, answerIn, watchForHostAnswer } from '../dispatch/verdict.js';
 import type { Context } from '../http/context.js';
 import { HeaderDict } from '../http/header-dict.js';
 import { HTTPError } from '../http/response.js';
 import { andThen } from '../util/awaitable.js';
 import { checkOptionNames, optionError } from './options.js';
 
-/** Admits a request by giving a truthy value, or a promise of one. A response or an Error refuses it. */
+/** Admits a request by giving a truthy value, or a promise of one. An empty collection, a response or an Error refuses it. */
 export type AuthCheck = (user: string, password: string, context: Context) => unknown;
 
+/** The options of `authBasic()`. */
 export interface AuthBasicOptions {
   /** Names the protected area to the browser. `private` by default. */
   realm?: string;
@@ -36,8 +37,9 @@ export function authBasic<HandlerArgs>(
 
   return wraps(handler, (args, context) => {
     const [user, password = ''] = context.request.auth ?? [];
+    const hostAnswer = watchForHostAnswer(context.request.native);
     return andThen(user !== undefined && check(user, password, context), (verdict) => {
-      const answer = answerIn(verdict);
+      const answer = answerIn(verdict) ?? hostAnswer();
       if (answer) return answer;
       const isAdmitted = admits(verdict, 'The check of authBasic()');
       return isAdmitted ? handler(args, context) : new HTTPError(401, text, { headers });

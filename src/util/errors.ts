@@ -41,5 +41,9 @@ function describe(thrown: unknown): string {
 }
 
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  if (isError(error)) return error.message;
+  // `String` throws for an object without a prototype.
+  return typeof error === 'object' && error !== null && !('toString' in error)
+    ? inspect(error)
+    : String(error);
 }
