@@ -6,18 +6,10 @@ import { BaseResponse, HTTPResponse } from '../http/response.js';
 import { writeJson } from './write-json.js';
 import { attempt, type Awaitable } from '../util/awaitable.js';
 import { encodeText, isUtf8Label } from '../util/charset.js';
-import { BottleError } from '../util/errors.js';
+import { BottleError, isError } from '../util/errors.js';
 import { toChunkSource } from './chunk-source.js';
 import { ChunkStream } from './chunk-stream.js';
-import {
-  asBuffer,
-  isBlob,
-  isChunked,
-  isData,
-  isError,
-  isFetchResponse,
-  isOutdatedResponse,
-} from './output.js';
+import { asBuffer, isBlob, isChunked, isData, isFetchResponse, isOutdatedResponse } from './output.js';
 
 export type Body = string | Buffer | ChunkStream;
 

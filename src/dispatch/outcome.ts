@@ -2,15 +2,15 @@ import type { Context } from '../http/context.js';
 import { BaseResponse, HTTPError, HTTPResponse } from '../http/response.js';
 import { closest } from '../http/scope.js';
 import { andThen, type Awaitable, isThenable } from '../util/awaitable.js';
-import { BottleError } from '../util/errors.js';
+import { BottleError, isError } from '../util/errors.js';
 import { type Body, cast, type OutputSource } from './cast.js';
 import { catchesAll } from './catchall.js';
 import { ChunkStream } from './chunk-stream.js';
 import { errorPage } from './error-page.js';
 import { HookHeaders } from './hook-headers.js';
-import { logError } from '../app/logger.js';
+import { logError } from '../http/log.js';
 import { announceError } from './observation.js';
-import { isError, isFetchResponse } from './output.js';
+import { isFetchResponse } from './output.js';
 import { isSameResponse } from './verdict.js';
 import type { ErrorHandler } from '../app/types.js';
 

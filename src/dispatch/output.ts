@@ -30,8 +30,6 @@ export function isChunked(value: object): boolean {
   return Symbol.asyncIterator in value || typeof next === 'function' || typeof pipe === 'function';
 }
 
-export { isError };
-
 /** Whether a value is sent as JSON: any object that is not one of the other kinds of output. */
 export function isData(value: unknown): value is object {
   if (typeof value !== 'object' || value === null) return false;

@@ -4,6 +4,8 @@ import type * as OpenTelemetry from '@opentelemetry/api';
 /** Where every 1.x copy of the API keeps what an SDK has registered. Until it is there, nothing is loaded. */
 const REGISTRY = Symbol.for('opentelemetry.js.api.1');
 
+const globals = globalThis as { [REGISTRY]?: object };
+
 /** The context key under which HTTP instrumentation shares the server span with those of frameworks. */
 const RPC_METADATA = 'OpenTelemetry SDK Context Key RPC_METADATA';
 
@@ -38,7 +40,7 @@ export class ServerSpan {
   }
 
   static current(): ServerSpan | undefined {
-    if (!(REGISTRY in globalThis)) return undefined;
+    if (!globals[REGISTRY]) return undefined;
     loaded ??= { api: loadApi() };
     const { api } = loaded;
     if (!api) return undefined;

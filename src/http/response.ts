@@ -7,6 +7,7 @@ import { charsetOf, isJsonType } from './media-type.js';
 import { cookieEncode, secretOf, type SigningOptions } from './signed-cookies.js';
 import { HTTP_CODES, parseStatus } from './status.js';
 
+/** A cookie's attributes, and the secret to sign it with. */
 export interface CookieOptions extends CookieAttributes, SigningOptions {}
 
 const DEFAULT_CONTENT_TYPE = 'text/html; charset=UTF-8';
@@ -17,6 +18,11 @@ const NOT_ALLOWED: Record<number, readonly string[] | undefined> = {
   // prettier-ignore
   304: ['Allow', 'Content-Encoding', 'Content-Language', 'Content-Length', 'Content-Range', 'Content-Type', 'Content-Md5', 'Last-Modified'],
 };
+
+function headersNotAllowed(status: number): readonly string[] | undefined {
+  // The commonest status is spared the lookup, which is slow in a table this sparse.
+  return status === 200 ? undefined : NOT_ALLOWED[status];
+}
 
 /** How one installed copy reads the head of another's response. Fields may be added, but never changed. */
 interface Head {
@@ -32,6 +38,7 @@ const HEAD: unique symbol = Symbol.for('bottle-middleware.head');
 
 /** The status, headers, cookies and body of an answer. */
 export class BaseResponse {
+  /** Anything that a handler may return. In `after_request` it is text, a Buffer or a stream. */
   body: unknown;
 
   private statusNumber = 200;
@@ -66,10 +73,12 @@ export class BaseResponse {
     [this.statusNumber, this.ownStatusText] = parseStatus(status);
   }
 
+  /** The same as reading `status`. */
   get statusCode(): number {
     return this.statusNumber;
   }
 
+  /** The code and its reason phrase, as in `404 Not Found`. */
   get statusLine(): string {
     return `${this.statusNumber} ${this.statusText}`;
   }
@@ -79,22 +88,26 @@ export class BaseResponse {
     return this.ownStatusText ?? HTTP_CODES[this.statusNumber] ?? 'Unknown';
   }
 
+  /** The headers set so far, without cookies. See also `headerList`. */
   get headers(): HeaderDict {
     return (this.headerDict ??= new HeaderDict(
       this.soleType ? [['Content-Type', this.soleType]] : undefined,
     ));
   }
 
+  /** The header's newest value. */
   getHeader(name: string): string | undefined;
   getHeader(name: string, fallback: string): string;
   getHeader(name: string, fallback?: string): string | undefined {
     return this.headers.get(name) ?? fallback;
   }
 
+  /** Replaces the header. A value with CR, LF or another control character throws. */
   setHeader(name: string, value: HeaderValue): void {
     this.headers.set(name, value);
   }
 
+  /** Adds a value, and keeps the earlier ones. */
   addHeader(name: string, value: HeaderValue): void {
     this.headers.append(name, value);
   }
@@ -108,7 +121,7 @@ export class BaseResponse {
 
   /** @internal The content type, if that is all that `headerList` would hold. */
   get onlyHeader(): string | undefined {
-    if (this.headerDict || this.cookiesToSet || this.untyped || NOT_ALLOWED[this.statusNumber])
+    if (this.headerDict || this.cookiesToSet || this.untyped || headersNotAllowed(this.statusNumber))
       return undefined;
     return this.soleType ?? DEFAULT_CONTENT_TYPE;
   }
@@ -124,7 +137,7 @@ export class BaseResponse {
   /** @internal */
   forEachHeader(visit: (name: string, value: string) => void): void {
     const { lists } = this.headers;
-    const notAllowed = this.statusNumber === 200 ? undefined : NOT_ALLOWED[this.statusNumber];
+    const notAllowed = headersNotAllowed(this.statusNumber);
     for (const [name, values] of lists) {
       if (this.verbatim || !notAllowed?.includes(name)) for (const value of values) visit(name, value);
     }
@@ -133,6 +146,7 @@ export class BaseResponse {
     if (this.cookiesToSet) for (const cookie of this.cookiesToSet.values()) visit('Set-Cookie', cookie.text);
   }
 
+  /** While it is not set, the answer is sent as HTML in UTF-8. */
   get contentType(): string | undefined {
     return this.headerDict ? this.headerDict.lists.get('Content-Type')?.at(-1) : this.soleType;
   }
@@ -141,6 +155,7 @@ export class BaseResponse {
     this.setOrDelete('Content-Type', type);
   }
 
+  /** Counts only for a stream or a HEAD request. Other bodies are measured. */
   get contentLength(): number | undefined {
     return this.headers.get('Content-Length', { type: Number });
   }
@@ -236,6 +251,7 @@ export class HTTPResponse extends BaseResponse {
   }
 }
 
+/** The third argument of `new HTTPError()`. */
 export interface HTTPErrorOptions {
   headers?: HeadersInput;
   /** The error behind this answer. Debug mode shows it on the error page. */
@@ -248,6 +264,7 @@ export interface HTTPErrorOptions {
  * @example throw new HTTPError(429, 'Slow down.', { headers: { 'Retry-After': 30 } });
  */
 export class HTTPError extends HTTPResponse {
+  /** The error behind this answer. */
   exception: unknown;
 
   constructor(status: number | string = 500, body?: unknown, { headers, exception }: HTTPErrorOptions = {}) {
