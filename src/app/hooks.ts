@@ -5,11 +5,13 @@ import { Interceptors } from './interceptors.js';
 
 export type RequestHook = (context: Context) => unknown;
 
+/** The function that each hook name takes. */
 export interface HookTypes {
   /** Runs before routing. To answer at once, throw or return an HTTPResponse or a Fetch Response. */
   before_request: RequestHook;
   /** Runs once the status is final, whatever the outcome. The last one added runs first. */
   after_request: RequestHook;
+  /** Runs on `reset()`, `install()` and `uninstall()`. */
   app_reset: () => unknown;
   /** Runs before a config value changes. To veto, throw. */
   config: (key: string, value: unknown) => unknown;

@@ -20,7 +20,7 @@ export interface PluginObject<Injected = unknown> {
   readonly name?: string;
   /** Bottle's plugin API version. It has no effect. */
   readonly api?: number;
-  /** Runs on `install`. */
+  /** Runs on `install`, which does not await it. */
   setup?(app: Bottle): unknown;
   /** Wraps a route's handler. It runs on the route's first request, and again after a reset. */
   apply(callback: Handler<Args & Injected>, route: Route): Handler;

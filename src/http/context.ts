@@ -21,10 +21,18 @@ export function currentContext(user: string): Context {
   );
 }
 
-/** The current request. */
+/**
+ * The current request, also after an `await`. Outside a request, using it throws.
+ *
+ * @example app.get('/search', () => find(request.query.get('q', '')));
+ */
 export const request = standIn('request', BaseRequest.prototype);
 
-/** The current response. */
+/**
+ * The current response, also after an `await`. Outside a request, using it throws.
+ *
+ * @example response.setHeader('Cache-Control', 'no-store');
+ */
 export const response = standIn('response', BaseResponse.prototype);
 
 function standIn<Name extends keyof Context>(name: Name, prototype: object): Context[Name] {

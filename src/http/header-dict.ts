@@ -5,6 +5,7 @@ import { entriesOf, type OneOrMany, type Pairs, toList } from '../util/objects.j
 import { MultiDict } from './multi-dict.js';
 
 export type HeaderValue = string | number | bigint | boolean;
+/** Headers as an object or as pairs. A list repeats the header, and `undefined` leaves it out. */
 export type HeadersInput = Pairs<OneOrMany<HeaderValue> | undefined>;
 
 export const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;

@@ -9,6 +9,7 @@ import { checkOptionNames, optionError, splitList, tokenList } from './options.j
 
 export type OriginCheck = (origin: string, context: Context) => boolean | Promise<boolean>;
 
+/** The options of `cors()`. */
 export interface CorsOptions {
   /** Who may read the answers: `*` (the default), origins such as `https://example.org`, patterns, or a check. */
   origin?: OneOrMany<string | RegExp> | OriginCheck;

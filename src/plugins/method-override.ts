@@ -9,6 +9,7 @@ import type { OneOrMany } from '../util/objects.js';
 import { destinationOf, pluginAt, skips } from './destination.js';
 import { checkOptionNames, splitList, tokenList } from './options.js';
 
+/** The options of `methodOverride()`. */
 export interface MethodOverrideOptions {
   /** The header to read: `X-HTTP-Method-Override` by default, `false` for none. */
   header?: string | boolean;
