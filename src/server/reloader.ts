@@ -109,5 +109,11 @@ function reportModules(): void {
 }
 
 function isOwnFile(file: string): boolean {
-  return !file.includes(`${sep}node_modules${sep}`) && !file.startsWith(dirname(__dirname) + sep);
+  return !file.includes(`${sep}node_modules${sep}`) && !isOfThisPackage(file);
+}
+
+/** In a bundle the package has no folder: `__filename` is the user's program, or is not defined. */
+function isOfThisPackage(file: string): boolean {
+  const isBundled = typeof __filename === 'undefined' || !__filename.endsWith(`${sep}reloader.js`);
+  return !isBundled && file.startsWith(dirname(__dirname) + sep);
 }
