@@ -9,7 +9,8 @@ import { HeaderDict, type HeadersInput } from './header-dict.js';
 /** Bytes that can be read any number of times. */
 export interface UploadContent {
   readonly size: number;
-  chunks(): AsyncIterable<Buffer>;
+  /** With `sharesMemory`, a chunk may be overwritten once the next is asked for. */
+  chunks(options?: { sharesMemory?: boolean }): AsyncIterable<Buffer>;
 }
 
 const MAX_FILENAME_LENGTH = 255;
@@ -98,7 +99,7 @@ export class FileUpload {
     const isFolder = (await statIfPresent(destination))?.isDirectory();
     await writeWhole(
       isFolder ? join(destination, this.filename) : destination,
-      this.content.chunks(),
+      this.content.chunks({ sharesMemory: true }),
       overwrite,
     );
   }

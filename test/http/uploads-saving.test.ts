@@ -1,18 +1,33 @@
+import { randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
-import { FileUpload } from 'bottle-middleware';
+import { Bottle, FileUpload } from 'bottle-middleware';
 import { expect, test } from 'vitest';
+import { post } from '../support/client.js';
 import { tempFolder } from '../support/files.js';
+import { serve } from '../support/hosts.js';
+import { file, multipart, TYPE } from './multipart.js';
 
 const upload = new FileUpload(Buffer.from('abc'), 'photo', 'a.txt');
 
+test('large files of one form can be saved at the same time', async () => {
+  const folder = tempFolder();
+  const contents = { a: randomBytes(1_300_000), b: randomBytes(1_100_001) };
+  const app = new Bottle().post('/', async (_, { request }) => {
+    await Promise.all((await request.files()).getAll('file').map((each) => each.save(folder)));
+  });
+  await post(await serve(app), '/', TYPE, multipart(file(contents.a, 'a'), file(contents.b, 'b')));
+  expect(readdirSync(folder)).toEqual(['a', 'b']);
+  for (const name of ['a', 'b']) expect(readFileSync(join(folder, name)).equals(contents[name])).toBe(true);
+});
+
 test('saves to an open file, which stays open', async () => {
   const path = join(tempFolder(), 'all');
-  const file = await open(path, 'w');
-  await upload.save(file);
-  await upload.save(file);
-  await file.close();
+  const handle = await open(path, 'w');
+  await upload.save(handle);
+  await upload.save(handle);
+  await handle.close();
   expect(readFileSync(path, 'utf8')).toBe('abcabc');
 });
 

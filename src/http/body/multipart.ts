@@ -56,7 +56,10 @@ export async function parseMultipart(
   const form: Form = new FormsDict();
   for (const { name, filename, headers, text, start, end } of collector.parts) {
     if (filename) {
-      const content = { size: end - start, chunks: () => spool.range(start, end) };
+      const content: UploadContent = {
+        size: end - start,
+        chunks: (options) => spool.range(start, end, options),
+      };
       form.append(name, toUpload(content, name, filename, headers));
     } else form.append(name, decodeField(Buffer.concat(text), headers));
   }

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { constants, type Stats } from 'node:fs';
-import { copyFile, type FileHandle, link, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { copyFile, type FileHandle, link, rename, stat, unlink, writeFile } from 'node:fs/promises';
 import { dirname, join, sep } from 'node:path';
 import { inspect } from 'node:util';
 import { BottleError } from '../../util/errors.js';
@@ -29,7 +29,8 @@ export async function writeWhole(
       { cause },
     );
   } finally {
-    await rm(draft, { force: true });
+    // The draft is gone already if it was renamed, or never made.
+    await unlink(draft).catch(() => {});
   }
 }
 

@@ -39,21 +39,24 @@ export class Spool {
     return this.tail?.chunks.length ? this.write(this.tail) : undefined;
   }
 
-  /** The next piece from `start`, which reaches at most to `end`. */
-  async read(start: number, end = this.size): Promise<Buffer> {
+  /** The next piece from `start`, which reaches at most to `end`. A piece of the file is read into `scratch`, if given. */
+  async read(start: number, end = this.size, scratch?: Buffer): Promise<Buffer> {
     if (start < this.head.end) return this.head.read(start, end);
     const file = await this.openFile();
     const { newest, tail } = this;
     if (start >= tail!.start) return tail!.read(start, end);
     if (newest && start === this.size - newest.length) return newest.subarray(0, end - start);
-    const piece = Buffer.allocUnsafe(Math.min(end - start, tail!.start - start, READ_SIZE));
-    const { bytesRead } = await file.read(piece, 0, piece.length, start - this.head.end);
+    const length = Math.min(end - start, tail!.start - start, scratch?.length ?? READ_SIZE);
+    const piece = scratch ?? Buffer.allocUnsafe(length);
+    const { bytesRead } = await file.read(piece, 0, length, start - this.head.end);
     return piece.subarray(0, bytesRead);
   }
 
-  async *range(start = 0, end = this.size): AsyncGenerator<Buffer> {
+  /** A reader that is done with each piece before it asks for the next may let them share memory, which spares the collector. */
+  async *range(start = 0, end = this.size, { sharesMemory = false } = {}): AsyncGenerator<Buffer> {
+    const scratch = sharesMemory ? Buffer.allocUnsafe(Math.min(end - start, READ_SIZE)) : undefined;
     for (let position = start; position < end;) {
-      const piece = await this.read(position, end);
+      const piece = await this.read(position, end, scratch);
       position += piece.length;
       yield piece;
     }
