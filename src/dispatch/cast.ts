@@ -2,7 +2,10 @@
 import { inspect } from 'node:util';
 import type { Context } from '../http/context.js';
 import { HOP_BY_HOP, headerFromWire } from '../http/header-dict.js';
+import type { BaseRequest } from '../http/request.js';
 import { BaseResponse, HTTPResponse } from '../http/response.js';
+import { closest } from '../http/scope.js';
+import { BytesStream } from '../http/static/bytes-stream.js';
 import { writeJson } from './write-json.js';
 import { attempt, type Awaitable } from '../util/awaitable.js';
 import { encodeText, isUtf8Label } from '../util/charset.js';
@@ -31,6 +34,7 @@ export function cast(
     return cast(writeJson(output, response, request.activeConfig), context, source);
   if (isFetchResponse(output)) return fromFetchResponse(output);
   if (isBlob(output)) return fromBlob(output, context);
+  if (output instanceof BytesStream && output.isUntouched && !hasLateReaders(request)) return output.bytes;
   if (isChunked(output)) return fromChunks(output, context);
   if (isError(output)) throw output;
   const bytes = asBuffer(output);
@@ -47,6 +51,11 @@ export function inCharset(text: string, response: BaseResponse): string | Buffer
 
 export function sendsNoBody({ request, response: { status } }: Context): boolean {
   return status === 204 || status === 205 || status === 304 || request.native.req.method === 'HEAD';
+}
+
+/** Whether a hook or Koa's middleware will get the body after it is cast. */
+export function hasLateReaders({ native, appScope }: BaseRequest): boolean {
+  return native.ctx !== undefined || closest(appScope, ({ hookLists }) => hookLists.after[0]) !== undefined;
 }
 
 /** Waits for the first chunk, so that a source which fails at once still gets a proper error page. */

@@ -1,4 +1,4 @@
-import { isUtf8 } from 'node:buffer';
+import { Buffer, isUtf8 } from 'node:buffer';
 import type { Context } from '../http/context.js';
 import { headerToWire } from '../http/header-dict.js';
 import type { Reply } from '../http/host.js';

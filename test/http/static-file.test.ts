@@ -3,6 +3,7 @@ import fs, {
   chmodSync,
   renameSync,
   rmSync,
+  statSync,
   symlinkSync,
   truncateSync,
   utimesSync,
@@ -275,6 +276,48 @@ describe('the result', () => {
     ];
     expect(answers.map(({ status }) => status)).toEqual([200, 304, 404]);
     expect(blocking.flatMap(({ mock }) => mock.calls)).toEqual([]);
+  });
+
+  test('has a stream for a body, for the handler and for hooks', async () => {
+    const { app, base, root, get } = await site();
+    app.get('/reversed', async () =>
+      Buffer.concat(await (await staticFile('digits.txt', root)).body.toArray()).reverse(),
+    );
+    const closed = vi.fn();
+    app.get('/heard', async () => {
+      const answer = await staticFile('digits.txt', root);
+      answer.body.on('close', closed);
+      return answer;
+    });
+    expect((await send(base, '/reversed')).text).toBe('9876543210');
+    expect((await send(base, '/heard')).text).toBe('0123456789');
+    await vi.waitFor(() => expect(closed).toHaveBeenCalledOnce());
+    app.hook('after_request', ({ response }) => response.setHeader('X-Pipe', typeof response.body.pipe));
+    expect(await get('digits.txt')).toMatchObject({ text: '0123456789', headers: { 'x-pipe': 'function' } });
+  });
+
+  test('follows every change to a file that it has in memory', async () => {
+    const { app, base, root, get } = await site();
+    app.get('/spoil', async () => void (await staticFile('digits.txt', root)).body.read().fill('x'));
+    // Only a file that has been at rest for a while is kept.
+    const later = vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 60_000);
+    onTestFinished(() => later.mockRestore());
+    const path = join(root, 'digits.txt');
+    await get('digits.txt');
+    await send(base, '/spoil');
+    expect((await get('digits.txt')).text).toBe('0123456789');
+    expect(await get('digits.txt', { range: 'bytes=2-4' })).toMatchObject({ status: 206, text: '234' });
+
+    // The same size and the same time of modification: only the time of change tells.
+    const { ctimeMs } = statSync(path);
+    await vi.waitFor(() => {
+      writeFileSync(path, 'abcdefghij');
+      utimesSync(path, 1700000000.5, 1700000000.5);
+      expect(statSync(path).ctimeMs).not.toBe(ctimeMs);
+    });
+    expect((await get('digits.txt')).text).toBe('abcdefghij');
+    rmSync(path);
+    expect([(await get('digits.txt')).status, app.errors]).toEqual([404, []]);
   });
 
   test('meets the error handlers', async () => {

@@ -5,12 +5,13 @@ import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import type { ByteRange } from '../ranges.js';
 import { HTTPError } from '../response.js';
+import { BytesStream } from './bytes-stream.js';
+import { recall, remember } from './recent-files.js';
 
-export interface OpenFile {
-  readonly path: string;
-  readonly fd: number;
-  readonly stats: Stats;
-}
+/** A file with a descriptor, or with its content if that is in memory. */
+export type OpenFile = { readonly path: string; readonly stats: Stats } & (
+  { readonly fd: number } | { readonly content: Buffer }
+);
 
 const statPath = promisify(stat);
 const openPath = promisify(open);
@@ -38,28 +39,34 @@ export async function openBelow(root: string, name: string): Promise<OpenFile | 
   }
 }
 
-/** A small range as bytes, and any other as a stream. Either way the file is closed once it has been read. */
-export async function readRange(file: OpenFile, [start, end]: ByteRange): Promise<Buffer | Readable> {
+/** A small range is read at once, and any other as the client takes it. Either way the file is then closed. */
+export async function readRange(file: OpenFile, [start, end]: ByteRange): Promise<Readable> {
+  if ('content' in file) return new BytesStream(file.content.subarray(start, end));
   if (end - start <= SMALL_SIZE) {
     const bytes = Buffer.allocUnsafe(end - start);
     const { bytesRead } = await readDescriptor(file.fd, bytes, 0, bytes.length, start);
-    // A file that has shrunk goes as a stream, whose reader notices that it is short.
+    // A file that has shrunk is read again below, and the reply fails for being short.
     if (bytesRead === bytes.length) {
       closeFile(file);
-      return bytes;
+      if (bytesRead === file.stats.size) remember(file.path, file.stats, bytes);
+      return new BytesStream(bytes);
     }
   }
   return createReadStream(file.path, { fd: file.fd, start, end: end - 1 }).on('error', () => {});
 }
 
 /** Nothing was written, so nothing depends on the outcome. */
-export function closeFile({ fd }: Pick<OpenFile, 'fd'>): void {
-  close(fd, () => {});
+export function closeFile(file: OpenFile | { fd: number }): void {
+  if ('fd' in file) close(file.fd, () => {});
 }
 
 async function openRegularFile(path: string): Promise<OpenFile | undefined> {
   // Merely opening a FIFO or a device has effects, so look first. One that is swapped in then cannot block.
-  if (path.includes('\0') || !(await statPath(path)).isFile()) return undefined;
+  const seen = path.includes('\0') ? undefined : await statPath(path);
+  if (!seen?.isFile()) return undefined;
+  const content = recall(path, seen);
+  if (content) return { path, stats: seen, content };
+
   const fd = await openPath(path, constants.O_RDONLY | constants.O_NONBLOCK);
   let stats: Stats | undefined;
   try {

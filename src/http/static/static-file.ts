@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { inspect } from 'node:util';
 import { BottleError } from '../../util/errors.js';
@@ -10,6 +10,7 @@ import type { HeadersInput } from '../header-dict.js';
 import { type ByteRange, isByteRange, parseRangeHeader } from '../ranges.js';
 import type { BaseRequest } from '../request.js';
 import { HTTPError, HTTPResponse } from '../response.js';
+import { BytesStream } from './bytes-stream.js';
 import { mayResume, toEntityTag, unmetCondition, type Validators } from './conditions.js';
 import { attachment, guessType, withCharset } from './content-headers.js';
 import { closeFile, openBelow, type OpenFile, readRange } from './open-file.js';
@@ -59,7 +60,7 @@ async function answerWithFile(
   // Opening first gives a true status to look at, and content that fits the headers even if the file is replaced.
   const file = await openBelow(folder, name);
   if (file instanceof HTTPError) return file;
-  let content: Buffer | Readable | undefined;
+  let content: Readable | undefined;
   try {
     const answer = new HTTPResponse('', 200, options.headers);
     const selected = select(request, answer, describe(answer, file, options), file.stats.size);
@@ -68,7 +69,7 @@ async function answerWithFile(
     if (selected[1] === selected[0]) return answer;
     content = await readRange(file, selected);
     answer.body = content;
-    if (content instanceof Readable) closeWithRequest(content, request);
+    if (!(content instanceof BytesStream)) closeWithRequest(content, request);
     return answer;
   } finally {
     if (!content) closeFile(file);
