@@ -6,23 +6,35 @@ import './bottle.js';
 export type { Bottle } from './bottle.js';
 export type { Guest, MiddlewareOptions, SubAppOptions } from './dispatch/guest.js';
 export { mounter } from './dispatch/mounter.js';
-export { discardReply, hasStatusText, setReplyHeaders, writeReply } from './dispatch/write-reply.js';
-export type { Host, ParsedBody, Reply } from './http/host.js';
+export { cutReply } from './dispatch/wire.js';
+export {
+  contradictsHead,
+  discardReply,
+  finishBegun,
+  hasStatusText,
+  setReplyHeaders,
+  writeReply,
+  writeRest,
+} from './dispatch/write-reply.js';
+export type { Host, ParsedBody, Reply, Takeover } from './http/host.js';
 export { splitTarget } from './http/target.js';
-export { attempt, type Awaitable, isThenable } from './util/awaitable.js';
+export { andThen, attempt, type Awaitable, isThenable } from './util/awaitable.js';
 
 // The rest is needed only to run the host's own handlers and middleware inside a route.
 export { logError } from './app/logger.js';
 export type { PluginFunction } from './app/plugins.js';
 export type { Handler } from './app/types.js';
-export { Capture } from './bridge/capture.js';
+export { ANSWERED, Capture } from './bridge/capture.js';
+export type { HeadChanges } from './bridge/head.js';
 export * from './bridge/host-routes.js';
-export { Diversion, forward, overlay } from './bridge/stand-in/divert.js';
+export { Diversion } from './bridge/stand-in/divert.js';
 export { readableRequest } from './bridge/stand-in/request.js';
 export type { Snapshot } from './bridge/stand-in/snapshot.js';
+export { ignoringAnswers, isWatched } from './bridge/watchers.js';
 export { cast } from './dispatch/cast.js';
-export { isData } from './dispatch/output.js';
-export { type Context, contextStorage } from './http/context.js';
-export { headerToWire } from './http/header-dict.js';
+export { Dispatch } from './dispatch/dispatch.js';
+export { isData, isFetchResponse } from './dispatch/output.js';
+export { contextStorage } from './http/context-storage.js';
+export type { Context } from './http/context.js';
 export type { BaseRequest } from './http/request.js';
 export { BaseResponse, HTTPError } from './http/response.js';

@@ -27,6 +27,7 @@ import { type HookName, Hooks, type HookTypes } from './app/hooks.js';
 import type { InjectedBy } from './app/injected.js';
 import { type Listener, mountListener } from './app/listener-mount.js';
 import { callListener } from './bridge/listener.js';
+import { ignoringAnswers } from './bridge/watchers.js';
 import { consoleLogger, safeLogger } from './app/logger.js';
 import { APP_OPTIONS, ROUTE_OPTIONS, warnOfMisspelling } from './app/misspelt-options.js';
 import {
@@ -143,7 +144,7 @@ export class Bottle<out Injected extends object = object> {
       for (const hook of this.hookLists.named('config')) refusePromise(hook(key, value), 'A config hook');
     });
     // Not through `install`: a subclass's override would run before its fields exist.
-    this.#plugins = [new JSONPlugin(), new TemplatePlugin()];
+    this.#plugins = [new JSONPlugin(), new TemplatePlugin()].map(ignoringAnswers);
   }
 
   /** Matches the app's rules, and those of the apps mounted in it. */

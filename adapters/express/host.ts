@@ -1,3 +1,4 @@
+import type { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Host, ParsedBody } from '../../src/adapter.js';
 import { type MountedRequest, mountPathOf, urlBelowMount } from './mount-point.js';
@@ -15,6 +16,8 @@ export type Next = (error?: unknown) => void;
 
 export class ExpressHost implements Host {
   readonly native: { req: ExpressRequest; res: ServerResponse & { locals?: Record<string, unknown> } };
+  /** Where legacy code has called `next`. */
+  declare scope?: AsyncResource;
 
   constructor(
     req: IncomingMessage,
@@ -63,9 +66,19 @@ export class ExpressHost implements Host {
     return { body, rawBody, files: file ? [file] : files };
   }
 
+  passOn(error?: unknown): void {
+    if (this.scope) this.scope.runInAsyncScope(this.next, undefined, error);
+    else this.next(error);
+  }
+
+  /** The page of Express's final handler. */
+  isUnanswered(body: string): boolean {
+    return body.includes(`<pre>Cannot ${this.native.req.method} `);
+  }
+
   /** `next` takes some values for "go on" instead of an error. */
   fail(error: unknown): void {
     const isSignal = !error || error === 'route' || error === 'router';
-    this.next(isSignal ? new Error(`A handler threw ${String(error)}.`, { cause: error }) : error);
+    this.passOn(isSignal ? new Error(`A handler threw ${String(error)}.`, { cause: error }) : error);
   }
 }

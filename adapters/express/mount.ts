@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import {
   type Awaitable,
   type Bottle,
+  finishBegun,
   type Guest,
   isThenable,
   type MiddlewareOptions,
@@ -52,6 +53,6 @@ function serve(guest: Guest, host: ExpressHost): void {
 }
 
 function respond(host: ExpressHost, reply: Reply | undefined): void {
-  if (reply) writeReply(host.native.res, reply);
-  else host.next();
+  if (!reply) host.passOn();
+  else if (!finishBegun(host, reply)) writeReply(host.native.res, reply);
 }

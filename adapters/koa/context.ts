@@ -5,25 +5,22 @@ import { Diversion, type Snapshot } from '../../src/adapter.js';
 export interface FullContext {
   app: {
     createContext(req: IncomingMessage, res: ServerResponse): FullContext;
-    /** Runs the middleware, and then writes the context's answer to its `res`. */
-    handleRequest(ctx: FullContext, middleware: () => Promise<unknown>): Promise<void>;
     ctxStorage?: { run<T>(ctx: FullContext, work: () => T): T };
   };
   req: IncomingMessage;
   res: ServerResponse;
-  request: object;
+  request: { req: IncomingMessage; params?: unknown };
   response: { _body?: unknown; _explicitStatus?: boolean; _explicitNullBody?: boolean };
-  cookies: unknown;
   params?: unknown;
   status: number;
   message: string;
-  type: string;
   body: unknown;
   respond?: boolean;
+  onerror(error: unknown): void;
 }
 
 /** The members through which all else reaches a context's answer and state. */
-export const CONTEXT_MEMBERS = ['req', 'res', 'request', 'response', 'respond', 'cookies', 'state'];
+const CONTEXT_MEMBERS = ['req', 'res', 'request', 'response', 'respond', 'cookies', 'state'];
 
 /** A context with copies of all that middleware has put on the real one. */
 export function copyContext(

@@ -1,6 +1,8 @@
+import type { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
-import { type Host, type ParsedBody, type Snapshot, splitTarget } from '../../src/adapter.js';
+import { type Host, type ParsedBody, type Snapshot, splitTarget, type Takeover } from '../../src/adapter.js';
+import type { Lifted } from './answer.js';
 import { copyContext, type FullContext } from './context.js';
 
 /** What we use of the context in Koa 2 and 3. Spelling it out frees users from having either's typings. */
@@ -27,8 +29,20 @@ type HostParsed = ParsedBody & { file?: unknown };
 export class KoaHost implements Host {
   readonly native: { req: IncomingMessage; res: ServerResponse; ctx: KoaContext };
   declare onReturn?: () => void;
+  /** Where legacy code has called `next`. */
+  declare scope?: AsyncResource;
+  declare takeover?: Takeover;
+  declare hasSentHead?: boolean;
+  declare onJson?: Host['onJson'];
+  /** @internal The value that the route's result was made of. */
+  declare lifted?: Lifted;
+  /** Settles when the legacy code that gave the route's result is done. */
+  declare legacyDone?: Promise<unknown>;
 
-  constructor(ctx: KoaContext) {
+  constructor(
+    ctx: KoaContext,
+    private readonly next: () => Promise<unknown>,
+  ) {
     this.native = { req: ctx.req, res: ctx.res, ctx };
   }
 
@@ -89,8 +103,13 @@ export class KoaHost implements Host {
   }
 
   /** Runs the host's later middleware. A legacy handler that awaits its `next()` wraps this. */
-  passOn(next: () => Promise<unknown>): Promise<unknown> {
-    return this.onReturn ? next().then(this.onReturn) : next();
+  passOn(): Promise<unknown> {
+    const later = this.scope ? this.scope.runInAsyncScope(this.next) : this.next();
+    return this.onReturn ? later.then(this.onReturn) : later;
+  }
+
+  isUnanswered(): boolean {
+    return this.native.ctx.body === undefined;
   }
 
   /** Koa reports the failure of its body stream. Told directly as well, it would report two errors. */

@@ -1,11 +1,4 @@
-import {
-  acceptFunctions,
-  type Context,
-  type Handler,
-  type HostFunctions,
-  type PluginFunction,
-  wrongHost,
-} from '../../src/adapter.js';
+import { acceptFunctions, type Handler, type HostFunctions, type PluginFunction } from '../../src/adapter.js';
 import type { KoaContext } from './host.js';
 import { KoaRun, type Layer } from './run.js';
 
@@ -16,8 +9,8 @@ export type KoaFunction = (
 ) => unknown;
 
 /**
- * Runs unchanged Koa handlers as a route. Their answer becomes the reply, so hooks and plugins finish before the
- * client gets it. `next()` from the last one, with no answer set, gives the request back to Koa.
+ * Runs unchanged Koa handlers as a route. Hooks and plugins finish before outer middleware finds
+ * their answer. `next()` from the last one, with no answer set, gives the request back to Koa.
  *
  * @example app.get('/users/<id>', koaHandler(loadUser, showUser));
  */
@@ -25,7 +18,8 @@ export function koaHandler(...handlers: HostFunctions<KoaFunction>[]): Handler<o
 export function koaHandler(...handlers: HostFunctions[]): Handler<object>;
 export function koaHandler(...handlers: HostFunctions[]): Handler<object> {
   const layers = acceptFunctions<Layer>('koaHandler', handlers);
-  return (args, context) => newRun('koaHandler', args, context).start(layers);
+  const handler: Handler<object> = (args, context) => new KoaRun(handler, layers, args, context).start();
+  return handler;
 }
 
 /**
@@ -37,11 +31,7 @@ export function koaPlugin(...middleware: HostFunctions<KoaFunction>[]): PluginFu
 export function koaPlugin(...middleware: HostFunctions[]): PluginFunction;
 export function koaPlugin(...middleware: HostFunctions[]): PluginFunction {
   const layers = acceptFunctions<Layer>('koaPlugin', middleware);
-  return (callback) => (args, context) =>
-    newRun('koaPlugin', args, context).start(layers, () => callback(args, context));
-}
-
-function newRun(user: string, args: object, context: Context): KoaRun {
-  if (!context.request.native.ctx) throw wrongHost(user, 'Koa', context.request);
-  return new KoaRun(context, args);
+  const plugin: PluginFunction = (callback) => (args, context) =>
+    new KoaRun(plugin, layers, args, context, callback as Handler<object>).start();
+  return plugin;
 }

@@ -1,6 +1,7 @@
 import {
   attempt,
   type Bottle,
+  contradictsHead,
   discardReply,
   type Guest,
   hasStatusText,
@@ -9,8 +10,18 @@ import {
   type Reply,
   setReplyHeaders,
   type SubAppOptions,
+  writeRest,
 } from '../../src/adapter.js';
+import { liftedJson } from './answer.js';
 import { asKoaError, type KoaContext, KoaHost } from './host.js';
+
+/** What `bottleMiddleware` and `bottleSubApp` take only in Koa. */
+export interface KoaOptions {
+  /** Outer middleware finds the object that a route returns in `ctx.body`, and Koa serializes it. */
+  keepObjects?: boolean;
+}
+
+const SWITCHES = ['keepObjects'];
 
 export type KoaMiddleware = (ctx: KoaContext, next: () => Promise<unknown>) => unknown;
 
@@ -24,43 +35,60 @@ export interface KoaMount<Options> extends KoaMiddleware {
  *
  * @example server.use(bottleMiddleware(app));
  */
-export const bottleMiddleware = mounter('middleware', middlewareOf) as KoaMount<MiddlewareOptions>;
+export const bottleMiddleware = mounter('middleware', middlewareOf, SWITCHES) as KoaMount<
+  MiddlewareOptions & KoaOptions
+>;
 
 /**
  * Answers every request that reaches it, with the app's own 404 and 405.
  *
  * @example server.use(bottleSubApp(app, { prefix: '/api' }));
  */
-export const bottleSubApp = mounter('subApp', middlewareOf) as KoaMount<SubAppOptions>;
+export const bottleSubApp = mounter('subApp', middlewareOf, SWITCHES) as KoaMount<SubAppOptions & KoaOptions>;
 
-function middlewareOf(guest: Guest): KoaMiddleware {
+function middlewareOf(guest: Guest, options?: KoaOptions): KoaMiddleware {
   return function bottle(ctx, next) {
-    return serve(guest, ctx, next);
+    const host = new KoaHost(ctx, next);
+    if (options?.keepObjects)
+      host.onJson = (data, json, response) => (host.lifted = liftedJson(ctx, data, json, response));
+    return attempt(
+      () => guest(host),
+      (reply): unknown => (reply ? deliver(host, reply) : host.passOn()),
+      (error) => {
+        // Legacy code has taken the writing from Koa, and the answer that it began is dropped.
+        if (host.legacyDone) ctx.respond = true;
+        throw asKoaError(error);
+      },
+    );
   };
 }
 
-function serve(guest: Guest, ctx: KoaContext, next: () => Promise<unknown>): unknown {
-  const host = new KoaHost(ctx);
-  return attempt(
-    () => guest(host),
-    (reply) => (reply ? respond(ctx, reply) : host.passOn(next)),
-    (error) => {
-      throw asKoaError(error);
-    },
-  );
+function deliver(host: KoaHost, reply: Reply): unknown {
+  const { ctx, res } = host.native;
+  // Over HTTP/2 a HEAD's stream takes no body, and Koa 2 would never answer on a stream that is not writable.
+  if (!hasStatusText(res) && ctx.req.method === 'HEAD')
+    Object.defineProperty(ctx, 'writable', { configurable: true, get: () => !res.writableEnded });
+  // Legacy code that has begun to write on `res` may yet set a body, which Koa then adds.
+  if (host.takeover?.deliver(reply)) return host.legacyDone;
+  const { lifted, hasSentHead } = host;
+  if (res.headersSent && (!hasSentHead || res.writableEnded || contradictsHead(res, reply))) {
+    ctx.respond = false;
+    return hasSentHead ? writeRest(res, reply) : discardReply(reply);
+  }
+  if (host.legacyDone) ctx.respond = true;
+  const isAsLifted = lifted !== undefined && lifted.output === lifted.response.body;
+  if (!res.headersSent) respond(ctx, reply, isAsLifted);
+  else if (!isAsLifted) ctx.body = reply.body;
+  if (isAsLifted) lifted.putBack();
 }
 
 /** Leaves the writing to Koa, so that outer middleware resumes and can still change the answer. */
-function respond(ctx: KoaContext, reply: Reply): undefined {
+function respond(ctx: KoaContext, reply: Reply, isHeadOnly: boolean): void {
   const { res } = ctx;
-  if (res.headersSent) {
-    ctx.respond = false;
-    discardReply(reply);
-    return;
-  }
   ctx.status = reply.status;
   if (hasStatusText(res)) res.statusMessage = reply.statusText;
   setReplyHeaders(res, reply);
+  if (isHeadOnly) return;
   const isUntyped = !reply.headers['Content-Type'] && !res.hasHeader('Content-Type');
   ctx.body = reply.body;
   if (isUntyped) res.removeHeader('Content-Type');

@@ -1,229 +1,272 @@
-import type { IncomingMessage } from 'node:http';
+import { once } from 'node:events';
+import { ReadStream } from 'node:fs';
+import { Stream } from 'node:stream';
 import {
+  andThen,
+  ANSWERED,
+  attempt,
+  type Awaitable,
   BaseResponse,
+  callersScope,
   Capture,
-  cast,
   type Context,
   contextStorage,
+  cutReply,
   giveBack,
-  headerToWire,
+  type Handler,
   HTTPError,
-  isData,
+  isWatched,
   logError,
   paramsOf,
   reachesHost,
   readableRequest,
+  wrongHost,
 } from '../../src/adapter.js';
+import { bodyState, lift, type NativeResult, nativeResult } from './answer.js';
 import type { FullContext } from './context.js';
 import { errorForBottle, errorForKoa } from './errors.js';
-import { KoaHost } from './host.js';
-import { ContextView } from './view.js';
+import type { KoaHost } from './host.js';
 
 export type Layer = (ctx: FullContext, next: () => Promise<unknown>) => unknown;
 
-/** The `ctx.body` that captured bytes were made of, since middleware around a handler expects to find that. */
-const bodiesBehind = new WeakMap<object, unknown>();
-
-/** What the route inside a plugin has answered. */
-interface Inner {
-  body: unknown;
-  /** The Content-Type that the middleware was shown in place of a missing one. */
-  assumedType: string | undefined;
-  /** Set when the route gave an HTTPResponse, which plugins further out are to get in the same way. */
-  whole: 'returned' | 'thrown' | undefined;
-}
-
-/** One request's way through a list of Koa middleware. */
+/** One request's way through a list of Koa middleware, and then on to `route` or back to the host. */
 export class KoaRun {
-  private readonly req: IncomingMessage;
-  private readonly view: ContextView;
   private readonly ctx: FullContext;
-  private capture!: Capture;
-  private inner: Inner | undefined;
-  private finished!: Promise<void>;
+  /** In a shadow run, it only carries the notes. */
+  private readonly host: Partial<KoaHost>;
+  private readonly capture: Capture;
+  private readonly before: object;
+  private chain: unknown;
+  private done: Awaitable<void> = undefined;
+  private native: NativeResult | undefined;
   private routeUnderWay: Promise<void> | undefined;
   private isLeftToHost = false;
-  private settle!: (result: unknown) => void;
 
   constructor(
+    owner: object,
+    private readonly layers: readonly Layer[],
+    private readonly args: object,
     private readonly context: Context,
-    args: object,
+    private readonly route?: Handler<object>,
   ) {
     const { request } = context;
-    this.req = readableRequest(request, (error) => this.capture.fail(error));
-    this.view = new ContextView(request.native.ctx as FullContext, this.req, paramsOf(request, args));
-    this.ctx = this.view.ctx;
+    if (!request.native.ctx) throw wrongHost(route ? 'koaPlugin' : 'koaHandler', 'Koa', request);
+    const ctx = request.native.ctx as FullContext;
+    this.ctx = ctx;
+    this.host = request.hostAdapter as KoaHost;
+    this.capture = new Capture(context, isWatched(owner, context));
+    this.capture.head.startOver();
+    this.before = bodyState(ctx);
+    ctx.params = ctx.request.params = paramsOf(request, args, ctx.params);
+    ctx.req = ctx.request.req = readableRequest(request, (error) => this.capture.fail(error));
   }
 
-  /** Gives the route's result. The last `next()` leads to `route` or, without one, back to the host. */
-  start(layers: readonly Layer[], route?: () => unknown): Promise<unknown> {
-    const { ctx } = this;
-    const result = new Promise((resolve) => (this.settle = resolve));
-    const dispatch = async (index: number): Promise<unknown> => {
-      const layer = layers[index];
-      if (!layer) return route ? this.enter(route) : this.passOnUnanswered();
-      let isCalled = false;
-      return layer(ctx, () => {
-        if (isCalled) return Promise.reject(new Error('next() called multiple times'));
-        isCalled = true;
-        const rest = contextStorage.run(this.context, dispatch, index + 1);
-        // Left unawaited, a failure must not end the process.
-        rest.catch(() => {});
-        return rest;
-      });
-    };
-    this.openCapture();
-    const chain = ctx.app.ctxStorage?.run(ctx, () => dispatch(0)) ?? dispatch(0);
-    this.finished = chain.then(() => {});
-    this.capture.waitFor(
-      this.finished.then(() => this.respond()).catch((error: unknown) => this.fail(error)),
+  /** Gives the route's result. */
+  start(): unknown {
+    const { ctx, capture, host } = this;
+    const run = () => (this.chain = contextStorage.run(capture, () => this.dispatch(0)));
+    const { ctxStorage } = ctx.app;
+    this.done = attempt(
+      () => andThen(ctxStorage ? ctxStorage.run(ctx, run) : run(), () => this.conclude()),
+      () => {},
+      (error) => this.fail(error),
     );
-    return result;
+    if (!capture.hold && !this.route) return capture.result();
+    const done = Promise.resolve(this.done);
+    capture.waitFor(done);
+    return (async () => await capture.result())().finally(() => {
+      host.legacyDone = done;
+    });
   }
 
-  private openCapture(): void {
-    const capture = (this.capture = new Capture(this.context, this.req, 'host'));
-    // Koa reports a lost connection here too, as it does on the real context.
-    this.view.attach(capture, (error) => error && !capture.isDisconnected && this.fail(error));
-    const remember = (output: unknown) => {
-      const { body } = this.ctx;
-      if (Buffer.isBuffer(output) && (isData(body) || typeof body === 'string'))
-        bodiesBehind.set(output, body);
-      this.settle(output);
-    };
-    capture.result.then(remember, () => this.settle(capture.result));
-    if (this.finished !== undefined) capture.waitFor(this.finished);
+  private dispatch(index: number): unknown {
+    const layer = this.layers[index];
+    if (!layer) return this.route ? this.enter(this.route) : this.passOnUnanswered();
+    let isCalled = false;
+    return layer(this.ctx, () => {
+      if (isCalled) return Promise.reject(new Error('next() called multiple times'));
+      isCalled = true;
+      const rest = contextStorage.run(this.capture, async () => await this.dispatch(index + 1));
+      // Left unawaited, a failure must not end the process.
+      rest.catch(() => {});
+      return rest;
+    });
   }
 
-  private handOver(): void {
-    this.view.release();
-    this.capture.handOver();
+  /** Gives the context that what comes after the list is to run in, unless the answer has ended. */
+  private leave(): Context | undefined {
+    const { ctx, capture, context, host } = this;
+    if (ctx.res.writableEnded || capture.hold?.isEnded) return undefined;
+    ctx.req = ctx.request.req = context.request.native.req;
+    host.scope = callersScope();
+    // Hooks and plugins have finished with an answer that the middleware began earlier.
+    return capture.handOver() ? context : { request: context.request, response: new BaseResponse() };
   }
 
-  private enter(route: () => unknown): Promise<void> {
-    return (this.routeUnderWay = this.callRoute(route).finally(() => (this.routeUnderWay = undefined)));
+  private enter(route: Handler<object>): Promise<void> | undefined {
+    const context = this.leave();
+    if (!context) return undefined;
+    const running = contextStorage.run(context, () => this.callRoute(route, context));
+    this.routeUnderWay = running.finally(() => (this.routeUnderWay = undefined));
+    return this.routeUnderWay;
   }
 
-  private async callRoute(route: () => unknown): Promise<void> {
-    if (!this.capture.isOpen) return;
-    this.handOver();
-    let inner: Inner;
+  /** Puts the route's answer on `ctx`, where middleware looks after its `next()`. */
+  private async callRoute(route: Handler<object>, context: Context): Promise<void> {
+    const { ctx, capture, host } = this;
+    const { request, response } = context;
+    const isLate = context !== this.context;
+    let output: unknown;
     try {
-      inner = await this.resultOf(route);
+      let isThrown = false;
+      try {
+        output = await route(this.args, context);
+      } catch (thrown) {
+        if (!(thrown instanceof BaseResponse) || thrown instanceof HTTPError) throw thrown;
+        [output, isThrown] = [thrown, true];
+      }
+      if (request.givenBack && (output instanceof BaseResponse ? output : response).status === 404)
+        return this.awaitHost(context, output);
+      // The route has written to `res` by itself.
+      if (output === ANSWERED || (host.takeover && !isLate)) {
+        capture.finish(output);
+        return void (await (isLate ? undefined : host.legacyDone));
+      }
+      if (!host.lifted || host.lifted.output !== output)
+        this.native = await nativeResult(output, isThrown, context);
     } catch (error) {
-      this.openCapture();
+      if (!isLate) host.takeover?.withdraw();
+      capture.head.startOver();
+      if (host.lifted && host.lifted.output === error) host.lifted.putBack();
       throw errorForKoa(error);
     }
-    const { request, response } = this.context;
-    if (request.givenBack && response.status === 404) return this.awaitHost();
-    this.openCapture();
-    this.show(inner);
-  }
-
-  /** Data stays data, for the middleware to work on and the JSON plugin to send. */
-  private async resultOf(route: () => unknown): Promise<Inner> {
-    const { context } = this;
-    let body: unknown, whole: Inner['whole'];
-    try {
-      body = await route();
-    } catch (thrown) {
-      if (!(thrown instanceof BaseResponse)) throw thrown;
-      [body, whole] = [thrown, 'thrown'];
-    }
-    for (;;) {
-      if (!isData(body)) body = await cast(body, context, 'route');
-      if (body instanceof HTTPError) throw body;
-      if (!(body instanceof BaseResponse) || body.body === body) break;
-      if (body !== context.response) context.response.takeHeadOf(body);
-      [body, whole] = [body.body, whole ?? 'returned'];
-    }
-    const defaultType = isData(body) ? 'application/json' : 'text/html; charset=UTF-8';
-    const { untyped, headers } = context.response;
-    return { body, whole, assumedType: untyped || headers.has('Content-Type') ? undefined : defaultType };
-  }
-
-  /** Puts the route's answer on the context, where middleware looks after its `next()`. */
-  private show(inner: Inner): void {
-    const { res, head } = this.capture;
-    const { response } = this.context;
-    this.inner = inner;
-    res.statusCode = response.status;
-    res.statusMessage = response.statusText;
-    for (const [name, values] of response.headers.lists) {
-      const wire = values.map(headerToWire);
-      if (name === 'Set-Cookie') res.appendHeader(name, wire);
-      else if (wire.length > 0) res.setHeader(name, wire.length > 1 ? wire : wire[0]!);
-    }
-    head.startOver();
-    if (inner.assumedType) res.setHeader('Content-Type', inner.assumedType);
-    const _body = bodiesBehind.get(inner.body as object) ?? inner.body;
-    Object.assign(this.ctx.response, { _body, _explicitStatus: true });
+    capture.head.startOver();
+    capture.head.show();
+    if (!this.native) return host.lifted!.putBack();
+    const { body, assumedType } = this.native;
+    if (assumedType && !ctx.res.headersSent) ctx.res.setHeader('Content-Type', assumedType);
+    Object.assign(ctx.response, { _body: body, _explicitStatus: true });
   }
 
   /** Koa handlers often call `next()` after they have answered, and then the answer stands. */
-  private async passOnUnanswered(): Promise<void> {
-    const { body, status, respond } = this.ctx;
-    if (!this.capture.isOpen || body !== undefined || status !== 404 || respond === false) return;
-    this.handOver();
-    giveBack(this.context);
-    await this.awaitHost();
+  private passOnUnanswered(): Promise<void> | undefined {
+    const { body, status, respond, res } = this.ctx;
+    const isAnswered = body !== undefined || respond === false || (status !== 404 && !res.headersSent);
+    const context = isAnswered ? undefined : this.leave();
+    if (!context) return undefined;
+    giveBack(context);
+    return this.awaitHost(context);
   }
 
   /** Ends the route, and lets the middleware resume when the host's later middleware is done. */
-  private awaitHost(): Promise<void> {
-    const { request } = this.context;
-    const host = request.hostAdapter;
+  private async awaitHost(context: Context, output?: unknown): Promise<void> {
+    const { host } = this;
+    const { request } = context;
+    if (context !== this.context) return void (await host.passOn?.());
+    this.capture.finish(output);
     this.isLeftToHost = true;
-    this.settle(undefined);
-    return new Promise((resume) => {
+    await new Promise((resume) => {
+      const further = host.passOn?.bind(host);
       let isPassedOn = false;
-      if (host instanceof KoaHost) {
-        const further = host.passOn.bind(host);
-        host.passOn = (next) => {
-          isPassedOn = true;
-          resume(further(next).then(() => {}));
-          return this.finished;
-        };
-      }
+      host.passOn = async () => {
+        isPassedOn = true;
+        resume(further!());
+        await this.chain;
+      };
       // A plugin or hook may yet answer instead, and a shadow run is never passed on.
       request.lifetime.onEnd(() => {
         if (isPassedOn) return;
-        resume();
-        this.finished.catch((error: unknown) => logError(request, error));
+        resume(undefined);
+        Promise.resolve(this.chain).catch((error: unknown) => logError(request, error));
       });
     });
   }
 
-  private async respond(): Promise<void> {
+  private conclude(): Awaitable<void> {
     // Middleware that does not await its `next()` is done before the route is, and cannot have caught its error.
-    if (this.routeUnderWay) await this.routeUnderWay;
-    const { ctx, capture, inner } = this;
-    if (this.isLeftToHost || ctx.respond === false || capture.res.writableEnded) return;
-    const { res } = capture;
-    if (inner && ctx.body === inner.body && capture.isOpen) return this.keep(inner);
-    const { statusCode } = res;
-    await ctx.app.handleRequest(ctx, () => Promise.resolve((res.statusCode = statusCode)));
+    if (this.routeUnderWay) return this.routeUnderWay.then(() => this.conclude());
+    const { ctx, capture, context, native } = this;
+    const { hold, state } = capture;
+    if (state === 'answered' || state === 'failed' || hold?.state === 'withdrawn') return;
+    if (hold?.state === 'holding' && (hold.status !== undefined || ctx.respond === false)) {
+      // What is written to `res` is the answer, and Koa adds the body to it.
+      if (ctx.respond !== false) ctx.res.flushHeaders();
+      return;
+    }
+    capture.release();
+    const isWritten = ctx.respond === false || ctx.res.writableEnded;
+    if (isWritten || (!hold && !this.route)) return this.leaveOnContext();
+    if (native && ctx.body === native.body) return this.keep(native);
+    this.muteErrorsOf(ctx.body);
+    this.host.lifted = lift(ctx, capture.head, context.response);
+    this.clear();
+    capture.finish(this.host.lifted.output);
+  }
+
+  private leaveOnContext(): Awaitable<void> {
+    const { body, res } = this.ctx;
+    // A file that cannot be opened still gets an error page.
+    if (body instanceof ReadStream && body.pending) {
+      const unmute = this.muteErrorsOf(body);
+      return once(body, 'ready').then(() => {
+        unmute();
+        return this.leaveOnContext();
+      });
+    }
+    // Koa 2 would leave the client waiting for the rest.
+    if (body instanceof Stream)
+      body.once('error', () => res.headersSent && !res.writableEnded && cutReply(res));
+    this.capture.finishAnswered();
+  }
+
+  /** Koa 2 answers for a body stream that fails, which here is the app's job. */
+  private muteErrorsOf(body: unknown): () => void {
+    const { ctx } = this;
+    const onerror = ctx.onerror.bind(ctx);
+    if (body instanceof Stream)
+      ctx.onerror = (error) => error === Reflect.get(body, 'errored') || onerror(error);
+    return () => (ctx.onerror = onerror);
   }
 
   /** The middleware has left the body alone, so the route's result goes on as it came. */
-  private keep({ body, assumedType, whole }: Inner): void {
-    const { capture } = this;
-    if (capture.res.getHeader('Content-Type') === assumedType) capture.res.removeHeader('Content-Type');
-    capture.head.moveToResponse();
+  private keep({ body, assumedType, whole }: NativeResult): void {
+    const { ctx, capture } = this;
+    const { res } = ctx;
+    if (!res.headersSent && res.getHeader('Content-Type') === assumedType) res.removeHeader('Content-Type');
+    if (!res.headersSent) capture.head.move();
+    this.clear();
     const output = whole ? Object.assign(this.context.response.copy(), { body }) : body;
     if (whole === 'thrown') capture.fail(output);
     else capture.finish(output);
   }
 
+  private clear(): void {
+    Object.assign(this.ctx.response, this.before);
+    this.capture.head.revertStatus();
+  }
+
   private fail(error: unknown): void {
     if (this.isLeftToHost) return;
-    const { request } = this.context;
+    const { ctx, capture, host } = this;
+    const { request, response } = this.context;
     try {
-      // Koa's own error answer drops the headers, but middleware that catches the error keeps them.
-      if (this.capture.isOpen && reachesHost(request)) this.handOver();
-      this.capture.fail(errorForBottle(error, request));
+      const output = errorForBottle(error, request);
+      if (capture.state !== 'answered' && !reachesHost(request)) {
+        // Koa's own error answer drops what was set, but middleware that catches the error finds it.
+        const [state, redo] = [bodyState(ctx), capture.head.revert()];
+        const { status } = ctx;
+        const putBack = () => {
+          redo();
+          ctx.status = status;
+          Object.assign(ctx.response, state);
+        };
+        host.lifted = { output, response, putBack };
+        this.clear();
+      }
+      capture.fail(output);
     } catch (malformed) {
-      this.capture.fail(malformed);
+      capture.fail(malformed);
     }
+    if (capture.state === 'failed' && ctx.respond === false) ctx.respond = true;
   }
 }

@@ -1,63 +1,63 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import { PassThrough } from 'node:stream';
-import type { Context } from '../http/context.js';
-import { HTTPError } from '../http/response.js';
-import type { Diversion } from './stand-in/divert.js';
-import { prepareHandOver } from './stand-in/hand-over.js';
-import { HeadChanges } from './stand-in/head-changes.js';
-import { closeResponse, imitate, standInResponse } from './stand-in/response.js';
+import type { ServerResponse } from 'node:http';
+import type { Readable } from 'node:stream';
+import { logError } from '../app/logger.js';
 import { toChunkSource } from '../dispatch/chunk-source.js';
 import { ChunkStream } from '../dispatch/chunk-stream.js';
-import { logError } from '../app/logger.js';
+import { contradictsHead, setReplyHead } from '../dispatch/write-reply.js';
+import { type Context, contextStorage } from '../http/context.js';
+import type { Reply, Takeover } from '../http/host.js';
+import type { BaseRequest } from '../http/request.js';
+import { type BaseResponse, HTTPError } from '../http/response.js';
+import { HeadChanges } from './head.js';
+import { Hold, type Writer } from './hold.js';
 
-/** Turns what node:http code writes to `res` into a route's result. */
-export class Capture {
-  readonly res: ServerResponse;
-  /** The body, as soon as its first part is written. By then the status and headers are on Bottle's response. */
-  readonly result: Promise<unknown>;
-  readonly head: HeadChanges;
+/** A route's result, and its delivery, when legacy code has answered by itself. */
+export const ANSWERED = Buffer.alloc(0);
+const NOTHING_TO_SEND: Takeover = { deliver: () => true, withdraw() {} };
 
-  private state: 'waiting' | 'answered' | 'failed' = 'waiting';
-  private stream: PassThrough | undefined;
-  private resolve!: (output: unknown) => void;
-  private reject!: (error: unknown) => void;
+/** One run of legacy code, and the context that it runs in. Makes the route's result of what it does to `res`. */
+export class Capture implements Writer, Takeover {
+  readonly request: BaseRequest;
+  hold: Hold | undefined;
+  /** `handedOver`: the code has left the answer to the route or the host. */
+  state: 'open' | 'handedOver' | 'answered' | 'failed' = 'open';
+
+  private changes: HeadChanges | undefined;
+  private output: unknown;
+  private settle: (() => void) | undefined;
   private readonly running: PromiseLike<unknown>[] = [];
-  private readonly host: { diversion: Diversion; handOver(): void } | undefined;
-  private isHandedOver = false;
 
-  /** The host's own code gets a `res` like the host's, and any `other` a blank one. */
+  /** Only the answer of a run that `isWatched` is held back. A mounted listener has a `res` of its own. */
   constructor(
-    private readonly context: Context,
-    req: IncomingMessage,
-    code: 'host' | 'other',
+    readonly ofApp: Context,
+    isWatched: boolean,
+    readonly res: ServerResponse = ofApp.request.native.res,
   ) {
-    const { native, lifetime } = context.request;
-    this.result = new Promise((resolve, reject) => Object.assign(this, { resolve, reject }));
-    this.res = standInResponse(req, {
-      write: (chunk, done) => this.openStream().write(chunk, done),
-      end: (chunk) => (this.stream ? this.stream.end(chunk) : this.answer(chunk ?? Buffer.alloc(0))),
-      flushHeaders: () => this.openStream({ flushHead: true }),
-      destroy: (error) => this.destroy(error),
-    });
-    this.res.writeEarlyHints = (hints, done) => native.res.writeEarlyHints(hints, done);
-    this.res.setTimeout = (delay, onTimeout) => (native.res.setTimeout(delay, onTimeout), this.res);
-    if (code === 'host') {
-      const diversion = imitate(native.res, this.res);
-      this.host = { diversion, handOver: prepareHandOver(this.res, native.res) };
-    }
-    this.head = new HeadChanges(this.res, native.res, context.response);
-    lifetime.onClose(() => setImmediate(() => this.close()));
+    this.request = ofApp.request;
+    const { takeover } = this.request.hostAdapter;
+    // Either a plugin is trying again, or this run is to finish an answer that is under way.
+    if (takeover && res.headersSent) return;
+    takeover?.withdraw();
+    if (isWatched) this.holdBack();
   }
 
-  /** Whether nothing has been written, and nothing has failed. */
-  get isOpen(): boolean {
-    return this.state === 'waiting' && !this.isHandedOver && !this.res.headersSent;
+  /** What half-moved code sets here must reach the client too. */
+  get response(): BaseResponse {
+    if (!this.hold && this.state === 'open' && !this.res.headersSent) this.holdBack();
+    return this.ofApp.response;
   }
 
-  get isDisconnected(): boolean {
-    // Node takes the socket from a request whose reader gives up, but not from its response.
-    const { req, res } = this.context.request.native;
-    return this.res.destroyed || Boolean((req.socket ?? res.socket)?.destroyed);
+  /** The changes since its first use. */
+  get head(): HeadChanges {
+    return (this.changes ??= new HeadChanges(this.res, this.ofApp.response));
+  }
+
+  /** The route's result: the body, as soon as it has begun. Plugins always get a promise. */
+  result(): unknown {
+    const isSettled = this.state === 'answered' || this.state === 'failed';
+    if (isSettled && !this.hold) return this.outcome();
+    if (isSettled) return Promise.resolve().then(() => this.outcome());
+    return new Promise<void>((resolve) => (this.settle = resolve)).then(() => this.outcome());
   }
 
   /** Notes work that is still to answer, so that plugins do not clean up under it when the client leaves. */
@@ -65,82 +65,146 @@ export class Capture {
     this.running.push(work);
   }
 
-  /** Gives the route another result than what is written. */
+  /** Ends the run when the response closes, if nothing else has. */
+  endOnClose(): void {
+    this.request.lifetime.onClose(() => {
+      if (this.state === 'open' && !this.hold && this.res.writableEnded) this.finishAnswered();
+      else if (this.state === 'open') void this.giveUp();
+    });
+  }
+
   finish(output: unknown): void {
-    if (this.state === 'waiting') this.state = 'answered';
-    this.resolve(output);
+    if (this.state === 'open' || this.state === 'handedOver') this.conclude('answered', output);
+  }
+
+  /** The answer is on the host's own objects, and is to be left alone. */
+  finishAnswered(): void {
+    if (this.res.statusCode >= 200) this.ofApp.response.status = this.res.statusCode;
+    this.request.hostAdapter.takeover ??= NOTHING_TO_SEND;
+    this.finish(ANSWERED);
   }
 
   fail(error: unknown): void {
-    if (this.state === 'failed') return;
-    if (this.state === 'waiting') this.reject(error);
-    else if (this.stream && !this.stream.destroyed && !this.stream.writableEnded)
-      this.stream.destroy(error as Error);
-    else logError(this.context.request, error);
-    this.state = 'failed';
-  }
-
-  /** The code has not answered, and what it has done to `res` is to hold for whoever does. */
-  handOver(): void {
-    this.isHandedOver = true;
-    this.host!.diversion.isOpen = false;
-    this.head.moveToHost();
-    this.host!.handOver();
-  }
-
-  private answer(body: unknown): void {
-    if (this.state !== 'waiting') return;
-    try {
-      this.head.moveToResponse();
-    } catch (error) {
-      return this.fail(error);
+    const { hold, state, request } = this;
+    if (state === 'failed') return;
+    if (state === 'answered' || hold?.isEnded) {
+      const stream = hold?.isEnded ? undefined : (hold?.body as Readable | undefined);
+      if (stream && !stream.destroyed) stream.destroy(error as Error);
+      else logError(request, error);
+      return;
     }
-    // Bottle's default would make a page of bytes that the host sends without a type.
-    const { response } = this.context;
-    if (this.host) response.untyped = !response.headers.has('Content-Type');
-    this.finish(body);
-  }
-
-  private openStream({ flushHead = false } = {}): PassThrough {
-    if (this.stream) return this.stream;
-    const stream = (this.stream = new PassThrough());
-    stream.on('drain', () => this.res.emit('drain')).on('error', () => {});
-    if (!flushHead) this.answer(stream);
-    else {
-      // A stream of events opens before its first chunk, for which a plain stream would be held back.
-      const { res } = this.context.request.native;
-      res.once('pipe', () => res.flushHeaders());
-      this.answer(new ChunkStream(toChunkSource(stream), this.context));
+    if (hold?.state === 'holding' && this.isHosts) {
+      if (hold.status === undefined) this.release();
+      else this.withdraw();
     }
-    return stream;
+    if (this.res.headersSent && this.isHosts) request.hostAdapter.hasSentHead = true;
+    this.conclude('failed', error);
   }
 
-  private destroy(error: Error | undefined): void {
-    if (this.isDisconnected || this.res.writableEnded) return;
-    this.fail(error ?? new Error('The response was destroyed before it was complete.'));
+  /** The code goes on, and what it has done to `res` stays. Gives false if that is too late. */
+  handOver(): boolean {
+    if (this.state !== 'open') return false;
+    this.state = 'handedOver';
+    contextStorage.run(this.ofApp, () => {
+      this.changes?.share();
+      if (this.hold?.status !== undefined) this.head.show();
+    });
+    this.release();
+    if (this.res.headersSent) this.request.hostAdapter.hasSentHead = true;
+    return true;
   }
 
-  private close(): void {
-    if (this.isHandedOver) return;
-    const { res, stream } = this;
-    const delivered = res.writableEnded && this.context.request.native.res.writableEnded;
-    stream?.destroy();
-    closeResponse(res, delivered);
-    if (this.state === 'waiting') void this.giveUp();
+  release(): void {
+    if (this.hold?.state !== 'holding') return;
+    this.request.hostAdapter.takeover = undefined;
+    this.hold.release();
+  }
+
+  /** After this turn, in which the code may yet go on to `next()`. */
+  bodyBegan(): void {
+    contextStorage.run(this.ofApp, queueMicrotask, () => {
+      try {
+        if (this.state === 'open' && this.hold!.state === 'holding') this.takeAnswer(this.hold!);
+      } catch (error) {
+        if (this.isHosts) this.withdraw();
+        this.conclude('failed', error);
+      }
+    });
+  }
+
+  deliver(reply: Reply): boolean {
+    const { res, output } = this;
+    const { body, status } = this.ofApp.response;
+    const isAsWritten = Buffer.isBuffer(output) && body === output && status === this.hold!.status;
+    const isStream = typeof reply.body !== 'string' && !Buffer.isBuffer(reply.body);
+    if (
+      this.state !== 'answered' ||
+      !(isAsWritten || isStream) ||
+      (this.request.hostAdapter.hasSentHead && contradictsHead(res, reply))
+    ) {
+      this.withdraw();
+      return false;
+    }
+    contextStorage.run(this.ofApp, () => {
+      if (res.headersSent) return;
+      setReplyHead(res, reply);
+      if (isStream && reply.length !== undefined) res.setHeader('Content-Length', reply.length);
+      this.head.restoreDetails(isAsWritten);
+    });
+    if (isStream) this.hold!.pipe(reply.body);
+    else this.hold!.replay();
+    return true;
+  }
+
+  withdraw(): void {
+    this.request.hostAdapter.takeover = undefined;
+    this.hold!.withdraw();
+    contextStorage.run(this.ofApp, () => {
+      if (this.state !== 'answered') this.head.revert();
+      this.head.revertStatus();
+    });
+  }
+
+  private get isHosts(): boolean {
+    return this.res === this.request.native.res;
+  }
+
+  private holdBack(): void {
+    this.head.startOver();
+    this.hold = new Hold(this.res, this);
+    if (this.isHosts) this.request.hostAdapter.takeover = this;
+    this.endOnClose();
+  }
+
+  private takeAnswer({ status, body }: Hold): void {
+    const { ofApp } = this;
+    if (this.isHosts) {
+      this.head.move(status);
+      // Bottle's default would make a page of bytes that the host sends without a type.
+      ofApp.response.untyped = !ofApp.response.headers.has('Content-Type');
+    } else this.head.copy(status);
+    this.finish(Buffer.isBuffer(body) ? body : new ChunkStream(toChunkSource(body!), ofApp));
   }
 
   /** Code that hears of a disconnect may never answer, and plugins must still get to clean up. */
   private async giveUp(): Promise<void> {
-    while (this.running.length > 0) await Promise.allSettled(this.running.splice(0));
+    do await Promise.allSettled([...this.running.splice(0), new Promise(setImmediate)]);
+    while (this.running.length > 0);
     await new Promise(setImmediate);
-    if (this.state !== 'waiting' || this.isHandedOver) return;
-    const { request, response } = this.context;
-    if (request.native.res.writableEnded) {
-      // Someone has answered on the host's own response, as a timeout does.
-      response.status = request.native.res.statusCode;
-      return this.finish('');
-    }
-    this.state = 'answered';
-    this.reject(new HTTPError('499 Client Closed Request', 'The client left before the answer.'));
+    if (this.state !== 'open') return;
+    // Without a hold, an error page would make code that does answer later throw.
+    if (!this.hold) this.request.hostAdapter.takeover ??= NOTHING_TO_SEND;
+    this.conclude('failed', new HTTPError('499 Client Closed Request', 'The client left before the answer.'));
+  }
+
+  private conclude(state: 'answered' | 'failed', output: unknown): void {
+    this.state = state;
+    this.output = output;
+    this.settle?.();
+  }
+
+  private outcome(): unknown {
+    if (this.state === 'failed') throw this.output;
+    return this.output;
   }
 }

@@ -1,11 +1,14 @@
 // What running a host's own handlers and middleware comes to, whichever the host.
+import { AsyncResource } from 'node:async_hooks';
 import { STATUS_CODES } from 'node:http';
 import { inspect } from 'node:util';
-import type { Context } from '../http/context.js';
+import { type Context, contextStorage } from '../http/context.js';
 import type { HeadersInput } from '../http/header-dict.js';
 import type { BaseRequest } from '../http/request.js';
 import { BaseResponse, HTTPError } from '../http/response.js';
+import type { Args } from '../routing/types.js';
 import { BottleError } from '../util/errors.js';
+import { setOwn } from '../util/objects.js';
 import { catchesAll } from '../dispatch/catchall.js';
 import { isDetached } from './detached.js';
 import { logError } from '../app/logger.js';
@@ -25,17 +28,10 @@ interface StatusError {
 /** Checks and flattens what `user` was given. */
 export function acceptFunctions<Fn>(user: string, given: readonly unknown[]): Fn[] {
   const list = given.flat(Infinity);
-  if (list.length === 0 || list.some((each) => typeof each !== 'function')) {
-    const found =
-      list.length === 0
-        ? 'none'
-        : inspect(
-            list.find((each) => typeof each !== 'function'),
-            { depth: 0 },
-          );
-    throw new BottleError('ROUTE_HANDLER', `${user}() takes one or more functions, but got ${found}.`);
-  }
-  return list as Fn[];
+  const others = list.filter((each) => typeof each !== 'function');
+  if (list.length > 0 && others.length === 0) return list as Fn[];
+  const found = list.length === 0 ? 'none' : inspect(others[0], { depth: 0 });
+  throw new BottleError('ROUTE_HANDLER', `${user}() takes one or more functions, but got ${found}.`);
 }
 
 export function wrongHost(
@@ -51,14 +47,19 @@ export function wrongHost(
   );
 }
 
-/** The route's wildcards as a host's router gives them: as text, and without what plugins inject. */
-export function paramsOf({ urlArgs = {} }: BaseRequest, args: object): Record<string, unknown> {
-  return Object.fromEntries(
-    Object.keys(urlArgs).map((name) => {
-      const value: unknown = Reflect.get(args, name) ?? urlArgs[name];
-      return [name, typeof value === 'number' || typeof value === 'bigint' ? String(value) : value];
-    }),
-  );
+/** The mount's parameters, and the route's wildcards as a router gives them: as text, without what plugins inject. */
+export function paramsOf({ urlArgs }: BaseRequest, args: object, ofMount: unknown): Record<string, unknown> {
+  const params: Record<string, unknown> = { ...(ofMount as object) };
+  for (const name in urlArgs) {
+    const value = (args as Args)[name] ?? urlArgs[name];
+    setOwn(params, name, typeof value === 'number' || typeof value === 'bigint' ? String(value) : value);
+  }
+  return params;
+}
+
+/** The caller's async context without our part of it, for the host to go on in. */
+export function callersScope(): AsyncResource {
+  return contextStorage.run(undefined, () => new AsyncResource('BottleNext'));
 }
 
 /** Has the request passed on once plugins and hooks have cleaned up. To them it is a 404. */

@@ -1,21 +1,27 @@
 import type { IncomingMessage } from 'node:http';
 import type { Listener } from '../app/listener-mount.js';
-import type { Context } from '../http/context.js';
+import { type Context, contextStorage } from '../http/context.js';
 import type { BaseRequest } from '../http/request.js';
 import { additionsTo, copyRequest } from './stand-in/request.js';
+import { blankResponse, closeResponse } from './stand-in/response.js';
 import { splitPath } from '../routing/path.js';
 import { Capture } from './capture.js';
 
 /** What an Express host has noted of its own routing and parsing, and would mislead another app. */
 const HOST_NOTES = /^(?:res|next|route|params|query|_body|_parsed(?:Original)?Url)$/;
 
-export function callListener(listener: Listener, depth: number, context: Context): Promise<unknown> {
+/** A listener gets a `req` and a `res` of its own, since a framework changes their prototypes to its own. */
+export function callListener(listener: Listener, depth: number, context: Context): unknown {
+  const { native, state, lifetime } = context.request;
   const fail = (error: unknown) => capture.fail(error);
   const req = requestBelow(context.request, depth, fail);
-  const capture = new Capture(context, req, 'other');
-  const res = Object.assign(capture.res, { locals: context.request.state });
-  capture.waitFor(new Promise((resolve) => resolve(listener(req, res))).catch(fail));
-  return capture.result;
+  const res = Object.assign(blankResponse(req), { socket: req.socket, locals: state });
+  res.writeEarlyHints = (hints, done) => native.res.writeEarlyHints(hints, done);
+  const capture = new Capture(context, true, res);
+  lifetime.onClose(() => closeResponse(res, capture.hold!.isEnded && native.res.writableEnded));
+  const call = async () => await listener(req, res);
+  capture.waitFor(contextStorage.run(capture, call).catch(fail));
+  return capture.result();
 }
 
 /** The request as hooks have left it, with the path below the prefix. */

@@ -45,7 +45,7 @@ export class Dispatch {
 
   /** Runs `produce` in place of routing and hooks. */
   runOnly(produce: () => unknown): Awaitable<Reply | undefined> {
-    return andThen(this.outcome.settle(produce), () => this.conclude());
+    return andThen(this.outcome.settle(produce, 'response'), () => this.conclude());
   }
 
   private runToEnd(known?: Match<Route>): Awaitable<Reply | undefined> {
@@ -74,6 +74,7 @@ export class Dispatch {
 
   private routeAfterHooks(scope: Scope): unknown {
     const { request, response } = this.context;
+    if (request.native.res.headersSent) request.hostAdapter.hasSentHead = true;
     if (response.status >= 300) warnOnce(request, STATUS_WITHOUT_ANSWER);
     return this.route(scope);
   }

@@ -1,6 +1,7 @@
 // The engine's side of the host interface: decides whether a request is the app's, and hands it to dispatch.
 import { inspect } from 'node:util';
-import { type Context, contextStorage } from '../http/context.js';
+import { contextStorage } from '../http/context-storage.js';
+import type { Context } from '../http/context.js';
 import type { Host, Reply } from '../http/host.js';
 import { BaseRequest } from '../http/request.js';
 import { BaseResponse } from '../http/response.js';
@@ -10,6 +11,7 @@ import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable
 import { BottleError } from '../util/errors.js';
 import { isApp } from '../app/is-app.js';
 import type { Bottle } from '../bottle.js';
+import { addToAllow } from './allow.js';
 import { Dispatch } from './dispatch.js';
 
 export interface SubAppOptions {
@@ -28,8 +30,14 @@ export type Guest = (host: Host) => Awaitable<Reply | undefined>;
 /** A `subApp` owns all that reaches it. `middleware` takes only what matches a route. */
 export type Role = 'middleware' | 'subApp';
 
-export function createGuest(app: Bottle, role: Role, options: MiddlewareOptions = {}): Guest {
-  checkArguments(app, role, options);
+/** `switches` names the adapter's own options, which are true or false. */
+export function createGuest(
+  app: Bottle,
+  role: Role,
+  options: MiddlewareOptions = {},
+  switches: readonly string[] = [],
+): Guest {
+  checkArguments(app, role, options, switches);
   const prefix = options.prefix?.replace(/\/$/, '') ?? '';
   const hooksForAll = options.hooks === 'all';
   const takesAll = role === 'subApp' || hooksForAll;
@@ -46,6 +54,8 @@ export function createGuest(app: Bottle, role: Role, options: MiddlewareOptions 
     const method = host.native.req.method!;
     const match = path.valid ? table.router.find(method, path) : undefined;
     const asksPlugins = !takesAll && interceptors.all.length > 0 && path.valid;
+    if (method === 'OPTIONS' && !match && role === 'middleware' && path.valid)
+      addToAllow(host, table.router.methodsAt(path));
     if (!match && !takesAll && !asksPlugins) return undefined;
 
     const scope = {
@@ -58,6 +68,8 @@ export function createGuest(app: Bottle, role: Role, options: MiddlewareOptions 
     };
     const request = new BaseRequest(host, scope, method, queryString);
     const context = { request, response: new BaseResponse() };
+    if (host.onJson) context.response.jsonListener = host;
+    if (host.native.res.headersSent) host.hasSentHead = true;
     const dispatch = new Dispatch(context, hooksForAll);
     if (!asksPlugins) return inContext(context, () => dispatch.run(match));
     return inContext(context, () =>
@@ -74,12 +86,14 @@ function inContext(context: Context, work: () => Awaitable<Reply | undefined>): 
   return attempt(
     () => contextStorage.run(context, work),
     (reply) => {
+      if (!reply) request.hostAdapter.takeover?.withdraw();
       const restored = reply ? undefined : request.lazyParts?.body?.restore();
       if (restored) return restored.finally(() => request.markFinished()).then(() => undefined);
       request.markFinished();
       return reply;
     },
     (error) => {
+      request.hostAdapter.takeover?.withdraw();
       // The host's error handling waits for the body to drain.
       request.lazyParts?.body?.stop();
       request.markFinished();
@@ -105,16 +119,25 @@ function isSpellingOf(prefix: string, raw: string): boolean {
   return text === prefix && !disguised;
 }
 
-function checkArguments(app: Bottle, role: Role, options: MiddlewareOptions): void {
+function checkArguments(
+  app: Bottle,
+  role: Role,
+  options: MiddlewareOptions,
+  switches: readonly string[],
+): void {
   if (!isApp(app))
     throw new BottleError('MOUNT', `Expected a Bottle app, not ${inspect(app, { depth: 0 })}.`);
-  const known = role === 'middleware' ? ['prefix', 'hooks'] : ['prefix'];
+  const known = role === 'middleware' ? ['prefix', 'hooks', ...switches] : ['prefix', ...switches];
   if (
     typeof options !== 'object' ||
     options === null ||
     Object.keys(options).some((name) => !known.includes(name))
   ) {
     throw new BottleError('MOUNT', `The options are { ${known.join(', ')} }, not ${inspect(options)}.`);
+  }
+  for (const [name, value] of Object.entries(options)) {
+    if (switches.includes(name) && value !== undefined && typeof value !== 'boolean')
+      throw new BottleError('MOUNT', `The option ${name} is true or false, not ${inspect(value)}.`);
   }
   const { prefix = '/', hooks = 'matched' } = options;
   if (typeof prefix !== 'string' || !/^(?:\/|$)/.test(prefix)) {

@@ -8,11 +8,12 @@ import { createGuest, type Guest, type MiddlewareOptions, type Role } from './gu
  */
 export function mounter<HostArguments extends unknown[]>(
   role: Role,
-  middlewareOf: (guest: Guest) => (...request: HostArguments) => unknown,
+  middlewareOf: (guest: Guest, options?: object) => (...request: HostArguments) => unknown,
+  switches?: readonly string[],
 ): unknown {
   return function bottle(app?: Bottle, options?: MiddlewareOptions, ...rest: unknown[]) {
     const isRequest = typeof (rest.at(-1) ?? options) === 'function';
-    if (!isRequest) return middlewareOf(createGuest(app ?? defaultApp(), role, options));
+    if (!isRequest) return middlewareOf(createGuest(app ?? defaultApp(), role, options, switches), options);
     const middleware = middlewareOf(createGuest(defaultApp(), role));
     return middleware(...([app, options, ...rest] as HostArguments));
   };

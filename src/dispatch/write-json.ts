@@ -14,5 +14,6 @@ export function writeJson(data: unknown, response: BaseResponse, config: ConfigD
     throw new BottleError('OUTPUT', 'The JSON serializer must return text or bytes.');
   }
   response.declareJson();
+  response.jsonListener?.onJson?.(data, body, response);
   return body;
 }

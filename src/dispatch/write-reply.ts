@@ -1,6 +1,7 @@
 import { ServerResponse, STATUS_CODES } from 'node:http';
-import type { Reply } from '../http/host.js';
+import type { Host, Reply } from '../http/host.js';
 import { ChunkStream } from './chunk-stream.js';
+import { cutReply } from './wire.js';
 
 /** Sets the reply's headers beside those that the host has set: cookies add up, and `Vary` merges. */
 export function setReplyHeaders(res: ServerResponse, { headers }: Reply): void {
@@ -26,18 +27,43 @@ export function hasStatusText(res: ServerResponse): boolean {
   return res instanceof ServerResponse;
 }
 
+/** Sees to a reply whose answer other code has begun. Gives false if there is none. */
+export function finishBegun(host: Host, reply: Reply): boolean {
+  if (host.takeover?.deliver(reply)) return true;
+  if (!host.hasSentHead) return false;
+  writeRest(host.native.res, reply);
+  return true;
+}
+
+/** Writes the body after a head that is out already. */
+export function writeRest(res: ServerResponse, reply: Reply): void {
+  if (!res.writableEnded && !contradictsHead(res, reply)) return writeBody(res, reply);
+  discardReply(reply);
+  if (!res.writableEnded) cutReply(res);
+}
+
+/** An error page or a redirect under another status would pass for content. */
+export function contradictsHead(res: ServerResponse, { status }: Reply): boolean {
+  return status >= 300 && status !== res.statusCode;
+}
+
 /** Answers through `res`, so that whatever has wrapped it (compression, sessions, logging) takes part. */
 export function writeReply(res: ServerResponse, reply: Reply): void {
   if (res.headersSent) return discardReply(reply);
+  setReplyHead(res, reply);
+  if (reply.length !== undefined) res.setHeader('Content-Length', reply.length);
+  else res.removeHeader('Content-Length');
+  writeBody(res, reply);
+}
+
+/** All of the head but Content-Length. */
+export function setReplyHead(res: ServerResponse, reply: Reply): void {
   // Express gives every `res` a hidden class of its own, which makes adding a property cost microseconds.
   if (res.statusCode !== reply.status) res.statusCode = reply.status;
   if (hasStatusText(res) && reply.statusText !== (res.statusMessage ?? STATUS_CODES[reply.status])) {
     res.statusMessage = reply.statusText;
   }
   setReplyHeaders(res, reply);
-  if (reply.length !== undefined) res.setHeader('Content-Length', reply.length);
-  else res.removeHeader('Content-Length');
-  writeBody(res, reply);
 }
 
 export function writeBody(res: ServerResponse, { body }: Reply): void {

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { Snapshot } from '../bridge/stand-in/snapshot.js';
+import type { BaseResponse } from './response.js';
 
 /**
  * The type of `request.state`. Add the keys that your middleware sets:
@@ -54,6 +55,14 @@ export interface Host {
   readonly standsAlone?: boolean;
   /** A host whose later middleware returns to us, as Koa's does, calls this then, unless that has thrown. */
   onReturn?: () => void;
+  /** Set while legacy code has the answer on the host's own objects. */
+  takeover?: Takeover;
+  /** Set when middleware has sent the head and gone on, so that only the body is left to write. */
+  hasSentHead?: boolean;
+  /** Hears of each value that is serialized as JSON. */
+  onJson?(data: unknown, json: unknown, response: BaseResponse): void;
+  /** Whether this is the host's own 404 for a request that nothing has answered. */
+  isUnanswered?(body: string): boolean;
   /** Hands over an error that came after the reply's first byte. */
   fail(error: unknown): void;
   /** @internal For a host with a `ctx`: a copy of it around these stand-ins, for a shadow run. */
@@ -69,4 +78,12 @@ export interface Reply {
   readonly length: number | undefined;
   /** Text is to be written as UTF-8. */
   readonly body: string | Buffer | Readable;
+}
+
+/** An answer that legacy code has begun. */
+export interface Takeover {
+  /** Sends the reply in its own way. Gives false to have it sent as usual. */
+  deliver(reply: Reply): boolean;
+  /** The answer will not be used. */
+  withdraw(): void;
 }

@@ -3,6 +3,7 @@ import { brand } from '../util/copies.js';
 import { type CookieAttributes, cookieError, serializeCookie } from './cookies.js';
 import { httpDate, parseDate } from './dates.js';
 import { HeaderDict, type HeadersInput, type HeaderValue } from './header-dict.js';
+import type { Host } from './host.js';
 import { charsetOf, isJsonType } from './media-type.js';
 import { cookieEncode, secretOf, type SigningOptions } from './signed-cookies.js';
 import { HTTP_CODES, parseStatus } from './status.js';
@@ -54,6 +55,8 @@ export class BaseResponse {
   declare verbatim: boolean | undefined;
   /** @internal The serializer of the route's JSON plugin, if that has its own. */
   declare serializeJson: ((value: unknown) => string | Uint8Array) | undefined;
+  /** @internal Hears of each value that is serialized as JSON. */
+  declare jsonListener: Pick<Host, 'onJson'> | undefined;
   private headerDict: HeaderDict | undefined;
   /** The Content-Type while it is the only header, as in most answers, which then need no HeaderDict. */
   private soleType: string | undefined;

@@ -5,7 +5,7 @@ import type { Bottle } from '../bottle.js';
 import { defaultApp } from '../app/default-app.js';
 import { createGuest, type SubAppOptions } from '../dispatch/guest.js';
 import type { Host, NativeObjects, ParsedBody, Reply } from '../http/host.js';
-import { hasStatusText, writeBody, writeReply } from '../dispatch/write-reply.js';
+import { finishBegun, hasStatusText, writeBody, writeReply } from '../dispatch/write-reply.js';
 import { cutReply } from '../dispatch/wire.js';
 import { safeLogger } from '../http/log.js';
 import { attempt } from '../util/awaitable.js';
@@ -27,6 +27,7 @@ export function requestListener(
       () => guest(host),
       (reply) => {
         try {
+          if (reply && finishBegun(host, reply)) return;
           send(host.native.res, reply ?? plainReply(404, 'Not Found'));
         } catch (error) {
           sendFailure(host, error);

@@ -24,7 +24,11 @@ export function entriesOf<T>(source: Pairs<T>): Iterable<readonly [string, T]> {
   return Symbol.iterator in source ? source : Object.entries(source);
 }
 
-export function getOrCreate<K, V>(map: Map<K, V>, key: K, create: () => V): V {
+export function getOrCreate<K, V>(
+  map: { get(key: K): V | undefined; set(key: K, value: V): unknown },
+  key: K,
+  create: () => V,
+): V {
   let value = map.get(key);
   if (value === undefined) map.set(key, (value = create()));
   return value;

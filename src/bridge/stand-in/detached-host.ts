@@ -1,11 +1,11 @@
-import { IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
+import { IncomingMessage, type OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import type { Host, NativeObjects, ParsedBody } from '../../http/host.js';
 import type { BaseRequest } from '../../http/request.js';
 import { Diversion } from './divert.js';
 import { additionsTo, copyRequest } from './request.js';
-import { closeResponse, imitate, RESPONSE_MEMBERS, standInResponse } from './response.js';
+import { blankResponse, closeResponse, RESPONSE_MEMBERS } from './response.js';
 import type { Snapshot } from './snapshot.js';
 
 type Address = Pick<Host, 'url' | 'mountPath' | 'scheme' | 'authority' | 'remoteRoute'>;
@@ -69,9 +69,7 @@ export class DetachedHost implements Host {
 
   close(delivered: boolean): void {
     this.ending = { delivered };
-    if (!this.copies) return;
-    this.copies.res.finished ||= delivered;
-    closeResponse(this.copies.res, delivered);
+    if (this.copies) closeResponse(this.copies.res, delivered);
   }
 
   copyNow(): NativeObjects {
@@ -79,15 +77,8 @@ export class DetachedHost implements Host {
     const { native, url, mountPath, scheme, authority, remoteRoute } = real;
     this.address = { url, mountPath, scheme, authority, remoteRoute };
     const socket = snapshot.replace(native.req.socket, inertSocket(native.req.socket));
-    const res = standInResponse(new IncomingMessage(socket), {
-      write(_chunk, done) {
-        if (done) process.nextTick(done);
-        return true;
-      },
-      end() {},
-      flushHeaders() {},
-      destroy: () => closeResponse(res, false),
-    });
+    const res = blankResponse(new IncomingMessage(socket));
+    res.assignSocket(socket);
     snapshot.replace(native.res, res);
     snapshot.divert(new Diversion(native.res, res, RESPONSE_MEMBERS));
     // The request's copy is made of the real one, and lives as long as this response.
@@ -109,7 +100,7 @@ export class DetachedHost implements Host {
       Object.defineProperty(req, key, { value: copy, writable: true, enumerable: true, configurable: true });
     }
     for (const [key, value] of Object.entries(this.state)) this.state[key] = snapshot.of(value);
-    imitate(native.res, res, (value) => snapshot.of(value));
+    imitate(native.res, res, snapshot);
     this.copies = ctx ? { req, res, ctx } : { req, res };
     this.restoreHead(res);
     if (this.ending) this.close(this.ending.delivered);
@@ -119,9 +110,17 @@ export class DetachedHost implements Host {
   /** The real response may have had its answer since. */
   private restoreHead(res: NativeObjects['res']): void {
     res.statusCode = this.statusAtFirst;
-    for (const name of res.getHeaderNames()) if (!(name in this.headersAtFirst)) res.removeHeader(name);
     for (const [name, value] of Object.entries(this.headersAtFirst))
       res.setHeader(name, Array.isArray(value) ? [...value] : value!);
+  }
+}
+
+/** Copies the framework's methods and middleware's helpers. Wrappers of Node's own methods stay behind. */
+function imitate(real: ServerResponse, res: ServerResponse, snapshot: Snapshot): void {
+  if (real instanceof ServerResponse) Object.setPrototypeOf(res, Object.getPrototypeOf(real) as object);
+  for (const key of Object.keys(real)) {
+    const isNodes = key.startsWith('_') || Object.hasOwn(res, key) || key in ServerResponse.prototype;
+    if (!isNodes) Reflect.set(res, key, snapshot.of(Reflect.get(real, key)));
   }
 }
 

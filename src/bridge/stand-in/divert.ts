@@ -1,5 +1,5 @@
 // Middleware often adds helpers that close over the real response, as in `res.ok = (data) => res.json(data)`.
-// Called from a stand-in, they would answer the client. So while one runs, the real object leads to the stand-in.
+// Called from a shadow run, they would answer the client. So while one runs, the real object leads to the stand-in.
 import { AsyncLocalStorage } from 'node:async_hooks';
 
 type Members = Record<string, unknown>;
@@ -8,8 +8,6 @@ const running = new AsyncLocalStorage<readonly Diversion[]>();
 const divertible = new WeakMap<object, Set<string>>();
 
 export class Diversion {
-  isOpen = true;
-
   constructor(
     readonly real: object,
     readonly standIn: object,
@@ -39,7 +37,7 @@ function makeDivertible(real: object, key: string): void {
   const own = Object.getOwnPropertyDescriptor(real, key);
   const usual = Object.create(Object.getPrototypeOf(real) as object, own ? { [key]: own } : {}) as Members;
   const isAccessor = hasGetter(usual, key);
-  const standIn = () => running.getStore()?.find((each) => each.isOpen && each.real === real)?.standIn;
+  const standIn = () => running.getStore()?.find((each) => each.real === real)?.standIn;
   Object.defineProperty(real, key, {
     configurable: true,
     enumerable: own?.enumerable,
@@ -60,35 +58,7 @@ function hasGetter(object: object | null, key: string): boolean {
   return property ? 'get' in property : hasGetter(Object.getPrototypeOf(object) as object | null, key);
 }
 
-/** Makes these members of `from` those of `to`, for good. */
-export function forward(from: object, to: object, keys: readonly string[]): void {
-  for (const key of keys) {
-    Object.defineProperty(from, key, {
-      configurable: true,
-      get: () => memberOf(to, key),
-      set: (value: unknown) => void Reflect.set(to, key, value),
-    });
-  }
-}
-
 function memberOf(object: object, key: string): unknown {
   const value = (object as Members)[key];
   return typeof value === 'function' ? value.bind(object) : value;
-}
-
-/** A view of `target` in which the keys of `own` are apart. All else is read from and written to the target. */
-export function overlay<Target extends object>(
-  target: Target,
-  own: object,
-  lend: (value: unknown) => unknown = (value) => value,
-): Target {
-  return new Proxy(target, {
-    get(_, key, view) {
-      if (Object.hasOwn(own, key)) return Reflect.get(own, key) as unknown;
-      const value: unknown = Reflect.get(target, key, view);
-      return Object.getOwnPropertyDescriptor(target, key)?.writable ? lend(value) : value;
-    },
-    set: (_, key, value, view) =>
-      Object.hasOwn(own, key) ? Reflect.set(own, key, value) : Reflect.set(target, key, value, view),
-  });
 }

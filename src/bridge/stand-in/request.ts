@@ -4,20 +4,24 @@ import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import { consumedError, keptBody } from '../../http/body/host-parsed.js';
 import type { BaseRequest } from '../../http/request.js';
-import { overlay } from './divert.js';
 
 type OnError = (error: unknown) => void;
 
 const replaying = new WeakSet<IncomingMessage>();
 
-/** The host's own request or, once the engine has begun on its body, a view of it that reads from the start. */
+/** The host's own request. Only while the app is reading its body, or has spooled it, a view that reads from the start. */
 export function readableRequest(request: BaseRequest, onError: OnError): IncomingMessage {
   const { req } = request.native;
   const body = request.lazyParts?.body;
-  if (!body || body.parsed || replaying.has(req)) return req;
+  if (!body || body.parsed || replaying.has(req) || body.putBack()) return req;
   // What is named here stays apart from the real request, whose `socket` Node would clear when a reader gives up.
   const apart = { _eventsCount: 0, _read: undefined, _destroy: undefined, socket: req.socket };
-  const view = overlay(req, Object.assign(new Readable(), apart));
+  const own = Object.assign(new Readable(), apart);
+  const view: IncomingMessage = new Proxy(req, {
+    get: (_, key) =>
+      (Object.hasOwn(own, key) ? Reflect.get(own, key) : Reflect.get(req, key, view)) as unknown,
+    set: (_, key, value) => Reflect.set(Object.hasOwn(own, key) ? own : req, key, value),
+  });
   // Through the view, since Node's readers check which object an event comes from.
   replayBody(view, request, onError);
   return view;
@@ -33,7 +37,7 @@ export function copyRequest(request: BaseRequest, socket: Socket, onError: OnErr
     httpVersion,
     httpVersionMajor,
     httpVersionMinor,
-    headers: { ...req.headers },
+    headers: req.httpVersionMajor < 2 ? { ...req.headers } : asHttp1(req),
     headersDistinct: { ...req.headersDistinct },
     rawHeaders: [...req.rawHeaders],
   });
@@ -56,6 +60,14 @@ export function additionsTo(req: IncomingMessage, copy: IncomingMessage): [strin
   const isNodes = (key: string) => Object.hasOwn(copy, key) || key in IncomingMessage.prototype;
   const keys = Object.keys(req).filter((key) => !isNodes(key) && !/^(?:parser|__onFinished)$/.test(key));
   return keys.map((key) => [key, Reflect.get(req, key)]);
+}
+
+/** Code for HTTP/1 looks for the host in `Host`, and takes a request without a length or chunks to have no body. */
+function asHttp1({ headers, stream }: IncomingMessage & { stream?: { endAfterHeaders: boolean } }) {
+  const copy = Object.fromEntries(Object.entries(headers).filter(([name]) => !name.startsWith(':')));
+  copy.host ??= headers[':authority'];
+  if (copy['content-length'] === undefined && !stream?.endAfterHeaders) copy['transfer-encoding'] = 'chunked';
+  return copy;
 }
 
 function describeDecoded({ headers }: IncomingMessage, content: Buffer | string): void {

@@ -146,6 +146,11 @@ export class RequestBody {
     };
   }
 
+  /** Lets legacy code read the host's own request from the start. Gives false if that cannot be done. */
+  putBack(): boolean {
+    return this.incoming?.putBack() ?? true;
+  }
+
   /** Puts back what was read, before the request is passed on. */
   async restore(): Promise<void> {
     await this.incoming?.restore();

@@ -31,6 +31,7 @@ export class IncomingBody {
   private pulling: Promise<void> | undefined;
   private wake: (() => void) | undefined;
   private stopped = false;
+  private isPutBack = false;
   private passedThrough = false;
   private listening = false;
   private readonly onEvent = () => this.wake?.();
@@ -100,12 +101,24 @@ export class IncomingBody {
     return this.spool.size === 0 && !this.pulling && !this.passedThrough && !this.stopped;
   }
 
+  /** Like `restore`, but at once, and only for a whole body in memory. That stays readable here too. */
+  putBack(): boolean {
+    if (this.isPutBack || this.length === 0) return true;
+    const bytes = this.complete && this.spool.inMemory();
+    if (!bytes || this.req.listenerCount('data') > 0) return false;
+    this.stop();
+    this.req.unshift(bytes);
+    this.isPutBack = true;
+    restored.add(this.req);
+    return true;
+  }
+
   /** Puts back what was read, for the host to read in turn. */
   async restore(): Promise<void> {
     this.stopped = true;
     this.wake?.();
     await this.pulling?.catch(() => {});
-    if (this.spool.size > 0) this.req.unshift(await collect(this.spool.range()));
+    if (this.spool.size > 0 && !this.isPutBack) this.req.unshift(await collect(this.spool.range()));
     this.stop();
     // The stream notices a tick later that we no longer listen.
     await setImmediate();

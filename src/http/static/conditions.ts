@@ -15,12 +15,14 @@ export function unmetCondition(request: BaseRequest, { etag, modified }: Validat
     ? !isListed(match, etag, isSameStrongly)
     : modified > (dateIn(request, 'if-unmodified-since') ?? Infinity);
   if (hasChanged) return 412;
+  return isNotModified(request, { etag, modified }) ? 304 : undefined;
+}
 
+/** Whether the client says that it has this version. */
+export function isNotModified(request: BaseRequest, { etag, modified }: Validators): boolean {
   const noneMatch = request.getHeader('if-none-match');
-  const isFresh = noneMatch
-    ? isListed(noneMatch, etag, isSameWeakly)
-    : modified <= (dateIn(request, 'if-modified-since') ?? -Infinity);
-  return isFresh ? 304 : undefined;
+  if (noneMatch) return isListed(noneMatch, etag, isSameWeakly);
+  return modified <= (dateIn(request, 'if-modified-since') ?? -Infinity);
 }
 
 /** False when If-Range shows that the client holds part of another version. */

@@ -1,0 +1,155 @@
+import type { IncomingMessage } from 'node:http';
+import {
+  asRouteError,
+  attempt,
+  BaseResponse,
+  callersScope,
+  Capture,
+  type Context,
+  contextStorage,
+  Dispatch,
+  giveBack,
+  type Handler,
+  isThenable,
+  isWatched,
+  logError,
+  paramsOf,
+  readableRequest,
+  writeRest,
+  wrongHost,
+} from '../../src/adapter.js';
+import { ExpressHost, type Next } from './host.js';
+
+export type Layer = (...args: unknown[]) => unknown;
+
+/** One request's way through a list of Express functions, and then on to `route` or back to the host. */
+export class ExpressRun {
+  private readonly req: IncomingMessage & { next?: unknown; params?: unknown; route?: unknown };
+  private readonly capture: Capture;
+  private readonly ofHost: object;
+  private index = 0;
+  private isEndCalled = false;
+  private watchedEnd: unknown;
+
+  constructor(
+    owner: object,
+    private readonly layers: readonly Layer[],
+    private readonly args: object,
+    private readonly context: Context,
+    private readonly route?: Handler<object>,
+  ) {
+    const { request } = context;
+    if (request.native.ctx || !('app' in request.native.req))
+      throw wrongHost(route ? 'expressPlugin' : 'expressHandler', 'Express', request);
+    this.capture = new Capture(context, isWatched(owner, context));
+    this.req = readableRequest(request, (error) => this.capture.fail(error));
+    const { next, params } = this.req;
+    this.ofHost = { next, params };
+    this.req.next = this.next;
+    this.req.params = paramsOf(request, args, params);
+    this.req.route = { path: request.route?.rule };
+    if (route) this.capture.head.startOver();
+  }
+
+  /** Gives the route's result. */
+  start(): unknown {
+    const { capture } = this;
+    this.next();
+    if (capture.state === 'open' && !capture.hold) {
+      if (this.isEnded) capture.finishAnswered();
+      else capture.endOnClose();
+    }
+    return capture.result();
+  }
+
+  /** Middleware that waits on a shared connection often calls back in another request's context. */
+  private readonly next: Next = (signal) => contextStorage.run(this.capture, () => this.step(signal));
+
+  private get isEnded(): boolean {
+    return this.isEndCalled || this.capture.res.writableEnded;
+  }
+
+  private step(signal: unknown): void {
+    const { layers } = this;
+    const skipsRest = signal === 'route' || signal === 'router';
+    if (skipsRest) this.index = layers.length;
+    while (this.index < layers.length) {
+      const layer = layers[this.index++]!;
+      if (signal ? layer.length === 4 : layer.length < 4) return this.call(layer, signal);
+    }
+    if (signal && !skipsRest) return this.fail(signal);
+    if (this.isEnded || this.capture.state === 'handedOver' || this.capture.state === 'failed') return;
+    this.leaveFor(signal === 'router' ? signal : undefined);
+    const goOn = this.route && !skipsRest ? this.route : (_: object, context: Context) => giveBack(context);
+    if (this.capture.state === 'answered') return this.finishLate(goOn);
+    void attempt(
+      () => this.capture.handOver() && contextStorage.run(this.context, goOn, this.args, this.context),
+      (output) => this.capture.finish(output),
+      (error) => this.capture.fail(error),
+    );
+  }
+
+  private call(layer: Layer, error: unknown): void {
+    const { req, capture, next } = this;
+    this.watchEnd();
+    try {
+      const result = error ? layer(error, req, capture.res, next) : layer(req, capture.res, next);
+      if (isThenable(result)) capture.waitFor(result.then(undefined, (thrown) => this.onThrow(thrown)));
+    } catch (thrown) {
+      this.onThrow(thrown);
+    }
+  }
+
+  private onThrow(thrown: unknown): void {
+    this.next(thrown || new Error(`A handler threw ${String(thrown)}.`));
+  }
+
+  /** Behind compression or a session, the response ends only some time after `end` is called. */
+  private watchEnd(): void {
+    const { res } = this.capture;
+    if (!Object.hasOwn(res, 'end') || res.end === this.watchedEnd) return;
+    const end = res.end.bind(res) as Layer;
+    this.watchedEnd = res.end = (...args: unknown[]) => {
+      this.isEndCalled = true;
+      return end(...args) as typeof res;
+    };
+  }
+
+  /** Readies the request, and the host's `next`, for the code that comes after the list. */
+  private leaveFor(signal?: 'router'): void {
+    const host = this.context.request.hostAdapter;
+    Object.assign(this.req, this.ofHost);
+    if (!(host instanceof ExpressHost)) return;
+    host.scope = callersScope();
+    if (signal) host.next = host.next.bind(undefined, signal);
+  }
+
+  /** The middleware has begun the answer, and hooks and plugins have finished. The route adds its body. */
+  private finishLate(goOn: Handler<object>): void {
+    const { request } = this.context;
+    const late = { request, response: new BaseResponse() };
+    const run = () => new Dispatch(late, false).runOnly(() => goOn(this.args, late));
+    void attempt(
+      () => contextStorage.run(late, run),
+      (reply) =>
+        reply ? writeRest(this.capture.res, reply) : (request.hostAdapter as Partial<ExpressHost>).passOn?.(),
+      (error) => this.capture.fail(error),
+    );
+  }
+
+  private fail(error: unknown): void {
+    const { capture } = this;
+    const { res, request } = capture;
+    if (this.isEnded) return logError(request, error);
+    try {
+      const failure = asRouteError(error, request, res.statusCode);
+      if (capture.state === 'open') this.leaveFor();
+      // These describe a body that will not be sent.
+      for (const name of res.headersSent ? [] : ['Encoding', 'Language', 'Length', 'Range'])
+        if (res.hasHeader(`Content-${name}`)) res.removeHeader(`Content-${name}`);
+      capture.fail(failure);
+    } catch (malformed) {
+      capture.fail(malformed);
+    }
+  }
+}

@@ -1,0 +1,100 @@
+// An answer's way from `ctx` to a route's result and back.
+import {
+  BaseResponse,
+  cast,
+  type Context,
+  type HeadChanges,
+  HTTPError,
+  isData,
+  isFetchResponse,
+} from '../../src/adapter.js';
+import type { FullContext } from './context.js';
+
+/** A route's result or error, and how to give `ctx` what it was made of. */
+export interface Lifted {
+  readonly output: unknown;
+  readonly response: BaseResponse;
+  /** Call it once the response's head is on `res`. */
+  putBack(): void;
+}
+
+/** What a route without Koa code has answered. */
+export interface NativeResult {
+  readonly body: unknown;
+  /** The Content-Type that middleware is shown in place of a missing one. */
+  readonly assumedType: string | undefined;
+  /** Set when the route gave an HTTPResponse, which plugins further out are to get in the same way. */
+  readonly whole: 'returned' | 'thrown' | undefined;
+}
+
+const TEXT = 'text/plain; charset=utf-8';
+
+/** What Koa keeps of an answer beside the head. */
+export function bodyState({ response: { _body, _explicitStatus, _explicitNullBody } }: FullContext) {
+  return { _body, _explicitStatus, _explicitNullBody };
+}
+
+/** Moves the head to the response, and makes of the body what Koa would send. */
+export function lift(ctx: FullContext, head: HeadChanges, response: BaseResponse): Lifted {
+  const { status, body, res } = ctx;
+  const state = bodyState(ctx);
+  const isEmpty =
+    status === 204 || status === 205 || status === 304 || (body == null && state._explicitNullBody);
+  const isMessage = !isEmpty && body == null;
+  const output = outputOf(isEmpty ? '' : (body ?? (ctx.message || String(status))));
+  const ownType = res.getHeader('Content-Type');
+  head.move();
+  if (isMessage) response.contentType = TEXT;
+  response.untyped = !response.headers.has('Content-Type');
+  const putBack = () => {
+    Object.assign(ctx.response, state, ctx.status === status ? {} : { _explicitStatus: true });
+    if (res.headersSent) return;
+    head.restoreDetails(true);
+    if (!isMessage || res.getHeader('Content-Type') !== TEXT) return;
+    if (ownType === undefined) res.removeHeader('Content-Type');
+    else res.setHeader('Content-Type', ownType);
+  };
+  return { output, response, putBack };
+}
+
+/** For a value that the app has serialized. */
+export function liftedJson(
+  ctx: { body: unknown },
+  data: unknown,
+  output: unknown,
+  response: BaseResponse,
+): Lifted {
+  return { output, response, putBack: () => Object.assign((ctx as FullContext).response, { _body: data }) };
+}
+
+function outputOf(body: unknown): unknown {
+  if (typeof body === 'string') return Buffer.from(body);
+  if (isFetchResponse(body)) return body.body ?? '';
+  const isSentAsIs = Buffer.isBuffer(body) || body instanceof Blob || isStream(body);
+  return isSentAsIs ? body : Buffer.from(JSON.stringify(body));
+}
+
+function isStream(body: unknown): boolean {
+  const { pipe, getReader } = body as Record<string, unknown>;
+  return typeof pipe === 'function' || typeof getReader === 'function';
+}
+
+/** Data stays data, for middleware to work on and the JSON plugin to send. */
+export async function nativeResult(
+  output: unknown,
+  isThrown: boolean,
+  context: Context,
+): Promise<NativeResult> {
+  let body = output;
+  let whole: NativeResult['whole'] = isThrown ? 'thrown' : undefined;
+  for (;;) {
+    if (!isData(body)) body = await cast(body, context, 'route');
+    if (body instanceof HTTPError) throw body;
+    if (!(body instanceof BaseResponse) || body.body === body) break;
+    if (body !== context.response) context.response.takeHeadOf(body);
+    [body, whole] = [body.body, whole ?? 'returned'];
+  }
+  const defaultType = isData(body) ? 'application/json' : 'text/html; charset=UTF-8';
+  const { untyped, headers } = context.response;
+  return { body, whole, assumedType: untyped || headers.has('Content-Type') ? undefined : defaultType };
+}

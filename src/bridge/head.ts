@@ -1,0 +1,145 @@
+import { type OutgoingHttpHeader, type ServerResponse, STATUS_CODES } from 'node:http';
+import { hasStatusText, mergeVary } from '../dispatch/write-reply.js';
+import { headerFromWire, headerToWire } from '../http/header-dict.js';
+import type { BaseResponse } from '../http/response.js';
+
+/** Carries what legacy code has done to the head of `res` over to Bottle's response, and back. */
+export class HeadChanges {
+  private status!: number;
+  private before!: Map<string, string[]>;
+  /** The headers that came from the response, and go back to it even if they are as the host had them. */
+  private shown: string[] = [];
+  private moved: [name: string, value: OutgoingHttpHeader][] = [];
+
+  constructor(
+    private readonly res: ServerResponse,
+    private readonly response: BaseResponse,
+  ) {
+    this.startOver();
+  }
+
+  /** What `res` has now does not count as a change. */
+  startOver(): void {
+    this.status = this.res.statusCode;
+    this.before = new Map(this.res.getHeaderNames().map((name) => [name, this.valuesOf(name)]));
+  }
+
+  /** For middleware that goes on. Its headers stay on `res` too, where they outlast an error page or a redirect. */
+  share(): void {
+    if (this.res.statusCode !== this.status) this.response.status = this.res.statusCode;
+    for (const name of this.changes()) if (name !== 'set-cookie') this.copyHeader(name);
+    this.startOver();
+  }
+
+  /** For an answer. What hooks have set stays beside it. */
+  copy(status = this.res.statusCode): void {
+    const { res, response } = this;
+    const text = (hasStatusText(res) && res.statusMessage) || (STATUS_CODES[status] ?? 'unknown');
+    response.status = status;
+    if (text !== response.statusText) response.ownStatusText = text;
+    if (status === 204 || status === 205 || status === 304) response.verbatim = true;
+    // The engine would replace these two, even where the host has set them.
+    const ofTheBody = ['content-type', 'content-length'].filter((name) => res.hasHeader(name));
+    for (const name of new Set([...this.changes(), ...ofTheBody])) this.copyHeader(name);
+  }
+
+  /** Copies the answer's head, and takes it off `res`, so that none of it is sent with another answer. */
+  move(status?: number): void {
+    const { res } = this;
+    this.copy(status);
+    if (res.headersSent) return;
+    const names = (res as { getRawHeaderNames?(): string[] }).getRawHeaderNames?.() ?? res.getHeaderNames();
+    this.moved = names.map((name) => [name, res.getHeader(name)!]);
+    for (const name of this.changes()) {
+      const now = this.valuesOf(name);
+      // Cookies and Vary would add up with the answer's, also those that it has replaced.
+      const stays = (value: string) =>
+        name === 'set-cookie' || name === 'vary' ? now.some((each) => each.includes(value)) : now.length > 0;
+      this.put(name, this.before.get(name)?.filter(stays));
+    }
+  }
+
+  /** Once the reply's head is set, gives it back what a reply does not carry: spelling and framing. */
+  restoreDetails(keepsLength: boolean): void {
+    const framing = keepsLength
+      ? /^(?:content-length|transfer-encoding|trailer)$/i
+      : /^(?:transfer-encoding|trailer)$/i;
+    for (const [name, value] of this.moved) {
+      const final = framing.test(name) ? value : this.res.getHeader(name);
+      if (final !== undefined) this.res.setHeader(name, final);
+    }
+  }
+
+  /** Moves the response's head to `res`, where middleware looks for it. */
+  show(): void {
+    const { res, response } = this;
+    if (res.headersSent) return;
+    res.statusCode = response.status;
+    if (hasStatusText(res)) res.statusMessage = response.statusText;
+    for (const { text } of response.cookiesToSet?.values() ?? []) response.addHeader('Set-Cookie', text);
+    for (const [name, values] of response.headers.lists) {
+      const all = [
+        ...(name === 'Set-Cookie' || name === 'Vary' ? this.valuesOf(name) : []),
+        ...values.map(headerToWire),
+      ];
+      this.put(name, name === 'Vary' ? [mergeVary(all.join())] : all);
+      this.shown.push(name.toLowerCase());
+    }
+    response.headers.lists.clear();
+    response.cookiesToSet = undefined;
+  }
+
+  /** Undoes the changes. The function that it gives makes them again. */
+  revert(): () => void {
+    const names = this.res.headersSent ? [] : this.changes();
+    const undone = names.map((name) => this.valuesOf(name));
+    for (const name of names) this.put(name, this.before.get(name));
+    return () => names.forEach((name, index) => this.put(name, undone[index]));
+  }
+
+  revertStatus(): void {
+    if (this.res.headersSent) return;
+    this.res.statusCode = this.status;
+    if (hasStatusText(this.res)) this.res.statusMessage = '';
+  }
+
+  private changes(): string[] {
+    const names = new Set([...this.res.getHeaderNames(), ...this.before.keys(), ...this.shown]);
+    const isChanged = (name: string) => this.valuesOf(name).join('\n') !== this.before.get(name)?.join('\n');
+    return [...names].filter((name) => this.shown.includes(name) || isChanged(name));
+  }
+
+  private copyHeader(name: string): void {
+    const { headers } = this.response;
+    let values = this.valuesOf(name).map(headerFromWire);
+    if (name === 'set-cookie')
+      values = values.filter((each) => !this.before.get(name)?.includes(headerToWire(each)));
+    else if (name === 'vary' && values.length > 0 && headers.has(name))
+      values = [mergeVary([...headers.getAll(name), ...values].join())];
+    if (name !== 'set-cookie') headers.delete(name);
+    for (const value of values) headers.append(name, value);
+  }
+
+  private put(name: string, values: string[] = []): void {
+    if (values.length > 0)
+      this.res.setHeader(name, values.length > 1 || /^set-cookie$/i.test(name) ? [...values] : values[0]!);
+    else if (this.res.hasHeader(name)) this.res.removeHeader(name);
+  }
+
+  private valuesOf(name: string): string[] {
+    return [this.res.getHeader(name) ?? []].flat().map(String);
+  }
+}
+
+/** `writeHead` takes an object, a list of pairs, or names and values in turn. */
+export function setGivenHeaders(res: ServerResponse, given: unknown): void {
+  const list = (Array.isArray(given) ? given : Object.entries(given ?? {})) as unknown[];
+  const flat = (Array.isArray(list[0]) ? list.flat() : list) as string[];
+  const seen = new Set<string>();
+  for (let index = 0; index < flat.length; index += 2) {
+    const [name, value] = [flat[index]!, flat[index + 1]!];
+    if (seen.has(name.toLowerCase())) res.appendHeader(name, value);
+    else res.setHeader(name, value);
+    seen.add(name.toLowerCase());
+  }
+}
