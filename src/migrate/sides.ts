@@ -2,6 +2,7 @@ import type { Plugin } from '../app/plugins.js';
 import type { Route } from '../app/route.js';
 import type { Handler } from '../app/types.js';
 import type { Bottle } from '../bottle.js';
+import { declaredLength } from '../http/body/incoming.js';
 import type { Context } from '../http/context.js';
 import type { BaseRequest } from '../http/request.js';
 import type { Scope } from '../http/scope.js';
@@ -99,7 +100,8 @@ export class Sides {
         else shadow = this.shadows.start(route, context, planner.plan(context, scope, legacy, evidence));
       }
       // Once the engine holds the body, a host's parser that runs as a plugin reads a replay, and the bytes stay.
-      if (typeof legacy === 'string' && legacy !== HOST) void request.bodyReader;
+      if (typeof legacy === 'string' && legacy !== HOST && declaredLength(request.native.req) !== 0)
+        void request.bodyReader;
       const started = performance.now();
       response.onSettled = () => {
         shadow?.watchHooks();
