@@ -3,7 +3,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import { Readable, type Writable } from 'node:stream';
 import type { Logger } from '../app/types.js';
-import { attempt } from '../util/awaitable.js';
+import { attempt, isThenable } from '../util/awaitable.js';
 import { asError } from '../util/errors.js';
 import { GuardedPromise } from '../util/guarded-promise.js';
 import { contextStorage } from './context-storage.js';
@@ -50,19 +50,23 @@ function ifNeverAwaited(
 
 /** A guarded stream of the chunks. */
 export function guardedStream(chunks: AsyncIterable<Buffer>): Readable {
-  const stream = Readable.from(chunks, { objectMode: false });
-  guardStream(stream);
-  return stream;
+  return guardStream(Readable.from(chunks, { objectMode: false }));
 }
 
 const guardedStreams = new WeakSet<Readable>();
 
+/** A Readable's methods that give a promise or another stream. */
+// prettier-ignore
+const OPERATORS = [
+  'compose', 'drop', 'every', 'filter', 'find', 'flatMap', 'forEach', 'map', 'reduce', 'some', 'take', 'toArray',
+] as const;
+
 /**
  * A listener that throws or rejects fails the stream. A failure travels down a `pipe`, which would otherwise wait
- * for ever.
+ * for ever. What the stream's operators give is guarded in turn.
  */
-export function guardStream(stream: Readable): void {
-  if (guardedStreams.has(stream)) return;
+export function guardStream(stream: Readable): Readable {
+  if (guardedStreams.has(stream)) return stream;
   guardedStreams.add(stream);
   const request = currentRequest();
   const failByListener = (error: unknown) => {
@@ -71,6 +75,9 @@ export function guardStream(stream: Readable): void {
   };
   stream.emit = (event: string | symbol, ...args: unknown[]) => {
     const listeners = stream.rawListeners(event);
+    // A bad body is the client's doing, and must not fill the log.
+    const isUnheardError = event === 'error' && listeners.length === 0 && !(args[0] instanceof BaseResponse);
+    if (isUnheardError) logUnhandled(args[0], request);
     for (const listener of listeners)
       void attempt((): unknown => listener.apply(stream, args), ignore, failByListener);
     return listeners.length > 0;
@@ -81,6 +88,15 @@ export function guardStream(stream: Readable): void {
     // With `end: false`, the destination outlives this stream.
     if (options?.end !== false) tieFailures(stream, destination, request);
     return pipe(destination, options);
+  };
+  for (const name of OPERATORS) Reflect.set(stream, name, guardedOperator(name));
+  return stream;
+}
+
+function guardedOperator(name: (typeof OPERATORS)[number]) {
+  return function (this: Readable, ...args: unknown[]): unknown {
+    const result: unknown = Reflect.apply(Reflect.get(Readable.prototype, name), this, args);
+    return isThenable(result) ? guarded(result) : guardStream(result as Readable);
   };
 }
 

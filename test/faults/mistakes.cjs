@@ -37,6 +37,9 @@ const mistakes = {
   'stream-async-listener': () => listened(request.stream(), 'data', reject),
   'stream-pipe': () =>
     new Promise((resolve) => request.stream().pipe(createWriteStream(nowhere)).on('close', resolve)),
+  'stream-map': () => listened(request.stream().map(fail), 'data', () => {}),
+  'stream-for-each': () => new Promise((resolve) => void request.stream().on('close', resolve).forEach(fail)),
+  'stream-to-array': () => void request.stream().toArray(),
   save: async () => void (await upload()).save(nowhere),
   'upload-listener': async () => listened((await upload()).stream(), 'data', fail),
   'upload-late': async () => {

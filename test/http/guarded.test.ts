@@ -50,3 +50,14 @@ test("a listener can be removed from the request's signal, and is added only onc
   await post(await serve(app), '/', 'text/plain', '');
   expect(calls).toEqual(['kept']);
 });
+
+test("the operators of the request's stream work as usual", async () => {
+  const app = quietApp().post('/', (_, { request }) =>
+    request
+      .stream()
+      .map(String)
+      .filter(Boolean)
+      .reduce((text, chunk) => text + chunk.toUpperCase(), ''),
+  );
+  expect((await post(await serve(app), '/', 'text/plain', 'text')).text).toBe('TEXT');
+});
