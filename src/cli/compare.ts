@@ -79,7 +79,7 @@ function* remarksOnSides(tally: Tally, { port }: ReplayOptions): Generator<strin
 
 /** Why finding no difference would say nothing about a port. */
 function whyNothingIsProved(tally: Tally, options: ReplayOptions, flags: CompareFlags): string | undefined {
-  const { answered, fromPort, counts, hasMigration } = tally;
+  const { answered, fromPort, counts, portedAtLegacy } = tally;
   if (answered === 0) return undefined;
   if (fromPort === 0 && !flags.allowForwarded) {
     const remedy = flags.askPorts
@@ -87,8 +87,12 @@ function whyNothingIsProved(tally: Tally, options: ReplayOptions, flags: Compare
       : 'Use --ask-ports for routes that are not live';
     return `No port was compared: the migration left its requests to the legacy side. ${remedy}, or use --allow-forwarded to check the forwarding itself.`;
   }
-  if (hasMigration && !flags.askPorts && options.legacy.href === options.port.href)
-    return "Each side was compared with itself. Give the legacy service's own URL, or use --ask-ports.";
+  // Two services may both be ports, such as two releases.
+  if (fromPort > 0 && portedAtLegacy >= fromPort) {
+    if (flags.askPorts) return 'Each port was compared with itself, since its route has no legacy side.';
+    if (options.legacy.href === options.port.href)
+      return "Each port was compared with itself. Give the legacy service's own URL, or use --ask-ports.";
+  }
   return counts.partial === answered ? 'No body was compared.' : undefined;
 }
 

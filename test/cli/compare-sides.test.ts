@@ -54,6 +54,12 @@ test('one URL on both sides needs --ask-ports', async () => {
   expect((await compare('/account\n', ['--ask-ports'], { from: base })).code).toBe(1);
 });
 
+test('a port without a legacy side is not held against itself', async () => {
+  const { compare, base } = await front({ mode: 'live', legacy: undefined });
+  const { code, output } = await compare('/good\n', ['--ask-ports'], { from: base });
+  expect([code, output]).toEqual([2, expect.stringContaining('no legacy side')]);
+});
+
 test('a wrong secret ends the run, and says what to check', async () => {
   const { compare } = await front();
   const { code, output } = await compare('/good\n'.repeat(9), ['--ask-ports'], { given: 'another' });
@@ -80,6 +86,16 @@ describe.each(everyServer)('on $name', (server) => {
     );
     expect((await reportOf()).calls).toBe(0);
   });
+});
+
+test('a route sees no trace of the probe, however it reads the headers', async () => {
+  const { app } = migrating({ legacy: () => 'legacy' });
+  app.get('/', { 'migrate.mode': 'live' }, (_, { request: { native } }) => {
+    const { headers, headersDistinct, rawHeaders } = native.req;
+    return [headers, headersDistinct, rawHeaders];
+  });
+  const { status, text } = await send(await serve(app), '/', { headers: { 'bottle-compare': 'who' } });
+  expect([status, text]).toEqual([200, expect.not.stringContaining('bottle-compare')]);
 });
 
 test('only a fresh signature chooses the port, whose answer no cache may keep', async () => {

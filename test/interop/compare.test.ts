@@ -76,21 +76,21 @@ describe.each(pythons)('against Bottle $bottle', ({ python }) => {
     }
     expect(found(diffs), JSON.stringify(diffs)).toEqual(expected);
 
-    const args = [
-      cli,
-      'compare',
-      'requests',
-      legacy,
-      `${base}/api`,
-      '--ask-ports',
-      '--learn-noise',
-      '--json',
-    ];
-    const { stdout } = await runToEnd(process.execPath, args, {
-      cwd,
-      env: { BOTTLE_COMPARE_SECRET: compareSecret },
-    });
-    const { results, fromPort } = JSON.parse(stdout);
-    expect([found(results), fromPort], stdout).toEqual([expected, paths.length]);
+    const env = { BOTTLE_COMPARE_SECRET: compareSecret };
+    for (const from of [legacy, `${base}/api`]) {
+      const args = [
+        cli,
+        'compare',
+        'requests',
+        from,
+        `${base}/api`,
+        '--ask-ports',
+        '--learn-noise',
+        '--json',
+      ];
+      const { stdout } = await runToEnd(process.execPath, args, { cwd, env });
+      const { results, fromPort } = JSON.parse(stdout);
+      expect([found(results), fromPort], stdout).toEqual([expected, paths.length]);
+    }
   });
 });

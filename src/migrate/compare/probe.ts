@@ -63,6 +63,9 @@ function probeOf(request: BaseRequest): Probe | undefined {
 function removeProbeHeader({ headers, native: { req } }: BaseRequest): void {
   headers.delete(PROBE);
   delete req.headers[PROBE];
+  // Node builds this on first use from a count of the raw headers, so it must exist before they shrink.
+  const { headersDistinct = {} } = req as Partial<IncomingMessage>;
+  delete headersDistinct[PROBE];
   const raw = req.rawHeaders;
   for (let index = raw.length - 2; index >= 0; index -= 2)
     if (raw[index]!.toLowerCase() === PROBE) raw.splice(index, 2);

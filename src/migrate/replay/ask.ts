@@ -47,10 +47,12 @@ export async function ask(
 }
 
 /** The base URLs by which a side may name itself. With a Host header, that is the one that it knows. */
-export function addressesOf(base: URL, { headers }: RecordedRequest): string[] {
+export function addressesOf(base: URL, { headers }: RecordedRequest, isForwarded: boolean): string[] {
   const named = headers.filter(([name]) => name === 'host').map(([, value]) => value);
   const scheme = base.protocol === 'https:' ? 'https' : 'http';
-  return [...named, baseHost(base)].map((host) => `${scheme}://${host}${basePath(base)}`);
+  const origins = [...named, baseHost(base)].map((host) => `${scheme}://${host}`);
+  // A service behind a migration gets the client's Host, but not the prefix.
+  return [...origins.map((origin) => origin + basePath(base)), ...(isForwarded ? origins : [])];
 }
 
 async function fetchAnswer(

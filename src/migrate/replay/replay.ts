@@ -72,7 +72,7 @@ async function replayOne(
 ): Promise<Replayed> {
   const askSide = (side: Side) => ask(client, side, request, options);
   const [legacy, port] = await Promise.all([askSide('legacy'), askSide('port')]);
-  const terms = termsOf(request, [legacy, port], options);
+  const terms = termsOf(request, { legacy, port }, options);
   const about = { place: request.place, method: request.method, url: terms.redaction.url(request.target) };
   if (typeof legacy === 'string' || typeof port === 'string') {
     const show = (side: Heard | string) => (typeof side === 'string' ? side : `${side.status}`);
@@ -102,17 +102,22 @@ async function replayOne(
   };
 }
 
-function termsOf(request: RecordedRequest, sides: (Heard | string)[], options: ReplayOptions): Terms {
+function termsOf(
+  request: RecordedRequest,
+  sides: Record<Side, Heard | string>,
+  options: ReplayOptions,
+): Terms {
   const { method, target, headers } = request;
-  const answered = sides.flatMap((side) => (typeof side === 'string' ? [] : side.headers));
+  const answered = Object.values(sides).flatMap((heard) => (typeof heard === 'string' ? [] : heard.headers));
+  const addresses = (side: Side) => {
+    const heard = sides[side];
+    return addressesOf(options[side], request, typeof heard !== 'string' && heard.answeredBy === 'legacy');
+  };
   return {
     ...options,
     method,
     target,
     redaction: new Redaction(target, [...headers, ...answered], options.redact),
-    addresses: () => ({
-      legacy: addressesOf(options.legacy, request),
-      port: addressesOf(options.port, request),
-    }),
+    addresses: () => ({ legacy: addresses('legacy'), port: addresses('port') }),
   };
 }
