@@ -195,6 +195,8 @@ function readOne(key: string, name: Name, value: unknown): unknown {
 
 function toType(value: unknown): 'cookie' | 'file' | 'ext:redis' {
   if (value === 'cookie' || value === 'file' || value === 'ext:redis') return value;
+  if (!/^(?:memory|dbm|ext:\w+)$/.test(String(value)))
+    throw expected("'cookie', 'file' or 'ext:redis'", value);
   const reason =
     value === 'memory' ? 'those sessions live inside one Python process' : 'only Python reads that store';
   throw new TypeError(`is ${inspect(value)}, which cannot be shared: ${reason}. ${REMEDY}`);

@@ -195,6 +195,7 @@ describe('settings', () => {
   test.each([
     [{ 'session.type': 'memory' }, /'memory', which cannot be shared.*Set session\.type to 'file'/],
     [{ 'session.type': 'ext:memcached' }, /cannot be shared.*'ext:redis'/],
+    [{ 'session.type': 'Cookie' }, /must be 'cookie', 'file' or 'ext:redis', not 'Cookie'/],
     [{}, /default, 'memory', cannot be shared.*load that before/],
     [{ 'session.type': 'cookie' }, /needs a session\.validate_key/],
     [{ 'session.type': 'file' }, /needs a session\.data_dir/],

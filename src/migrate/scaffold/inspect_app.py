@@ -423,6 +423,6 @@ try:
 except BaseException:
     kind, error, trace = sys.exc_info()
     frames = traceback.extract_tb(trace)
-    lines = traceback.format_list([frame for frame in frames if is_apps(frame[0])] or frames)
+    lines = traceback.format_list([frame for frame in frames if is_apps(frame[0])])
     sys.stderr.write(''.join(['Traceback (most recent call last):\n'] + lines + traceback.format_exception_only(kind, error)))
     fail('Python could not load %s. Its traceback is above.' % location)
