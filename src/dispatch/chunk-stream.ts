@@ -7,7 +7,7 @@ import { logError } from '../app/logger.js';
 import type { Context } from '../http/context.js';
 import { BaseResponse } from '../http/response.js';
 import type { Scope } from '../http/scope.js';
-import { attempt, type Awaitable, isThenable } from '../util/awaitable.js';
+import { attempt, type Awaitable, dismiss, isThenable } from '../util/awaitable.js';
 import { encodeText } from '../util/charset.js';
 import { BottleError } from '../util/errors.js';
 import { catchesAll } from './catchall.js';
@@ -274,5 +274,6 @@ function isEmpty(chunk: unknown): boolean {
 function checked(chunk: unknown): string | Buffer {
   const usable = typeof chunk === 'string' ? chunk : asBuffer(chunk);
   if (usable !== undefined) return usable;
+  dismiss(chunk);
   throw new BottleError('OUTPUT', `A chunk must be text or bytes, not ${inspect(chunk, { depth: 0 })}.`);
 }
