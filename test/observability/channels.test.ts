@@ -3,6 +3,7 @@ import { abort, request } from 'bottle-middleware';
 import { bottleMiddleware } from 'bottle-middleware/express';
 import express from 'express';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { legacyService, migrating, stoppedService } from '../migrate/support.js';
 import { quietApp } from '../support/apps.js';
 import { send } from '../support/client.js';
 import { everyServer, listen, serve } from '../support/hosts.js';
@@ -75,4 +76,24 @@ test('a request that a hook rewrites ends under its new rule, or as passed on', 
   expect(published()).toEqual(['start /old/<name>', 'end /new 200']);
   await send(base, '/old/gone');
   expect(published()).toEqual(['start /old/<name>', 'passed on']);
+});
+
+test.each(everyServer)('a port that fails in the shadow on $name is not a failed request', async (host) => {
+  const { app, reportOf } = migrating({ legacy: (await legacyService()).url });
+  const responses = [];
+  app.get('/x', { 'migrate.mode': 'shadow' }, fail);
+  on('start', ({ request }) => responses.push(request.native.res));
+  const published = record();
+  await send(await host.serve(app), '/x');
+  expect(await reportOf()).toMatchObject({ calls: 1, matches: 0 });
+  expect(published()).toEqual(['start /x', 'end /x 200']);
+  expect(responses.map((res) => res.err)).toEqual([undefined]);
+});
+
+test('a legacy service that cannot be reached is published as an error', async () => {
+  const { app } = migrating({ legacy: await stoppedService() });
+  app.get('/x', { 'migrate.mode': 'legacy' }, () => 'port');
+  const published = record();
+  await send(await serve(app), '/x');
+  expect(published()).toEqual(['start /x', expect.stringMatching(/^error .*ECONNREFUSED/), 'end /x 502']);
 });
