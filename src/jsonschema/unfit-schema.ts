@@ -3,7 +3,7 @@ import { inspect, types } from 'node:util';
 import { isPlainObject } from '../util/objects.js';
 import { escapePointer } from './load/document.js';
 import { isStandardSchema, type StandardSchema } from './standard/standard-schema.js';
-import { findUnawaited } from './standard/valibot.js';
+import { whyUnawaited } from './standard/unawaited.js';
 
 /** Says what is wrong with a value as a schema, and the remedy. A user's own keywords may hold anything. */
 export function whyUnfit(value: unknown, ownKeywords: readonly string[]): string | undefined {
@@ -21,13 +21,10 @@ export function whyUnfit(value: unknown, ownKeywords: readonly string[]): string
 }
 
 function whyUnusable(schema: StandardSchema): string | undefined {
-  const { version, validate, vendor } = schema['~standard'];
+  const { version, validate } = schema['~standard'];
   if (version !== 1 || typeof validate !== 'function')
     return 'its "~standard" is not version 1 of Standard Schema, with a validate function';
-  const unawaited = vendor === 'valibot' ? findUnawaited(schema) : undefined;
-  if (unawaited === undefined) return undefined;
-  const name = unawaited.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
-  return `v.${name}() does not await the async check in it, which would pass everything. Use v.${name}Async()`;
+  return whyUnawaited(schema);
 }
 
 /** What compiled CommonJS makes of `import()`, for a module with only a default export. */

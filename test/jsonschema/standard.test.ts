@@ -226,6 +226,12 @@ describe('async checks', () => {
     expect(() => validate({ body }, echo)).toThrow(`Use ${remedy}`);
   });
 
+  test('one that ArkType would not await is refused, and a synchronous one is not', () => {
+    const narrowed = (check) => ({ body: type({ name: type('string').narrow(check) }) });
+    expect(() => validate(narrowed(isFree), echo)).toThrow('async narrow()');
+    expect(() => validate(narrowed(Boolean), echo)).not.toThrow();
+  });
+
   test('an async Valibot schema may hold both kinds', async () => {
     const body = v.pipeAsync(v.objectAsync({ name: free, n: v.number() }), v.readonly());
     expect((await sendJson(await served({ body }), '/x', { name: 'ada', n: 1 })).status).toBe(422);

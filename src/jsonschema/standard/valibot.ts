@@ -1,6 +1,4 @@
 // Valibot's schemas are plain data, and are read here for what Standard Schema does not tell.
-import { types } from 'node:util';
-import { isPlainObject } from '../../util/objects.js';
 import { mapValues, type Schema } from '../load/schema.js';
 
 /** The documented members of Valibot's schemas. A pipe has those of its first schema, which takes the input. */
@@ -30,33 +28,4 @@ export function valibotTypes(schema: ValibotSchema = {}): Schema {
   if (type === 'picklist' || type === 'enum') return { enum: options };
   if (options.length > 0) return { anyOf: (options as ValibotSchema[]).map(valibotTypes) };
   return ['string', 'number', 'boolean', 'null'].includes(type) ? { type } : true;
-}
-
-/** A schema, or an action in a pipe. */
-interface ValibotStep {
-  readonly '~run'?: unknown;
-  readonly type?: string;
-  readonly async?: boolean;
-  readonly requirement?: unknown;
-}
-
-/** Valibot takes a promise that it does not await for a pass. Gives the type of the part that would drop one. */
-export function findUnawaited(
-  part: unknown,
-  syncHolder?: string,
-  seen = new Set<unknown>(),
-): string | undefined {
-  if (!(Array.isArray(part) || isPlainObject(part))) return undefined;
-  // Metadata and default values are the user's own, whatever their keys.
-  const { async, type, requirement }: ValibotStep = '~run' in part ? part : {};
-  if (async === true && syncHolder) return syncHolder;
-  if (async === false && types.isAsyncFunction(requirement)) return type;
-  if (seen.has(part)) return undefined;
-  seen.add(part);
-  const holder = async === false ? ('pipe' in part ? 'pipe' : type) : syncHolder;
-  for (const member of Object.values(part)) {
-    const found = findUnawaited(member, holder, seen);
-    if (found) return found;
-  }
-  return undefined;
 }
