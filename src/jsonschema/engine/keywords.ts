@@ -35,10 +35,8 @@ function keyword(
 
 /** `String` throws on data with a member called `toString`. */
 function textOf(value: unknown): string {
-  return [value]
-    .flat()
-    .map((each) => (typeof each === 'object' ? typeOf(each) : String(each)))
-    .join();
+  const items = [value].flat().map((each) => (typeof each === 'object' ? typeOf(each) : each));
+  return items.join();
 }
 
 function numberKeyword(name: string, message: string, passes: (data: Numeric, limit: Numeric) => boolean) {
