@@ -162,10 +162,9 @@ export class RequestBody {
 
   /** Shares the bytes, but not what is parsed from them, which a handler may change. */
   fork(copyOf: <T>(value: T) => T): RequestBody {
-    const fork = Object.assign(
-      Object.create(this) as RequestBody,
-      copyOf({ parsed: this.parsed, jsonIfRead: this.jsonIfRead }),
-    );
+    const fork = Object.assign(Object.create(RequestBody.prototype) as RequestBody, this);
+    const { parsed, jsonIfRead } = this;
+    if (parsed || jsonIfRead) Object.assign(fork, copyOf({ parsed, jsonIfRead }));
     fork.forms = undefined;
     return fork;
   }
