@@ -1,5 +1,14 @@
 import { authBasic, Bottle } from 'bottle-middleware';
-import { type Diff, Migration, type MigrationReport, renderReport } from 'bottle-middleware/migrate';
+import {
+  type Diff,
+  Migration,
+  type MigrationReport,
+  redisStore,
+  renderReport,
+  type Verdict,
+} from 'bottle-middleware/migrate';
+import { Cluster, Redis } from 'ioredis';
+import { createClient } from 'redis';
 
 const app = new Bottle<{ db: string }>();
 const migration = app.install(
@@ -23,3 +32,9 @@ renderReport(migration.report() satisfies MigrationReport) satisfies string;
 app.get('/', { 'migrate.mode': 'shadwo' }, () => '');
 // @ts-expect-error The mode is a config key.
 new Migration({ mode: 'shadow' });
+
+for (const client of [createClient(), new Redis(), new Cluster([])])
+  new Migration({ store: redisStore(client), onChange: ({ verdict }) => verdict satisfies Verdict });
+migration.report().routes[0]!.verdict satisfies Verdict;
+// @ts-expect-error A store needs a client, not its URL.
+redisStore('redis://cache');

@@ -164,7 +164,8 @@ export class Control implements Overseer, Member {
 
   private tick(): void {
     try {
-      this.reviewAll();
+      // Each answer of a store brings a review.
+      if (!this.hasStore || this.isStoreDown) this.reviewAll();
       this.traffic.book();
       this.fleet?.link.poll();
     } catch (error) {

@@ -10,11 +10,17 @@ type Counters = Entry['counters'];
 /** Remembers how much of one tally the store has been given. */
 export class TallyFeed {
   private given: Counters = {};
+  private givenEvents = 0;
   private givenSamples = new Map<string, Sample>();
 
   constructor(readonly tally: Tally) {}
 
+  get hasNews(): boolean {
+    return eventsIn(this.tally) !== this.givenEvents;
+  }
+
   takeChanges(): Record<string, Change> {
+    this.givenEvents = eventsIn(this.tally);
     const counters = countersOf(this.tally);
     const changes: Record<string, Change> = {};
     for (const [name, value] of Object.entries(counters)) {
@@ -38,6 +44,12 @@ export class TallyFeed {
         return { key: createHash('sha256').update(kind).digest('base64url'), sample: { ...sample, count } };
       });
   }
+}
+
+/** Grows whenever any counter does. */
+function eventsIn({ calls, refusals, matches, differences, skipped, legacy, port }: Tally): number {
+  const skips = Object.values(skipped).reduce((sum, count) => sum + count, 0);
+  return calls + refusals + matches + differences + skips + legacy.calls + port.calls;
 }
 
 function countersOf(tally: Tally): Counters {

@@ -13,13 +13,13 @@ export class Outbox {
   readonly history = new History();
 
   private readonly feeds = new Map<MigratedRoute, TallyFeed>();
-  private readonly statuses = new Map<MigratedRoute, string>();
+  private readonly marks = new Map<MigratedRoute, string>();
 
   constructor(private readonly tables: Tables) {}
 
   /** After the store has lost its data. */
   forgetStatuses(): void {
-    this.statuses.clear();
+    this.marks.clear();
   }
 
   takeRoute(route: MigratedRoute, storedNoise: Entry | undefined, now: number): Write[] {
@@ -55,10 +55,11 @@ export class Outbox {
 
   private takeCounts(route: MigratedRoute, feed: TallyFeed, now: number): Write[] {
     const { key } = route;
+    const mark = markOf(route);
+    if (!feed.hasNews && mark === this.marks.get(route)) return [];
+    this.marks.set(route, mark);
     const changes = feed.takeChanges();
     const value = JSON.stringify(route.status());
-    if (Object.keys(changes).length === 0 && value === this.statuses.get(route)) return [];
-    this.statuses.set(route, value);
     const samples = feed.takeSamples().map(({ key: kind, sample: { count, ...diff } }): Write => ({
       table: this.tables.samplesOf(key),
       key: kind,
@@ -72,6 +73,14 @@ export class Outbox {
       ...samples,
     ];
   }
+}
+
+/** Changes when a route's status does, and costs far less. Most routes are idle at any one time. */
+function markOf(route: MigratedRoute): string {
+  const { rollout, override } = route;
+  const setting = route.setting();
+  const share = `${route.modeUnder(setting)} ${route.percentUnder(setting)}`;
+  return `${setting} ${share} ${override.setAt} ${rollout.streak} ${rollout.differences}`;
 }
 
 export function writesOf<Value>(replica: Replica<Value>, table: Table, key: string): Write[] {
