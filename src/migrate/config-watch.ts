@@ -1,6 +1,7 @@
 import type { Bottle } from '../bottle.js';
 import type { Route } from '../app/route.js';
-import { checkValue, describeSettings, parseKey } from './settings.js';
+import { keyMeantBy } from '../config/advisor.js';
+import { checkValue, DEFINITIONS, describeSettings, parseKey } from './settings.js';
 
 /** Refuses bad `migrate.*` values in one app, and warns of keys without effect: a rollback must not fail quietly. */
 export class ConfigWatch {
@@ -23,7 +24,8 @@ export class ConfigWatch {
   noteRequest(): void {
     if (this.serving) return;
     this.serving = true;
-    for (const key of this.app.config.keys()) this.warnIfIdle(key);
+    const keys = [this.app, ...this.app.routes].flatMap(({ config }) => [...config.keys()]);
+    for (const key of new Set(keys)) this.warnIfIdle(key);
     for (const { route } of this.app.allRoutes()) {
       const mode = route.config.get<string>('migrate.mode');
       const isOwnOption = mode !== route.app.config.get('migrate.mode');
@@ -36,8 +38,12 @@ export class ConfigWatch {
 
   private warnIfIdle(key: string): void {
     const parsed = parseKey(key);
-    if (!parsed) return;
     const warn = (cause: string) => this.app.logger.warn(`The config key ${JSON.stringify(key)} ${cause}.`);
+    if (!parsed) {
+      const meant = settingMeantBy(key);
+      if (meant) warn(`has no effect: write ${JSON.stringify(meant)}`);
+      return;
+    }
     const isTarget = (route: Route) =>
       [route.name, route.name?.toLowerCase()].includes(parsed.routeName) && isMigrated(route);
     if (!parsed.setting) warn('has no effect: a migration has no such setting');
@@ -49,6 +55,18 @@ export class ConfigWatch {
     else if (key !== key.toLowerCase() && this.app.config.has(key.toLowerCase()))
       warn('has no effect: its spelling in lower case is set too, and wins');
   }
+}
+
+/** For a key outside the namespace, such as `migration.mode` or `migrate_mode`. */
+function settingMeantBy(key: string): string | undefined {
+  const [namespace = '', ...rest] = key.split('.');
+  const moved = ['migrate', ...rest].join('.');
+  const isNear = namespace === 'migration' || keyMeantBy(namespace, ['migrate']);
+  if (isNear && parseKey(moved)?.setting) return moved;
+  return keyMeantBy(
+    key,
+    Object.keys(DEFINITIONS).map((name) => `migrate.${name}`),
+  );
 }
 
 function isMigrated(route: Route): boolean {

@@ -152,4 +152,17 @@ describe('mistakes', () => {
       expect.stringMatching(/"migrate\.stock\.mod".*no such setting/),
     ]);
   });
+
+  test("a near miss of a key gets a warning, in a route's options too", async () => {
+    const config = { migrate_percent: 5, 'migrat.stock.mode': 'legacy', 'migration.table': 'own' };
+    const { app } = migrating({ legacy }, { config });
+    app.get('/', { name: 'stock', 'migration.mode': 'shadow', 'migrate.mod': 'shadow' }, port);
+    await send(await serve(app), '/');
+    expect(app.warnings).toEqual([
+      expect.stringContaining('write "migrate.percent"'),
+      expect.stringContaining('write "migrate.stock.mode"'),
+      expect.stringContaining('write "migrate.mode"'),
+      expect.stringMatching(/"migrate\.mod".*no such setting/),
+    ]);
+  });
 });
