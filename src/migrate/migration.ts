@@ -6,6 +6,7 @@ import type { Handler } from '../app/types.js';
 import { layersOf } from '../app/wraps.js';
 import type { Bottle } from '../bottle.js';
 import type { Context } from '../http/context.js';
+import { guarded } from '../http/guarded.js';
 import type { Args } from '../routing/types.js';
 import { getOrCreate } from '../util/objects.js';
 import { noteAnsweredBy, sideAskedFor } from './compare/probe.js';
@@ -15,7 +16,6 @@ import type { UpgradeOptions } from './proxy/upgrades.js';
 import type { FullReport } from './report/report.js';
 import { serveReport } from './report/serve.js';
 import { Control } from './rollout/control.js';
-import { toChoice } from './rollout/overrides.js';
 import { NO_EVIDENCE } from './rollout/recorder.js';
 import type { ModeSetting } from './rollout/settings.js';
 import { switchOf } from './rollout/switch.js';
@@ -39,7 +39,7 @@ export class Migration implements PluginObject {
   readonly #sides: Sides;
   readonly #control: Control;
   readonly #apps = new Map<Bottle, ConfigWatch>();
-  readonly #files = new WatchedFiles((message) => this.#control.warn(message));
+  readonly #files = new WatchedFiles(() => this.#control.logger());
 
   constructor(options: MigrationOptions = {}) {
     checkOptions(options);
@@ -90,7 +90,7 @@ export class Migration implements PluginObject {
    * @example const ready = (await migration.fleetReport()).routes.filter(({ verdict }) => verdict === 'ready');
    */
   fleetReport(): Promise<FullReport> {
-    return this.#control.fleetReport();
+    return guarded(this.#control.fleetReport(), this.#control.logger());
   }
 
   /** Starts this process's counts anew, say after a port has been mended. Modes and the store stay as they are. */
@@ -104,13 +104,12 @@ export class Migration implements PluginObject {
    *
    * @example await migration.setMode('stock', 'legacy');
    */
-  async setMode(
+  setMode(
     name: string,
     mode: ModeSetting | null | undefined,
     options: { percent?: number } = {},
   ): Promise<void> {
-    const choice = toChoice(name, mode, options.percent);
-    await this.#control.setMode(name, choice);
+    return guarded(this.#control.setMode(name, mode, options.percent), this.#control.logger());
   }
 
   /**

@@ -310,6 +310,12 @@ describe('people', () => {
     expect([heard(), changes[0].auto]).toEqual([['legacy 0', 'live 10', 'live 100'], false]);
   });
 
+  test('a setMode that fails and is not awaited is logged', async () => {
+    const { app, migration } = await rollingOut();
+    migration.setMode('hmoe', 'legacy');
+    await eventually(() => expect(app.errors).toMatchObject([{ code: 'MIGRATE' }]));
+  });
+
   test('a mistake in setMode changes nothing, and says what would do', async () => {
     const { migration, status } = await rollingOut();
     await expect(migration.setMode('hmoe', 'legacy')).rejects.toThrow(/'hmoe'.*GET \/, home/);

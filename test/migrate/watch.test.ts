@@ -116,3 +116,12 @@ test('at the start, a missing file is an error unless it is optional, and so is 
   writeFileSync(path, '[migrate]\nmode = legacy\n');
   await eventually(() => expect(app.config.get('migrate.mode')).toBe('legacy'));
 });
+
+test('an error in onReload is logged, and the change holds', async () => {
+  const path = join(tempFolder({ 'migration.ini': '# None\n' }), 'migration.ini');
+  const { app, migration } = migrating({ legacy: () => 'legacy' });
+  migration.watch(path, { onReload: () => Promise.reject(new Error('No pager')) });
+  writeFileSync(path, LEGACY);
+  await eventually(() => expect(app.errors).toEqual([new Error('No pager')]));
+  expect([app.config.get('migrate.stock.mode'), app.warnings]).toEqual(['legacy', []]);
+});

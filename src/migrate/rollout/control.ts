@@ -14,7 +14,7 @@ import type { SettingsReader } from '../settings.js';
 import { Fleet, type Member } from './fleet/fleet.js';
 import { readFleet } from './fleet/fleet-report.js';
 import { MigratedRoute, type Overseer } from './migrated-route.js';
-import { type Override, Overrides, targetsOf, toTarget } from './overrides.js';
+import { Overrides, targetsOf, toChoice, toTarget } from './overrides.js';
 import { RouteList } from './route-list.js';
 import type { ModeChange, RolloutOptions } from './settings.js';
 
@@ -91,7 +91,8 @@ export class Control implements Overseer, Member {
     await this.trySync();
   }
 
-  async setMode(name: string, choice: Omit<Override, 'setAt'>): Promise<void> {
+  async setMode(name: string, mode: unknown, percent: unknown): Promise<void> {
+    const choice = toChoice(name, mode, percent);
     const target = toTarget(name);
     const ownTargets = this.routes().flatMap(({ route, rule }) => targetsOf({ ...route, rule }));
     if (choice.mode && !ownTargets.includes(target)) await this.checkTarget(name, ownTargets);
@@ -157,7 +158,7 @@ export class Control implements Overseer, Member {
   }
 
   /** A mounted app often has no logger of its own. */
-  private logger(app?: Bottle): Logger {
+  logger(app?: Bottle): Logger {
     const loggers = [app, ...this.list.apps].map((each) => each?.logger ?? consoleLogger);
     return safeLogger(loggers.find((logger) => logger !== consoleLogger) ?? consoleLogger);
   }

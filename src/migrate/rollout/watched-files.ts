@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { inspect, isDeepStrictEqual } from 'node:util';
+import type { Logger } from '../../app/types.js';
 import type { ConfigDict } from '../../config/config-dict.js';
 import type { LoadConfigOptions } from '../../config/load-files.js';
 import { BottleError, messageOf } from '../../util/errors.js';
@@ -9,7 +10,7 @@ import { WatchedFile } from './watched-file.js';
 /** The options of `loadConfig`, and one more. */
 export interface WatchOptions extends LoadConfigOptions {
   /** Called each time that a change of the file has taken effect. */
-  onReload?: () => void;
+  onReload?: () => unknown;
 }
 
 type Values = ReadonlyMap<string, unknown>;
@@ -28,7 +29,7 @@ export class WatchedFiles {
   private files = new Map<string, Values>();
   private values: Values = new Map();
 
-  constructor(private readonly warn: (message: string) => void) {}
+  constructor(private readonly logger: () => Logger) {}
 
   has(key: string): boolean {
     return this.values.has(key);
@@ -47,8 +48,12 @@ export class WatchedFiles {
     const path = resolve(toPath(file));
     const watcher = new WatchedFile(path, options, {
       load: (values) => this.load(path, values),
-      reloaded: () => onReload?.(),
-      refuse: (error) => this.warn(`The settings stay as they were. ${messageOf(error)}`),
+      reloaded: () => {
+        Promise.resolve()
+          .then(onReload)
+          .catch((error: unknown) => this.logger().error(`Error in onReload for ${path}`, error));
+      },
+      refuse: (error) => this.logger().warn(`The settings stay as they were. ${messageOf(error)}`),
     });
     this.watchers.add(watcher);
     return { close: () => watcher.close() };
