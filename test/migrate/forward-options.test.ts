@@ -130,6 +130,7 @@ describe('an https service that asks for a certificate', () => {
   });
 
   test('a mistake in them is named, and a key is never shown', async () => {
+    expect(() => new Migration({ ca: ca.replaceAll('\n', ' ') })).toThrow('no readable certificate');
     expect(() => new Migration({ key: 'MIIEvsecret' })).toThrow(
       /^migrate.key is neither PEM text nor a readable file \(ENOENT\)\.$/,
     );

@@ -121,7 +121,8 @@ test('interim replies that nobody asked for are skipped, wherever they are split
     setTimeout(() => socket.write(bytes.slice(split)), 5);
   });
   const base = await serve(forwardingAll({ legacy }).app);
-  for (const split of splits) expect(await send(base, '/'), `at ${split}`).toMatchObject({ status: 200, text: body });
+  for (const split of splits)
+    expect(await send(base, '/'), `at ${split}`).toMatchObject({ status: 200, text: body });
   expect(calls).toBe(splits.length);
 });
 

@@ -1,3 +1,4 @@
+import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { createSecureContext, type SecureContext } from 'node:tls';
 import { BottleError, messageOf } from '../../util/errors.js';
@@ -45,6 +46,18 @@ function readPem(setting: keyof Credentials, source: string | undefined): string
     const { code } = error as NodeJS.ErrnoException;
     throw new BottleError('MIGRATE', `migrate.${setting} is neither PEM text nor a readable file (${code}).`);
   }
-  if (isPemText(text)) return text;
-  throw new BottleError('MIGRATE', `The file that migrate.${setting} names is not in PEM format.`);
+  if (!isPemText(text))
+    throw new BottleError('MIGRATE', `The file that migrate.${setting} names is not in PEM format.`);
+  if (setting !== 'key') checkCertificate(setting, text);
+  return text;
+}
+
+/** Node skips a CA that it cannot read, and each request would then fail for no plain reason. */
+function checkCertificate(setting: keyof Credentials, text: string): void {
+  try {
+    new X509Certificate(text);
+  } catch (cause) {
+    const message = `migrate.${setting} holds no readable certificate. Check that it is whole, with its line breaks.`;
+    throw new BottleError('MIGRATE', message, { cause });
+  }
 }
