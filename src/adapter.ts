@@ -13,6 +13,7 @@ export {
   finishBegun,
   hasStatusText,
   setReplyHeaders,
+  setStatus,
   writeReply,
   writeRest,
 } from './dispatch/write-reply.js';

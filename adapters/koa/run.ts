@@ -20,6 +20,7 @@ import {
   paramsOf,
   reachesHost,
   readableRequest,
+  setStatus,
   wrongHost,
 } from '../../src/adapter.js';
 import { bodyState, lift, type NativeResult, nativeResult } from './answer.js';
@@ -55,7 +56,7 @@ export class KoaRun {
     this.ctx = ctx;
     this.host = request.hostAdapter as KoaHost;
     this.capture = new Capture(context, isWatched(owner, context));
-    this.capture.head.startOver();
+    if (!this.capture.hold) this.capture.head.startOver();
     this.before = bodyState(ctx);
     ctx.params = ctx.request.params = paramsOf(request, args, ctx.params);
     ctx.req = ctx.request.req = readableRequest(request, (error) => this.capture.fail(error));
@@ -142,6 +143,7 @@ export class KoaRun {
     }
     capture.head.startOver();
     capture.head.show();
+    if (!ctx.res.headersSent) setStatus(ctx.res, response);
     if (!this.native) return host.lifted!.putBack();
     const { body, assumedType } = this.native;
     if (assumedType && !ctx.res.headersSent) ctx.res.setHeader('Content-Type', assumedType);

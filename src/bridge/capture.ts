@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import type { Readable } from 'node:stream';
+import { Readable } from 'node:stream';
 import { logError } from '../app/logger.js';
 import { toChunkSource } from '../dispatch/chunk-source.js';
 import { ChunkStream } from '../dispatch/chunk-stream.js';
@@ -47,7 +47,6 @@ export class Capture implements Writer, Takeover {
     return this.ofApp.response;
   }
 
-  /** The changes since its first use. */
   get head(): HeadChanges {
     return (this.changes ??= new HeadChanges(this.res, this.ofApp.response));
   }
@@ -133,26 +132,22 @@ export class Capture implements Writer, Takeover {
   }
 
   deliver(reply: Reply): boolean {
-    const { res, output } = this;
-    const { body, status } = this.ofApp.response;
-    const isAsWritten = Buffer.isBuffer(output) && body === output && status === this.hold!.status;
-    const isStream = typeof reply.body !== 'string' && !Buffer.isBuffer(reply.body);
-    if (
-      this.state !== 'answered' ||
-      !(isAsWritten || isStream) ||
-      (this.request.hostAdapter.hasSentHead && contradictsHead(res, reply))
-    ) {
+    const { res, hold, ofApp } = this;
+    const isAsWritten = ofApp.response.body === this.output && reply.status === hold!.status;
+    const stream = reply.body instanceof Readable ? reply.body : undefined;
+    const isTooLate = this.request.hostAdapter.hasSentHead && contradictsHead(res, reply);
+    if (this.state !== 'answered' || !(isAsWritten || stream) || isTooLate) {
       this.withdraw();
       return false;
     }
-    contextStorage.run(this.ofApp, () => {
+    contextStorage.run(ofApp, () => {
       if (res.headersSent) return;
       setReplyHead(res, reply);
-      if (isStream && reply.length !== undefined) res.setHeader('Content-Length', reply.length);
-      this.head.restoreDetails(isAsWritten);
+      if (stream && reply.length !== undefined) res.setHeader('Content-Length', reply.length);
+      this.head.restoreDetails(isAsWritten && !stream);
     });
-    if (isStream) this.hold!.pipe(reply.body);
-    else this.hold!.replay();
+    if (isAsWritten && Buffer.isBuffer(this.output)) hold!.replay();
+    else hold!.pipe(stream ?? Readable.from([]));
     return true;
   }
 

@@ -14,11 +14,9 @@ export class HeadChanges {
   constructor(
     private readonly res: ServerResponse,
     private readonly response: BaseResponse,
-  ) {
-    this.startOver();
-  }
+  ) {}
 
-  /** What `res` has now does not count as a change. */
+  /** What `res` has now does not count as a change. Call it first. */
   startOver(): void {
     this.status = this.res.statusCode;
     this.before = new Map(this.res.getHeaderNames().map((name) => [name, this.valuesOf(name)]));
@@ -27,7 +25,7 @@ export class HeadChanges {
   /** For middleware that goes on. Its headers stay on `res` too, where they outlast an error page or a redirect. */
   share(): void {
     if (this.res.statusCode !== this.status) this.response.status = this.res.statusCode;
-    for (const name of this.changes()) if (name !== 'set-cookie') this.copyHeader(name);
+    for (const name of this.changes()) if (name !== 'set-cookie' && name !== 'vary') this.copyHeader(name);
     this.startOver();
   }
 
@@ -50,13 +48,7 @@ export class HeadChanges {
     if (res.headersSent) return;
     const names = (res as { getRawHeaderNames?(): string[] }).getRawHeaderNames?.() ?? res.getHeaderNames();
     this.moved = names.map((name) => [name, res.getHeader(name)!]);
-    for (const name of this.changes()) {
-      const now = this.valuesOf(name);
-      // Cookies and Vary would add up with the answer's, also those that it has replaced.
-      const stays = (value: string) =>
-        name === 'set-cookie' || name === 'vary' ? now.some((each) => each.includes(value)) : now.length > 0;
-      this.put(name, this.before.get(name)?.filter(stays));
-    }
+    for (const name of this.changes()) this.put(name, this.remaining(name));
   }
 
   /** Once the reply's head is set, gives it back what a reply does not carry: spelling and framing. */
@@ -70,12 +62,10 @@ export class HeadChanges {
     }
   }
 
-  /** Moves the response's head to `res`, where middleware looks for it. */
+  /** Moves the response's headers to `res`, where middleware looks for it. */
   show(): void {
     const { res, response } = this;
     if (res.headersSent) return;
-    res.statusCode = response.status;
-    if (hasStatusText(res)) res.statusMessage = response.statusText;
     for (const { text } of response.cookiesToSet?.values() ?? []) response.addHeader('Set-Cookie', text);
     for (const [name, values] of response.headers.lists) {
       const all = [
@@ -109,11 +99,19 @@ export class HeadChanges {
     return [...names].filter((name) => this.shown.includes(name) || isChanged(name));
   }
 
+  /** The host's values that the code has not removed. Cookies and Vary add up, so those it has replaced go too. */
+  private remaining(name: string): string[] {
+    const [before = [], now] = [this.before.get(name), this.valuesOf(name)];
+    if (name === 'vary') return now.join().startsWith(before.join()) ? before : [];
+    if (name !== 'set-cookie') return now.length > 0 ? before : [];
+    const firstGone = before.findIndex((cookie, index) => cookie !== now[index]);
+    return firstGone < 0 ? before : before.slice(0, firstGone);
+  }
+
   private copyHeader(name: string): void {
     const { headers } = this.response;
     let values = this.valuesOf(name).map(headerFromWire);
-    if (name === 'set-cookie')
-      values = values.filter((each) => !this.before.get(name)?.includes(headerToWire(each)));
+    if (name === 'set-cookie') values = values.slice(this.remaining(name).length);
     else if (name === 'vary' && values.length > 0 && headers.has(name))
       values = [mergeVary([...headers.getAll(name), ...values].join())];
     if (name !== 'set-cookie') headers.delete(name);

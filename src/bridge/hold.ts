@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import { PassThrough, type Readable } from 'node:stream';
-import { type Flushable, flusherOf } from '../dispatch/wire.js';
+import { type Flushable, flusherOf, sendHead } from '../dispatch/wire.js';
 import { type Context, contextStorage } from '../http/context.js';
 import { setGivenHeaders } from './head.js';
 
@@ -60,8 +60,7 @@ export class Hold {
     if (status !== undefined && !this.res.headersSent) beneath.writeHead(status);
     if (!this.body) return;
     while (stream!.readableLength > 0) beneath.write(stream!.read());
-    beneath.flushHeaders();
-    beneath.flush?.();
+    sendHead(beneath as never);
   }
 
   /** Drops the answer, and the wrappers that its middleware has put over ours. */
@@ -80,10 +79,10 @@ export class Hold {
   /** Sends a stream that may be made of what is still being written above. */
   pipe(body: Readable): void {
     const { beneath } = this;
-    const flushSoon = flusherOf(beneath as object as Flushable);
+    const flushSoon = flusherOf(beneath as never);
     this.state = 'piping';
     if (!this.res.headersSent) beneath.writeHead(this.res.statusCode);
-    if (!this.stream?.readableLength) beneath.flushHeaders();
+    if (!this.stream?.readableLength) sendHead(beneath as never);
     beneath.on('drain', () => body.resume());
     body.on('end', () => beneath.end());
     body.on('data', (chunk) => {

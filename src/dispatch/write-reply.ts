@@ -58,12 +58,16 @@ export function writeReply(res: ServerResponse, reply: Reply): void {
 
 /** All of the head but Content-Length. */
 export function setReplyHead(res: ServerResponse, reply: Reply): void {
+  setStatus(res, reply);
+  setReplyHeaders(res, reply);
+}
+
+export function setStatus(res: ServerResponse, reply: Pick<Reply, 'status' | 'statusText'>): void {
   // Express gives every `res` a hidden class of its own, which makes adding a property cost microseconds.
   if (res.statusCode !== reply.status) res.statusCode = reply.status;
   if (hasStatusText(res) && reply.statusText !== (res.statusMessage ?? STATUS_CODES[reply.status])) {
     res.statusMessage = reply.statusText;
   }
-  setReplyHeaders(res, reply);
 }
 
 export function writeBody(res: ServerResponse, { body }: Reply): void {
