@@ -1,6 +1,7 @@
 import { mkdirSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { dirname, join, resolve, sep } from 'node:path';
+import { guarded } from '../http/guarded.js';
 import { isDebug } from '../util/debug.js';
 import { BottleError } from '../util/errors.js';
 import { toPath } from '../util/import-module.js';
@@ -66,8 +67,9 @@ export class ResourceManager implements Iterable<string> {
   }
 
   /** Opens a resource. The caller closes it. */
-  async open(name: string, flags = 'r'): Promise<FileHandle> {
-    return open(this.#require(name), flags);
+  open(name: string, flags = 'r'): Promise<FileHandle> {
+    const opening = async () => open(this.#require(name), flags);
+    return guarded(opening());
   }
 
   /** A resource's bytes. */

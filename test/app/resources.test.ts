@@ -2,8 +2,11 @@ import { existsSync, rmSync, symlinkSync } from 'node:fs';
 import { join, relative, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Bottle, debug, ResourceManager } from 'bottle-middleware';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { quietApp } from '../support/apps.js';
+import { send } from '../support/client.js';
 import { tempFolder, writeFiles } from '../support/files.js';
+import { serve } from '../support/hosts.js';
 
 function setUp(options = {}) {
   const base = tempFolder({
@@ -133,4 +136,10 @@ test('a very long name is found, but not remembered', () => {
     join(base, 'a/both'),
     0,
   ]);
+});
+
+test('a failed open() that a handler never awaits is logged, and does not end the process', async () => {
+  const app = quietApp().get('/', () => void app.resources.open('absent'));
+  expect((await send(await serve(app), '/')).status).toBe(200);
+  await vi.waitFor(() => expect(app.errors).toMatchObject([{ code: 'RESOURCE' }]));
 });

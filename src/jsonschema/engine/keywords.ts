@@ -35,8 +35,8 @@ function keyword(
 
 /** `String` throws on data with a member called `toString`. */
 function textOf(value: unknown): string {
-  const items = [value].flat().map((each) => (typeof each === 'object' ? typeOf(each) : each));
-  return items.join();
+  if (Array.isArray(value)) return value.map(textOf).join();
+  return typeof value === 'string' || isNumeric(value) ? String(value) : typeOf(value);
 }
 
 function numberKeyword(name: string, message: string, passes: (data: Numeric, limit: Numeric) => boolean) {
