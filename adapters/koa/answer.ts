@@ -1,4 +1,5 @@
 // An answer's way from `ctx` to a route's result and back.
+import { Stream } from 'node:stream';
 import {
   BaseResponse,
   cast,
@@ -32,6 +33,17 @@ const TEXT = 'text/plain; charset=utf-8';
 /** What Koa keeps of an answer beside the head. */
 export function bodyState({ response: { _body, _explicitStatus, _explicitNullBody } }: FullContext) {
   return { _body, _explicitStatus, _explicitNullBody };
+}
+
+/** Koa 3 does not listen to a body stream until it sends it. One that fails before then would end the process. */
+export function guardStreams({ response }: FullContext): void {
+  let body: unknown;
+  const set = (value: unknown) => {
+    if (value instanceof Stream && value.listenerCount('error') === 0) value.on('error', () => {});
+    body = value;
+  };
+  set(response._body);
+  Object.defineProperty(response, '_body', { configurable: true, enumerable: true, get: () => body, set });
 }
 
 /** Moves the head to the response, and makes of the body what Koa would send. */

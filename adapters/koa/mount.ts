@@ -1,19 +1,20 @@
 import {
-  attempt,
   type Bottle,
   contradictsHead,
   discardReply,
   type Guest,
-  hasStatusText,
   type MiddlewareOptions,
   mounter,
   type Reply,
-  setReplyHeaders,
   type SubAppOptions,
   writeRest,
 } from '../../src/adapter.js';
+import * as engine from '../../src/adapter.js';
 import { liftedJson } from './answer.js';
 import { asKoaError, type KoaContext, KoaHost } from './host.js';
+
+// Every request needs these, and a compiled re-export is a getter that would be looked up at each call.
+const { attempt, hasStatusText, setReplyHeaders } = engine;
 
 /** What `bottleMiddleware` and `bottleSubApp` take only in Koa. */
 export interface KoaOptions {

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { ReadStream } from 'node:fs';
-import { Stream } from 'node:stream';
+import { Readable, Stream } from 'node:stream';
 import {
   andThen,
   ANSWERED,
@@ -23,7 +23,7 @@ import {
   setStatus,
   wrongHost,
 } from '../../src/adapter.js';
-import { bodyState, lift, type NativeResult, nativeResult } from './answer.js';
+import { bodyState, guardStreams, lift, type NativeResult, nativeResult } from './answer.js';
 import type { FullContext } from './context.js';
 import { errorForBottle, errorForKoa } from './errors.js';
 import type { KoaHost } from './host.js';
@@ -72,6 +72,7 @@ export class KoaRun {
       () => {},
       (error) => this.fail(error),
     );
+    if (this.done) guardStreams(ctx);
     if (!capture.hold && !this.route) return capture.result();
     const done = Promise.resolve(this.done);
     capture.waitFor(done);
@@ -208,6 +209,7 @@ export class KoaRun {
   private leaveOnContext(): Awaitable<void> {
     const { body, res } = this.ctx;
     // A file that cannot be opened still gets an error page.
+    if (body instanceof Readable && body.errored && !res.writableEnded) throw body.errored;
     if (body instanceof ReadStream && body.pending) {
       const unmute = this.muteErrorsOf(body);
       return once(body, 'ready').then(() => {

@@ -34,6 +34,8 @@ export class Capture implements Writer, Takeover {
     readonly res: ServerResponse = ofApp.request.native.res,
   ) {
     this.request = ofApp.request;
+    // Unheard, a write after the end would end the process.
+    res.on('error', (error) => logError(this.request, error));
     const { takeover } = this.request.hostAdapter;
     // Either a plugin is trying again, or this run is to finish an answer that is under way.
     if (takeover && res.headersSent) return;

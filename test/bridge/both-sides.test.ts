@@ -282,3 +282,25 @@ describe.each(koaHosts)('in $name', (host) => {
     ]);
   });
 });
+
+describe.each(Object.entries(APPS))('a mistake that would end the process, %s', (_name, newApp) => {
+  it.each(expressHosts)('a write after the end in $name', async (host) => {
+    const app = newApp().get(
+      '/',
+      host.expressHandler((_req, res) => res.end('a').write('b')),
+    );
+    expect((await send(await host.serve(app), '/')).text).toBe('a');
+  });
+
+  it('a body stream that fails while the handler still works, in Koa 3', async () => {
+    const host = koaHosts[1];
+    const handler = async (ctx) => {
+      await turn();
+      ctx.body = createReadStream('/no/such/file');
+      await new Promise((resolve) => ctx.body.on('close', resolve));
+    };
+    const app = newApp().get('/', host.koaHandler(handler));
+    expect((await send(await host.serve(app), '/')).status).toBe(500);
+    expect(app.errors).toMatchObject([{ code: 'ENOENT' }]);
+  });
+});
