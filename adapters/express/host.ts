@@ -1,6 +1,7 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Host, ParsedBody } from '../../src/adapter.js';
+import { shareHiddenClasses } from './hidden-classes.js';
 import { type MountedRequest, mountPathOf, urlBelowMount } from './mount-point.js';
 
 /** What we use of the request in Express 4 and 5. Spelling it out frees users from having either's typings. */
@@ -64,6 +65,10 @@ export class ExpressHost implements Host {
   get parsedBody(): ParsedBody {
     const { body, rawBody, file, files } = this.native.req;
     return { body, rawBody, files: file ? [file] : files };
+  }
+
+  onClaim(): void {
+    shareHiddenClasses(this.native.req, this.native.res);
   }
 
   passOn(error?: unknown): void {

@@ -58,6 +58,7 @@ export function createGuest(
       addToAllow(host, table.router.methodsAt(path));
     if (!match && !takesAll && !asksPlugins) return undefined;
 
+    host.onClaim?.();
     const scope = {
       app,
       parent: undefined,

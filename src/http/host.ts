@@ -59,6 +59,8 @@ export interface Host {
   takeover?: Takeover;
   /** Set when middleware has sent the head and gone on, so that only the body is left to write. */
   hasSentHead?: boolean;
+  /** Called before the engine works on a request. One that matches nothing is passed on without it. */
+  onClaim?(): void;
   /** Hears of each value that is serialized as JSON. */
   onJson?(data: unknown, json: unknown, response: BaseResponse): void;
   /** Whether this is the host's own 404 for a request that nothing has answered. */

@@ -13,7 +13,6 @@ import { toAnswer } from './answer.js';
 import { onceBegun, outgoingBody } from './body.js';
 import { GatewayError, Refusal } from './errors.js';
 import { Cancelled, Exchange, isTimeout, type Outgoing, type ReplyHead } from './exchange.js';
-import { shareHiddenClasses } from './express-shapes.js';
 import { type Handshake, handshakeOf } from './handshake.js';
 import type { Addresses } from './location.js';
 import { hasOnlookers } from './onlookers.js';
@@ -40,7 +39,6 @@ export interface Forwarding {
 export async function forward(context: Context, forwarding: Forwarding): Promise<HTTPResponse> {
   const { request } = context;
   const { service, scope, setting, caller } = forwarding;
-  shareHiddenClasses(request.native);
   const handshake = handshakeOf(request.native.req);
   let origin: Origin;
   let headers: OutgoingHeaders;

@@ -1,5 +1,4 @@
-import { ServerResponse } from 'node:http';
-import type { NativeObjects } from '../../http/host.js';
+import { type IncomingMessage, ServerResponse } from 'node:http';
 
 /** On Node 24 those objects are fast as they are, and a hash table is slower. */
 const IS_NEEDED = parseInt(process.versions.node, 10) <= 22;
@@ -9,7 +8,7 @@ const IS_NEEDED = parseInt(process.versions.node, 10) <= 22;
  * property access misses its cache. Deleting a property makes an object a hash table, and those share one class.
  * That took a third or more off the CPU time of a small Express reply, on Node 20 and 22.
  */
-export function shareHiddenClasses({ req, res }: NativeObjects): void {
+export function shareHiddenClasses(req: IncomingMessage, res: ServerResponse): void {
   if (!IS_NEEDED) return;
   if (Object.getPrototypeOf(res) === ServerResponse.prototype || !(res instanceof ServerResponse)) return;
   readd(req, 'httpVersion');
