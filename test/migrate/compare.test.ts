@@ -25,6 +25,15 @@ async function differences(legacy, port, type = 'application/json', rules = {}) 
 
 describe('JSON', () => {
   test.each([
+    ['{"a": "x, y"}', '{"a":"x,y"}', '$.a'],
+    ['{"a": "\\", y"}', '{"a":"\\",y"}', '$.a'],
+    ['{"a": 1} ,', '{"a":1}', 'line 1'],
+    ['not, json', 'not,json', 'line 1'],
+  ])('the space in %s is not mere spacing', async (legacy, port, where) => {
+    expect((await differences(legacy, port))[0][0]).toBe(where);
+  });
+
+  test.each([
     ['{"a": 1, "b": [1.0, "\\u00e9"]}', '{"b":[1,"é"],"a":1}'],
     ['[100000000000000000000]', '[1e20]'],
     ['{"id": 9223372036854775807}', '{"id":9223372036854775807}'],

@@ -265,6 +265,27 @@ test.each(koaHosts)(
   },
 );
 
+test.each(koaHosts)(
+  "what $name's outer middleware would do to a port's body too is no difference",
+  async (host) => {
+    const { app, diffs, migration } = onHost({ 'migrate.mode': 'shadow' });
+    const bodies = { '/user': () => ({ name: 'Ada', hash: 'x' }), '/page': () => '<p>Ada' };
+    for (const [path, body] of Object.entries(bodies)) app.get(path, body);
+    const wrap = async (ctx, next) => {
+      await next();
+      ctx.body = typeof ctx.body === 'string' ? `<main>${ctx.body}` : { data: ctx.body.name };
+    };
+    const legacy = (ctx) => (ctx.body = bodies[ctx.path]());
+    const base = await useAll(host, [wrap, host.bottleMiddleware(app, { keepObjects: true }), legacy]);
+    const texts = async () => [(await send(base, '/user')).text, (await send(base, '/page')).text];
+    expect(await texts()).toEqual(['{"data":"Ada"}', '<main><p>Ada']);
+    await migration.settled();
+    expect([total(migration.report(), 'matches'), diffs]).toEqual([2, []]);
+    app.config.set('migrate.mode', 'live');
+    expect(await texts()).toEqual(['{"data":"Ada"}', '<main><p>Ada']);
+  },
+);
+
 test.each(koaHosts)('$name on HTTP/2 is compared too', async (host) => {
   const { app, migration } = onHost({ 'migrate.mode': 'shadow' });
   addPorts(app);
@@ -276,8 +297,7 @@ test.each(koaHosts)('$name on HTTP/2 is compared too', async (host) => {
   expect(await text(client.request({ ':path': '/parts' }))).toBe('abc');
   // Koa 2 never ends its answer to a HEAD over HTTP/2.
   const methods = host.name === 'Koa 2' ? ['GET', 'GET'] : ['GET', 'HEAD'];
-  for (const method of methods)
-    await text(client.request({ ':path': '/users/1', ':method': method }));
+  for (const method of methods) await text(client.request({ ':path': '/users/1', ':method': method }));
   await migration.settled();
   expect([total(migration.report(), 'matches'), total(migration.report(), 'differences')]).toEqual([3, 0]);
 });

@@ -7,6 +7,7 @@ import { clipPair, type Difference, MAX_DIFFERENCES } from './difference.js';
 import { errorMessageOf, mayBeErrorPages, withoutPageHeaders } from './error-page.js';
 import { compareHeaders, describeHeader } from './headers.js';
 import { compareJson } from './json.js';
+import { isRespacedJson } from './json-spacing.js';
 import type { Rules, Terms } from './rules.js';
 import { compareText } from './text.js';
 
@@ -117,13 +118,17 @@ function compareUnread(
 function compareContents(legacy: Content, port: Content, terms: Terms): Difference[] {
   if (legacy.bytes.equals(port.bytes)) return [];
   if (legacy.text === undefined || port.text === undefined) return [compareBytes(legacy.bytes, port.bytes)];
-  const json = jsonOf(legacy, port);
-  const differences = json ? compareJson(...json, terms) : compareText(legacy.text, port.text, terms);
+  const differences = isRespacedJson(legacy, port) ? [] : compareTexts(legacy, port, terms);
   if (legacy.hasBom === port.hasBom) return differences;
   return [
     { kind: 'bytes', where: 'byte-order mark', [legacy.hasBom ? 'legacy' : 'port']: 'present' },
     ...differences,
   ];
+}
+
+function compareTexts(legacy: Content, port: Content, terms: Terms): Difference[] {
+  const json = jsonOf(legacy, port);
+  return json ? compareJson(...json, terms) : compareText(legacy.text!, port.text!, terms);
 }
 
 function compareBytes(legacy: Buffer, port: Buffer): Difference {

@@ -1,6 +1,17 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import type { Host } from '../../http/host.js';
 import type { BaseRequest } from '../../http/request.js';
-import { BodyCopy, fromWire, hasNoBody, type Head, type Headers, NO_BODY } from '../shadow/answers.js';
+import { isPlainObject } from '../../util/objects.js';
+import type { Answer } from '../compare/answer.js';
+import {
+  BodyCopy,
+  bounded,
+  fromWire,
+  hasNoBody,
+  type Head,
+  type Headers,
+  NO_BODY,
+} from '../shadow/answers.js';
 import type { LegacyListener } from '../shadow/overhear.js';
 
 type Method = (...args: unknown[]) => unknown;
@@ -17,6 +28,7 @@ export function overhearHost({ hostAdapter: host, lifetime }: BaseRequest, liste
   const copy = new BodyCopy(listener.maxBody);
   let head: Head | undefined;
   let onReturn: Headers | undefined;
+  let returned: Answer | undefined;
   let isEnded = false;
   let isReported = false;
 
@@ -27,6 +39,10 @@ export function overhearHost({ hostAdapter: host, lifetime }: BaseRequest, liste
   };
   const report = () => {
     if (isReported || !head) return;
+    if (returned) {
+      isReported = true;
+      return listener.legacyEnded(returned);
+    }
     const isEmpty = hasNoBody(method, head.status);
     // A client that has every byte may hang up before the response has ended.
     const isWhole = isEnded || String(copy.size) === String(res.getHeader('content-length'));
@@ -35,9 +51,12 @@ export function overhearHost({ hostAdapter: host, lifetime }: BaseRequest, liste
     listener.legacyEnded({ ...head, body: isEmpty ? NO_BODY : copy.bytes() });
   };
 
-  // Koa's outer middleware acts before anything is written, so the headers are taken when the routes return.
+  // Koa's outer middleware acts before anything is written, so what can be is taken when the routes return.
   host.onReturn = () => {
     onReturn = fromWire(res.getHeaders());
+    const body = res.headersSent || hasNoBody(method, res.statusCode) ? undefined : koaBodyOf(host);
+    if (body !== undefined)
+      returned = { status: res.statusCode, headers: onReturn, body: bounded(body, listener.maxBody) };
   };
   if (res.headersSent) begin(res.statusCode);
   wrap(res, 'writeHead', (original, args) => {
@@ -67,6 +86,21 @@ export function overhearHost({ hostAdapter: host, lifetime }: BaseRequest, liste
   lifetime.onClose(() => {
     if (!isReported) listener.legacyEnded();
   });
+}
+
+/** The body, if outer middleware would find a port's in the same form. An object is so only with `keepObjects`. */
+function koaBodyOf(host: Host): string | Buffer | undefined {
+  const { body, respond } = host.native.ctx as { body?: unknown; respond?: boolean };
+  if (respond === false) return undefined;
+  if (typeof body === 'string') return body;
+  if (Buffer.isBuffer(body)) return Buffer.from(body);
+  if (!host.onJson || !(isPlainObject(body) || Array.isArray(body))) return undefined;
+  try {
+    return JSON.stringify(body);
+  } catch {
+    // Outer middleware may yet make it serializable.
+    return undefined;
+  }
 }
 
 function wrap(

@@ -75,7 +75,11 @@ export class Judge {
   private terms(): Terms {
     const { rules, method, noise } = this.facts;
     const { target, redaction } = this;
-    return { ...rules, method, target, redaction, noise: noise(), addresses: () => this.addresses() };
+    // Spreading `rules` beside other keys takes several times as long on Node 20.
+    return Object.assign(
+      { method, target, redaction, noise: noise(), addresses: () => this.addresses() },
+      rules,
+    );
   }
 
   private addresses() {
