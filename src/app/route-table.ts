@@ -53,8 +53,8 @@ export class RouteTable {
 
   add(route: Route, rule: Rule): void {
     this.ownNames.add(route.name);
-    // The other server may well take an id past 2^53.
-    this.insert({ rule: isRelay(route.callback) ? rule.withAnyInteger() : rule, route }, route.name);
+    // The other server may well take an id past 2^53, and has its own answer to a float such as 1.2.3.
+    this.insert({ rule: isRelay(route.callback) ? rule.withAnyNumber() : rule, route }, route.name);
   }
 
   mount(prefixText: string, child: RouteTable): void {

@@ -24,14 +24,20 @@ export const BUILT_IN_FILTERS: Record<string, Filter> = {
   float: () => ['-?[\\d.]+', toFloat, floatToUrl],
 };
 
-export function toSafeInteger(text: string): number {
+function toSafeInteger(text: string): number {
   const value = toNumber(text);
   if (!Number.isSafeInteger(value)) throw new RangeError('the integer is too large');
   return value + 0; // Turns -0 into 0.
 }
 
+/** For each built-in conversion that can fail, one that cannot. */
+export const LENIENT_CONVERSIONS = new Map<unknown, (text: string) => unknown>([
+  [toSafeInteger, toAnyInteger],
+  [toFloat, toNumber],
+]);
+
 /** A number where that is exact, and otherwise a bigint. */
-export function toAnyInteger(text: string): number | bigint {
+function toAnyInteger(text: string): number | bigint {
   return Number.isSafeInteger(toNumber(text)) ? toSafeInteger(text) : toBigInt(text);
 }
 

@@ -1,7 +1,7 @@
 import { messageOf } from '../util/errors.js';
 import { setOwn } from '../util/objects.js';
 import { FilterRejection, RouteSyntaxError } from './errors.js';
-import { type Filter, toAnyInteger, toSafeInteger } from './filters.js';
+import { type Filter, LENIENT_CONVERSIONS } from './filters.js';
 import { createMatcher, type Matcher } from './matchers.js';
 import type { RoutePath } from './path.js';
 import { type Shape, shapeOf } from './shape.js';
@@ -78,10 +78,12 @@ export class Rule {
     return new Rule(prefix.text + slash + this.text, parts);
   }
 
-  /** This rule, with `int` wildcards that take an integer of any size. */
-  withAnyInteger(): Rule {
+  /** This rule, with `int` and `float` wildcards that take all that they match. */
+  withAnyNumber(): Rule {
     const parts = this.parts.map((part) =>
-      typeof part !== 'string' && part.toValue === toSafeInteger ? { ...part, toValue: toAnyInteger } : part,
+      typeof part === 'string'
+        ? part
+        : { ...part, toValue: LENIENT_CONVERSIONS.get(part.toValue) ?? part.toValue },
     );
     return new Rule(this.text, parts);
   }

@@ -134,6 +134,15 @@ test('each kind of refusal is logged with its remedy once a minute, and all are 
   expect(await reportOf()).toMatchObject({ refusals: 7 });
 });
 
+test('a route that only forwards leaves a float that is none to the service', async () => {
+  const { url, seen } = await legacyService();
+  const { app, migration } = migrating({ legacy: url });
+  const base = await serve(app.get('/at/<x:float>', migration.forward));
+  const paths = ['/at/1.2.3', '/at/-.', `/at/${'9'.repeat(400)}`];
+  for (const path of paths) await send(base, path);
+  expect(seen.map((request) => request.url)).toEqual(paths);
+});
+
 test('a route that only forwards takes an int of any size, as Python does', async () => {
   const { url, seen } = await legacyService();
   const { app, migration } = migrating({ legacy: url });
