@@ -24,6 +24,9 @@ describe('prepare() names the line and the cause of', () => {
     ['% if a:\nb\n% end\n% else:\nc', 4, 'remove an extra "end"'],
     ['% for a in b:\nc\n% elif d:\ne', 3, 'missing or extra "end"'],
     ['% a = 1\rb c\r', 1, 'Save the file with LF or CRLF'],
+    ['<ul>\r% for a in b:\r{{a}}\r% end\r', 1, 'Save the file with LF or CRLF'],
+    ['a\r  % if 0:\rhidden\r  % end\r\n', 1, 'Save the file with LF or CRLF'],
+    ['% # a comment\rtext', 1, 'Save the file with LF or CRLF'],
     ['% if a: b = 1\nc', 2, 'needs its "end"'],
     ['a\n% b = (1,\nc', 2, 'a bracket is never closed'],
     ['% for a in b:\n% def f():\n% break', 3, '"break" is outside a loop'],
@@ -35,6 +38,11 @@ describe('prepare() names the line and the cause of', () => {
     expect(error).toMatchObject({ code: 'TEMPLATE_SYNTAX', file: '<string>', line });
     expect(error.message).toContain(reason);
   });
+});
+
+test('a CR alone is text where it hides no code', () => {
+  expect(render('a\r{{1}}\r')).toBe('a\r1\r');
+  expect(render('% a = 1\n{{a}}\r% b\n')).toBe('1\r% b\n');
 });
 
 describe('a render that fails names', () => {

@@ -66,3 +66,9 @@ test("the JavaScript methods of a template's own dicts and sets stay hidden", ()
 test("a helper can hand a template's function to Array.map", () => {
   expect(render('{{each(lambda n: n * 2)}}', { each: (change) => [1, 2].map(change) })).toBe('[2, 4]');
 });
+
+test("an iterator steps by its method too, under Python 3's name and Python 2's", () => {
+  const source =
+    "% from itertools import cycle\n% row = cycle('ab')\n{{row.next()}}{{row.__next__()}}{{next(row)}}";
+  expect(render(source)).toBe('aba');
+});

@@ -1,5 +1,5 @@
 // Splits a template into runs of text and logical lines of Python, each with its depth in blocks.
-import { SourceError } from '../python/syntax/ast.js';
+import { CR_ALONE, SourceError } from '../python/syntax/ast.js';
 import { endOfString } from '../python/syntax/strings.js';
 import { asPattern, countLines, type Delimiters } from './delimiters.js';
 
@@ -15,7 +15,16 @@ const CONTINUES_BLOCK = /^(?:elif|else|except|finally)(?!\p{XID_Continue})/u;
 const MAX_BRACKETS = 60;
 
 export function scan(source: string, delimiters: Delimiters): Piece[] {
+  if (hidesCodeBehindCr(source, delimiters)) throw new SourceError(CR_ALONE, 1);
   return new Scanner(source, delimiters).scan();
+}
+
+/** With CR alone between them, all lines are one: code would be sent as text, or text be run as code. */
+function hidesCodeBehindCr(source: string, { lineStart, blockStart }: Delimiters): boolean {
+  const text = source.trimEnd();
+  if (text.includes('\n') || !text.includes('\r')) return false;
+  const lines = text.split('\r').map((line) => line.trimStart());
+  return lines.some((line) => line.startsWith(lineStart) || line.startsWith(blockStart));
 }
 
 class Scanner {

@@ -10,7 +10,7 @@ import { exceptionTypes, isRaised, raise } from './errors.js';
 import './exceptions.js';
 import { character, format } from './format-spec.js';
 import { addMethods, builtin, builtins, call, isCallable } from './functions.js';
-import { generator, iterate, length, PyIterator, toList } from './iteration.js';
+import { generator, GeneratorType, iterate, length, PyIterator, toList } from './iteration.js';
 import { round, toFloat, toInteger } from './numbers.js';
 import { isList, isNone, ObjectType, PyType, tuple, TypeType } from './objects.js';
 import { add, operate, unary } from './operators.js';
@@ -35,6 +35,9 @@ import {
   typeName,
   typeOf,
 } from './types.js';
+
+// `next` is Python 2's name for it.
+addMethods(GeneratorType, { '__next__()': next, 'next()': next });
 
 TypeType.construct = builtin('type(object)', typeOf);
 BoolType.construct = builtin('bool(x?)', isTrue);
@@ -105,13 +108,7 @@ const FUNCTIONS = builtins({
   'map(function, *iterables)': (fn, sources) => generator(map(fn, zip(toList(sources).map(iterate), false))),
   'filter(function, iterable)': (fn, items) => generator(filter(fn, iterate(items))),
   'iter(iterable)': (items) => (items instanceof PyIterator ? items : generator(iterate(items))),
-  'next(iterator, default?)': (source, fallback) => {
-    const isIterator = source instanceof PyIterator || types.isGeneratorObject(source);
-    if (!isIterator) raise('TypeError', `'${typeName(source)}' object is not an iterator`);
-    const step = source.next();
-    if (!step.done) return step.value;
-    return fallback === undefined ? raise('StopIteration', '') : fallback;
-  },
+  'next(iterator, default?)': next,
   'slice(start, stop?, step?)': (start, stop, step) =>
     stop === undefined ? new Slice(null, start, null) : new Slice(start, stop, step),
 
@@ -229,4 +226,12 @@ function tryAttribute(target: unknown, name: unknown): unknown {
     if (isRaised(error, 'AttributeError')) return undefined;
     throw error;
   }
+}
+
+function next(source: unknown, fallback?: unknown): unknown {
+  const isIterator = source instanceof PyIterator || types.isGeneratorObject(source);
+  if (!isIterator) raise('TypeError', `'${typeName(source)}' object is not an iterator`);
+  const step = source.next();
+  if (!step.done) return step.value;
+  return fallback === undefined ? raise('StopIteration', '') : fallback;
 }

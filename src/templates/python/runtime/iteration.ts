@@ -6,7 +6,7 @@ import { asPyObject, isList, PyObject, PyType } from './objects.js';
 import { lengthOf } from './text.js';
 import { asMapping, isJsIterable, typeName } from './types.js';
 
-const GeneratorType = new PyType('generator');
+export const GeneratorType = new PyType('generator');
 
 /** An iterator that leaving a loop does not close, as in Python. */
 export class PyIterator extends PyObject {

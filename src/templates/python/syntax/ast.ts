@@ -94,3 +94,5 @@ export class SourceError extends Error {
     super(message);
   }
 }
+
+export const CR_ALONE = 'a line ends in CR alone. Save the file with LF or CRLF';

@@ -1,6 +1,6 @@
 // Runs @lezer/python over one line of code.
 import { parser } from '@lezer/python';
-import { SourceError } from './ast.js';
+import { CR_ALONE, SourceError } from './ast.js';
 import { respell } from './respell.js';
 
 export interface Node {
@@ -38,7 +38,7 @@ export function parseTree(code: string, ending = ''): Node[] {
 }
 
 function invalidSyntax(text: string, position: number): SourceError {
-  if (/\r(?!\n)/.test(text)) return new SourceError('a line ends in CR alone. Save the file with LF or CRLF');
+  if (/\r(?!\n)/.test(text)) return new SourceError(CR_ALONE);
   const near = text.slice(position, position + 30).split('\n')[0]!;
   const where = near.trim() ? `at ${JSON.stringify(near.trim())}` : 'at the end of the code';
   return new SourceError(`invalid syntax ${where}`, text.slice(0, position).split('\n').length);
