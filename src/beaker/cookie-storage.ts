@@ -12,7 +12,13 @@ export class CookieStorage implements Storage {
   constructor(private readonly settings: Settings) {}
 
   find(request: BaseRequest): Found {
-    return { parse: () => this.parse(readCookie(request, this.settings)) };
+    const { settings } = this;
+    return {
+      parse: () => this.parse(readCookie(request, settings)),
+      get deadCookie() {
+        return request.cookies.get(settings.key) ? 'replaced' : undefined;
+      },
+    };
   }
 
   plan({ found, id, data, action }: Outcome): Plan {

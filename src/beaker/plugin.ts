@@ -24,7 +24,8 @@ import {
   readSettings,
   type Settings,
 } from './settings.js';
-import type { Storage } from './storage.js';
+import { asInBeaker, type Storage } from './storage.js';
+import { passesUnseen } from './unseen.js';
 import { Visit } from './visit.js';
 
 const LATE_SAVE =
@@ -77,8 +78,12 @@ class BeakerPlugin implements PluginObject<{ session: Session }> {
 
   /** A wildcard that is called `session` keeps its value. */
   apply(callback: Handler<Args & { session: Session }>): Handler {
-    return (args, context) =>
-      andThen(this.open(context.request), (session) => callback({ session, ...args }, context));
+    return (args, context) => {
+      const { request } = context;
+      if (passesUnseen({ route: request.route, scope: request.appScope }))
+        return (callback as Handler)(args, context);
+      return andThen(this.open(request), (session) => callback({ session, ...args }, context));
+    };
   }
 
   close(): Promise<void> | undefined {
@@ -108,6 +113,7 @@ class BeakerPlugin implements PluginObject<{ session: Session }> {
   private openForHooks(request: BaseRequest): Awaitable<void> {
     const { appScope, app, method } = request;
     const { route, scope } = destinationOf(appScope, method);
+    if (passesUnseen({ route, scope })) return;
     const isOnRoute = scope === appScope && route?.allPlugins().includes(this);
     const isOnApp = app.plugins.includes(this) && !skips(route, this);
     if (isOnRoute || isOnApp) return andThen(this.open(request, isOnApp ? app : route!.app), () => {});
@@ -148,8 +154,8 @@ class BeakerPlugin implements PluginObject<{ session: Session }> {
     }
     const outcome = visit.end(this.#configured!.settings.auto, () => warnOnce(request, LATE_SAVE));
     if (!outcome) return;
-    const { cookie, store } = visit.storage.plan(outcome);
     // A shadow run sets its cookie too, since that is compared with Python's.
+    const { cookie, store } = visit.storage.plan(isShadow ? asInBeaker(outcome) : outcome);
     return andThen(isShadow ? undefined : store?.(), () => {
       if (cookie) response.addHeader('Set-Cookie', cookie);
     });

@@ -34,6 +34,7 @@ export interface Store {
 
 /** An id becomes part of a file's name, so it holds no dot and no slash. */
 const SESSION_ID = /^[\w-]{2,128}$/;
+const UNKNOWN_ID: Found = { ...NOTHING_FOUND, deadCookie: 'kept' };
 
 /** The types `file` and `ext:redis`: the cookie holds an id, and a store holds the session. */
 export class ServerStorage implements Storage {
@@ -55,7 +56,8 @@ export class ServerStorage implements Storage {
     const id = readCookie(request, this.settings);
     if (id === undefined || !SESSION_ID.test(id)) return NOTHING_FOUND;
     return this.store.read(id).then(
-      (bytes) => (bytes ? { bytes, parse: () => this.parse(id, bytes, request) } : NOTHING_FOUND),
+      (bytes): Found =>
+        bytes ? { bytes, parse: () => this.parse(id, bytes, request), deadCookie: 'replaced' } : UNKNOWN_ID,
       // Only a request that uses its session fails, as in Python.
       (cause: unknown) => ({
         parse: () => {

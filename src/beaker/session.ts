@@ -65,6 +65,7 @@ export class Session extends Map<string, unknown> {
   /** Saves the session under a new id. Call it at login, so that an id which somebody knew before is worthless. */
   regenerateId(): void {
     this.#visit.state.id = newId();
+    this.#visit.state.isRenamed = true;
     this.save();
   }
 

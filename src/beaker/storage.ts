@@ -9,6 +9,8 @@ export interface Found {
   parse(): { id: string; data: SessionData } | undefined;
   /** The stored bytes, by which a later change from elsewhere shows. */
   readonly bytes?: Buffer;
+  /** What Beaker does with the request's cookie, should that give no session. */
+  readonly deadCookie?: 'replaced' | 'kept';
 }
 
 /** A session at the end of a request that has used it. */
@@ -17,6 +19,8 @@ export interface Outcome {
   /** The id that it was found under. A new session has none. */
   readonly oldId: string | undefined;
   readonly id: string;
+  /** Whether the app has asked for a new id. */
+  readonly isRenamed: boolean;
   readonly data: SessionData;
   /** `touch` notes only the time of access. */
   readonly action: 'touch' | 'save' | 'delete';
@@ -39,6 +43,16 @@ export const NOTHING_FOUND: Found = { parse: () => undefined };
 
 /** An expiry that makes a browser drop the cookie. */
 export const LONG_AGO = new Date(0);
+
+/**
+ * The outcome that sets a cookie where Beaker would, for a shadow run to compare. A real request differs on purpose:
+ * it adopts no id that a client has chosen, and overwrites no cookie just because it cannot read it.
+ */
+export function asInBeaker(outcome: Outcome): Outcome {
+  const { found, oldId, isRenamed, action } = outcome;
+  if (!found.deadCookie || oldId !== undefined || isRenamed || action === 'delete') return outcome;
+  return { ...outcome, action: found.deadCookie === 'replaced' ? 'save' : 'touch' };
+}
 
 export function hasTimedOut({ entries }: SessionData, timeout: number | undefined): boolean {
   return timeout !== undefined && !(Date.now() / 1000 - Number(entries.get('_accessed_time')) <= timeout);

@@ -11,6 +11,7 @@ interface State {
   id: string;
   data: SessionData;
   isNew: boolean;
+  isRenamed: boolean;
 }
 
 /** What one request does with its session. As in Beaker, a request that never looks at it leaves no trace. */
@@ -28,7 +29,13 @@ export class Visit {
   get state(): State {
     if (!this.opened) {
       const { id, data } = this.found.parse() ?? {};
-      this.opened = { oldId: id, id: id ?? newId(), data: data ?? SessionData.empty(), isNew: !data };
+      this.opened = {
+        oldId: id,
+        id: id ?? newId(),
+        data: data ?? SessionData.empty(),
+        isNew: !data,
+        isRenamed: false,
+      };
     }
     return this.opened;
   }

@@ -47,7 +47,10 @@ export class Migration implements PluginObject {
     this.#settings = new SettingsReader(options);
     this.#sides = new Sides(this, this.#options, this.#settings, (app) => this.#apps.has(app));
     this.#control = new Control(this, this.#options, this.#settings, (route) => this.#kindOf(route));
-    markAsRelay(this.forward);
+    markAsRelay(
+      this.forward,
+      (route, app) => typeof this.#settings.get('legacy', route, app.config) === 'string',
+    );
   }
 
   /** A handler that lets the legacy side answer. */

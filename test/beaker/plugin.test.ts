@@ -1,7 +1,7 @@
 import { abort, redirect, template } from 'bottle-middleware';
-import { beakerSession } from 'bottle-middleware/beaker';
+import { beakerSession, PythonValue } from 'bottle-middleware/beaker';
 import { describe, expect, test } from 'vitest';
-import { answering, legacyService, migrating } from '../migrate/support.js';
+import { answering, legacyService, migrating, stoppedService } from '../migrate/support.js';
 import { quietApp } from '../support/apps.js';
 import { tempFolder } from '../support/files.js';
 import { everyServer, serve } from '../support/hosts.js';
@@ -78,6 +78,10 @@ test('hooks, error handlers, templates and mounted apps find the one session in 
   expect((await visitor.get(base, '/page')).text, app.errors[0]).toBe('before,child,error,after 1 False -');
 });
 
+test('a template calculates with a Decimal through its text', () => {
+  expect(template('{{float(str(total)) * 3}}', { total: PythonValue.decimal('1.50') })).toBe('4.5');
+});
+
 test("a mounted app's own sessions are apart from its parent's", async () => {
   const { app, base } = await sessionApp(COOKIE);
   const { app: child } = await sessionApp({ ...COOKIE, 'session.key': 'child' });
@@ -145,6 +149,36 @@ describe('in a migration', () => {
     const before = files();
     expect((await visitor.get(base, '/')).headers['set-cookie']).toEqual(['beaker.session.id=python']);
     expect(files()).toEqual(before);
+  });
+
+  describe('a forwarded request reads the store only if something could ask for its session', () => {
+    const look = (seen) => (context) => void seen.push(sessionOf(context).size);
+    const lookInPlugin = (seen) => (callback) => (args, context) => {
+      look(seen)(context);
+      return callback(args, context);
+    };
+
+    test.each([
+      ['nothing', () => {}, []],
+      ['a before_request hook', (app, seen) => app.addHook('before_request', look(seen)), [0]],
+      ['an after_request hook', (app, seen) => app.addHook('after_request', look(seen)), [0]],
+      ['an error handler', (app, seen) => app.error(502, (_, context) => look(seen)(context)), [0]],
+      ['a plugin', (app, seen) => app.install(lookInPlugin(seen)), [0]],
+      [
+        'a legacy handler',
+        (app, seen) => app.config.set('migrate.legacy', ({ session }) => void seen.push(session.size)),
+        [0],
+      ],
+    ])('%s', async (_, arrange, sizes) => {
+      const [commands, seen] = [[], []];
+      const client = { sendCommand: async ([name]) => void commands.push(name) };
+      const { app, migration } = migrating({ legacy: await stoppedService() });
+      app.install(beakerSession({ 'session.type': 'ext:redis', 'session.url': client }));
+      app.get('/', migration.forward);
+      arrange(app, seen);
+      await browser('beaker.session.id=abcdef').get(await serve(app), '/');
+      expect([commands, seen]).toEqual([sizes.map(() => 'GET'), sizes]);
+    });
   });
 
   test.each(['save', 'delete', 'invalidate'])(

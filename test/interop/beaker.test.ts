@@ -1,10 +1,13 @@
 // Both directions against real Beaker. With RECORD=1, it also rewrites the recordings that test/beaker replays.
 // BEAKER_PATH names a folder with another version of Beaker, to test as well.
 import { spawn } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import Redis from 'ioredis';
+import { beakerSession } from 'bottle-middleware/beaker';
 import { createClient } from 'redis';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import {
@@ -17,8 +20,9 @@ import {
   sessionApp,
   setClock,
 } from '../beaker/support.js';
-import { stoppedService } from '../migrate/support.js';
+import { migrating, stoppedService } from '../migrate/support.js';
 import { tempFolder } from '../support/files.js';
+import { serve } from '../support/hosts.js';
 import { start } from '../support/programs.js';
 import { pythons, redisServer, valkeyServer } from './programs.js';
 
@@ -200,6 +204,30 @@ describe.each(services)('with Bottle $bottle $path', ({ python, redis, path }) =
         return lines;
       };
       expect(await cookiesFrom(base)).toEqual(await cookiesFrom(legacy));
+    },
+  );
+
+  test.each(STORES.flatMap(([type, given]) => [false, true].map((auto) => [type, auto, given])))(
+    'in %s with auto %s, a shadow run agrees with Python on a session that is unknown or expired',
+    async (_, auto, given) => {
+      const { settings, visit } = await bothSides({ ...given, 'session.timeout': 0, 'session.auto': auto });
+      const { app, migration } = migrating({ legacy });
+      app.install(beakerSession({ ...settings, beakerVersion }));
+      onTestFinished(() => app.close());
+      app.get('/me', { 'migrate.mode': 'shadow' }, ({ session }) => ({ user: session.get('user', null) }));
+      app.get('/login', { 'migrate.mode': 'shadow' }, ({ session }) => session.set('user', 'Zoë').save());
+      const base = await serve(app);
+      for (const path of ['/me', '/login']) {
+        const expired = visit();
+        await expired.get(legacy, '/login');
+        await sleep(5);
+        for (const visitor of [expired, visit(`beaker.session.id=${randomUUID()}`), visit()])
+          await visitor.get(base, path);
+      }
+      await vi.waitFor(
+        () => expect(migration.report().routes).toMatchObject([{ matches: 3 }, { matches: 3 }]),
+        5000,
+      );
     },
   );
 
