@@ -216,6 +216,17 @@ test.each([
     ['a.py:other'],
   ],
   ['a factory', { 'a.py': FACTORY }, ['a.py:create()']],
+  ['the app that a function runs', { 'a.py': `${FACTORY}def main(): create().run()` }, ['a.py:main()']],
+  [
+    'the app that a function runs before it exits',
+    { 'a.py': `${FACTORY}def main(): raise SystemExit(create().run())` },
+    ['a.py:main()'],
+  ],
+  [
+    'the default app that a function fills',
+    { 'a.py': "import bottle\ndef setup(): bottle.get('/found', callback=len)" },
+    ['a.py:setup()'],
+  ],
   [
     'an app built as __main__',
     { 'a.py': `${FACTORY}if __name__ == '__main__': raise SystemExit(create().run())` },
@@ -266,6 +277,18 @@ test.each([
   expect(rules, output).toEqual(['get /found', CATCH_ALL]);
 });
 
+test('a view in apply is named, and a deprecated import is not reported', async () => {
+  const file = `import bottle, old
+class Server:
+    def __init__(self):
+        self.app = bottle.Bottle()
+        self.app.get('/', apply=[bottle.view('home')], callback=len)`;
+  const old = "import warnings\nwarnings.warn('old', DeprecationWarning, 2)";
+  const { source, output } = await scaffold({ 'a.py': file, 'old.py': old }, 'a.py:Server()');
+  expect(source).toContain('renders home');
+  expect(output).not.toContain('Deprecation');
+});
+
 test.each([
   ['a missing file', {}, ['a.py'], /no file a\.py/],
   [
@@ -275,6 +298,13 @@ test.each([
     /a\.py", line 2.*not_installed.*could not load a\.py/s,
   ],
   ['no routes', { 'a.py': FACTORY }, ['a.py'], /no Bottle routes.*--main/],
+  [
+    'a function that exits',
+    { 'a.py': 'def main(): raise SystemExit(2)' },
+    ['a.py:main()'],
+    /main\(\) exited \(2\).*after --/,
+  ],
+  ['an uncalled class', { 'a.py': 'class Server: pass' }, ['a.py:Server'], /write Server\(\)/],
   ['an uncalled factory', { 'a.py': FACTORY }, ['a.py:create'], /write create\(\)/],
   [
     'a factory with parameters',

@@ -2,7 +2,7 @@
 
 Legacy services run old Pythons, so this keeps to what 2.7 and 3 share, and to what Bottle 0.12 and 0.13 do.
 """
-import datetime, gc, importlib, inspect, json, os, re, runpy, sys, traceback, types
+import datetime, gc, importlib, inspect, json, os, re, runpy, sys, traceback, types, warnings
 
 try:
     import __builtin__ as builtins
@@ -124,13 +124,17 @@ def load(name):
         if served:
             frames = [entry[0] for entry in inspect.getinnerframes(sys.exc_info()[2], 0)]
             return next(frame.f_globals for frame in frames if is_apps(frame.f_code.co_filename))
-        remedy = 'Check the arguments after --.' if app_arguments else 'If it needs arguments, give them after --.'
-        fail('%s exited (%s) before it called run(). %s' % (location, exit.code or 0, remedy))
+        fail_on_exit(location, exit)
     except ImportError as error:
         if not re.match(r"No module named '?bottle'?$", str(error)):
             raise
         fail('%s cannot import Bottle (%s). Use the Python that runs the service: activate its virtualenv, or name it '
              'with --python.' % (sys.executable, error))
+
+
+def fail_on_exit(what, exit):
+    remedy = 'Check the arguments after --.' if app_arguments else 'If it needs arguments, give them after --.'
+    fail('%s exited (%s) before it called run(). %s' % (what, exit.code or 0, remedy))
 
 
 def is_apps(filename):
@@ -198,10 +202,32 @@ def parameters(function):
     return code.co_varnames[:code.co_argcount - len(function.__defaults__ or ())]
 
 
+def default_route_count():
+    return sum(len(app.routes) for app in default_apps())
+
+
+def evaluate(names):
+    """A function such as main() may serve its app, or fill the default one, and return neither."""
+    runs_before, routes_before = len(served), default_route_count()
+    try:
+        value = eval(expression, dict(names))
+    except SystemExit as exit:
+        if len(served) == runs_before:
+            fail_on_exit(expression, exit)
+        value = None
+    if inside_middleware(value) is not None:
+        return value
+    if len(served) > runs_before:
+        return served[-1][0]
+    if default_route_count() > routes_before:
+        return next(app for app in default_apps() if app.routes)
+    return value
+
+
 def named_app(names):
     if expression.split('(')[0].split('.')[0] not in names:
         fail('%s has no %s. %s' % (location, expression, advice(names)))
-    app = eval(expression, dict(names))
+    app = evaluate(names)
     if inside_middleware(app) is not None:
         return app
     is_function = isinstance(app, types.FunctionType)
@@ -209,7 +235,7 @@ def named_app(names):
     if is_function and not is_wsgi:
         fail('%s is a function, not a Bottle app. For a factory, write %s(%s)%s.' % (
             expression, expression, ', '.join(parameters(app)), ' with values filled in' if parameters(app) else ''))
-    if inspect.isclass(app) and any(issubclass(app, bottle.Bottle) for bottle in bottles):
+    if inspect.isclass(app):
         fail('%s is a class. To make an app of it, write %s().' % (expression, expression))
     kind = 'a WSGI function' if is_wsgi else 'None' if app is None else 'of the type %s' % type(app).__name__
     fail('%s is %s, and no Bottle app was found in it. %s' % (expression, kind, advice(names)))
@@ -287,7 +313,7 @@ def templates(route):
     """Those that @view, the option `template`, or a plain call in the handler names."""
     option = route.config.get('template')
     names = [option[0] if isinstance(option, (tuple, list)) else option]
-    for layer in filter(is_bottles, layers(route.callback)):
+    for layer in filter(is_bottles, layers(route.callback) + route.plugins):
         names.append(dict(zip(layer.__code__.co_freevars, held_by(layer))).get('tpl_name'))
     try:
         text = inspect.getsource(layers(route.callback)[-1])
@@ -403,6 +429,8 @@ def plain_setting(value):
 def main():
     global session_middleware
     sys.path[0] = start_folder
+    # Python would blame watched_import for each deprecated module that the app imports, and print that.
+    warnings.simplefilter('ignore', DeprecationWarning)
     name = module_name()
     watch_imports()
     app = choose_app(load(name))
