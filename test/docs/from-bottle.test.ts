@@ -43,7 +43,7 @@ test('every name, member and option in the table exists', { timeout: 240_000 }, 
   expect(entries.length).toBeGreaterThan(200);
   const program = [
     "import * as bottle from 'bottle-middleware';",
-    `import { ${imported(core, INSTANCES).join()} } from 'bottle-middleware';`,
+    `import { ${imported(core, INSTANCES, { etag: 'is an option of staticFile here' }).join()} } from 'bottle-middleware';`,
     `import { ${imported(templates, core).join()} } from 'bottle-middleware/templates';`,
     ...Object.entries(INSTANCES).map(([name, type]) => `declare const ${name}: ${type};`),
     ...PLACEHOLDERS.map((name) => `declare const ${name}: any;`),
