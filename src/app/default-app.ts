@@ -24,7 +24,11 @@ function push(app = createApp()): Bottle {
   return app;
 }
 
-/** The app that the module-level `route`, `hook`, `install` and so on act on. */
+/**
+ * The app that the module-level `route`, `hook`, `install` and so on act on.
+ *
+ * @example express().use(bottleMiddleware(defaultApp()));
+ */
 export const defaultApp: AppStack = Object.assign(() => stack.at(-1) ?? push(), {
   push,
   pop: () => stack.pop(),
@@ -41,7 +45,11 @@ function shortcut<Name extends keyof Bottle>(name: Name): Bottle[Name] {
  * @example route('/hello/<name>', ({ name }) => `Hello ${name}`);
  */
 export const route = shortcut('route');
-/** Adds a route for GET to the default app. */
+/**
+ * Adds a route for GET to the default app.
+ *
+ * @example get('/users/<id:int>', ({ id }) => ({ id }));
+ */
 export const get = shortcut('get');
 /** Adds a route for POST to the default app. */
 export const post = shortcut('post');
@@ -51,9 +59,17 @@ export const put = shortcut('put');
 export const patch = shortcut('patch');
 /** Adds a route for DELETE to the default app. */
 export const del = shortcut('delete');
-/** Sets an error handler of the default app. */
+/**
+ * Sets an error handler of the default app.
+ *
+ * @example error(404, () => 'Nothing here.');
+ */
 export const error = shortcut('error');
-/** Adds a hook to the default app. */
+/**
+ * Adds a hook to the default app.
+ *
+ * @example hook('after_request', ({ response }) => response.setHeader('X-Frame-Options', 'DENY'));
+ */
 export const hook = shortcut('hook');
 /** Mounts an app or a listener in the default app. */
 export const mount = shortcut('mount');

@@ -15,17 +15,25 @@ import { argumentsOf } from './signature.js';
 import type { Handler, RouteOptions } from './types.js';
 import { layersOf } from './wraps.js';
 
-/** One rule and method, with its handler, options and plugins. */
+/**
+ * One rule and method, with its handler, options and plugins.
+ *
+ * @example for (const route of app.routes) console.log(route.method, route.rule);
+ */
 export class Route {
   /** The app that the route was made for, even after a merge. */
   readonly app: Bottle;
+  /** The path pattern as it was written, such as `/users/<id:int>`, without the prefix of a mount. */
   readonly rule: string;
+  /** The HTTP method in upper case, or `ANY`. */
   readonly method: string;
   /** The handler, without plugins. */
   readonly callback: Handler;
+  /** The name that `getUrl` knows the route by. */
   readonly name: string | undefined;
   /** The route's own plugins. */
   readonly plugins: Plugin[];
+  /** The plugins that the route leaves out: its `skip` option, as a list. */
   readonly skiplist: PluginSelector[];
 
   private overlay: ConfigDict | undefined;
@@ -115,6 +123,7 @@ export class Route {
     return this.config.get(key, fallback);
   }
 
+  /** The method and the rule, as in `GET /users/<id>`. */
   toString(): string {
     return `${this.method} ${this.rule}`;
   }

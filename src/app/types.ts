@@ -62,6 +62,8 @@ export interface RouteMethod<Injected, Result> {
 
 /** Where unexpected errors and warnings go. `console` and pino fit, and `error` always gets an Error. */
 export interface Logger {
+  /** Gets each unexpected error, with a message such as `Error in GET /users/7`. */
   error(message: string, error: unknown): void;
+  /** Gets warnings of likely mistakes, such as a misspelt config key. */
   warn(message: string): void;
 }

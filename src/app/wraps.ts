@@ -5,6 +5,13 @@ const wrapped = new WeakMap<AnyFunction, AnyFunction>();
 /**
  * Notes that `wrapper` decorates `inner`, as Python's `functools.wraps` does, so that introspection,
  * derived routes and `openapi` see through it.
+ *
+ * @example
+ * const logged = (handler: Handler): Handler =>
+ *   wraps(handler, (args, context) => {
+ *     console.log(context.request.path);
+ *     return handler(args, context);
+ *   });
  */
 export function wraps<Wrapper extends AnyFunction>(inner: AnyFunction, wrapper: Wrapper): Wrapper {
   if (!layersOf(inner).includes(wrapper)) wrapped.set(wrapper, inner);

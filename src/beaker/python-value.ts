@@ -57,6 +57,7 @@ export class PythonValue {
     return TEXTS.get(this.type)?.(this.#node) ?? `<${this.type}>`;
   }
 
+  /** In JSON, the value is the text that `toString()` gives. */
   toJSON(): string {
     return this.toString();
   }

@@ -3,6 +3,7 @@ import { sessionError } from './errors.js';
 
 /** A client of node-redis or of ioredis. */
 export interface RedisClient {
+  /** Sends one command. The two libraries take different arguments, and both fit. */
   sendCommand(...args: never[]): unknown;
 }
 

@@ -76,6 +76,7 @@ export class Session extends Map<string, unknown> {
     return this.has(key) ? this.#entries.get(key) : fallback;
   }
 
+  /** Whether there is such an entry. Beaker's own keys, such as `_creation_time`, are found too. */
   override has(key: string): boolean {
     return this.#entries.has(key);
   }
@@ -89,6 +90,7 @@ export class Session extends Map<string, unknown> {
     for (const key of this.keys()) this.delete(key);
   }
 
+  /** The number of entries, without Beaker's own. */
   override get size(): number {
     return this.#listed.size;
   }

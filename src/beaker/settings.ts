@@ -19,12 +19,15 @@ export interface BeakerOptions {
   'session.secret'?: string | null | undefined;
   /** Signs the session, for `cookie`. Encryption needs it too. */
   'session.validate_key'?: string | null | undefined;
+  /** Encrypts the session, of any type. */
   'session.encrypt_key'?: string | null | undefined;
   /** `default`, `pycrypto` or `cryptography`; or `none`, if Python has no AES library and so does not encrypt. */
   'session.crypto_type'?: string;
+  /** The size of the random value in each encryption. The default is 128. */
   'session.encrypt_nonce_bits'?: number | string | null;
   /** `pickle`, the default, or `json`. */
   'session.data_serializer'?: string;
+  /** The folder that `file` sessions are kept under. Both processes must be able to read and write it. */
   'session.data_dir'?: string | null;
   /** The folder of the session files, in place of `container_file` in `data_dir`. */
   'session.file_dir'?: string | null;
@@ -34,13 +37,19 @@ export interface BeakerOptions {
   'session.auto'?: Flag;
   /** Seconds without use after which a session is empty. */
   'session.timeout'?: number | string | null;
+  /** Notes each use of the session, which `timeout` needs. It is on by default. */
   'session.save_accessed_time'?: Flag;
   /** `true` for when the browser closes (the default), `false` for never, seconds, or a date. */
   'session.cookie_expires'?: boolean | number | string | Date;
+  /** The cookie's `Domain`. By default it has none. */
   'session.cookie_domain'?: string | null;
+  /** The cookie's `Path`. The default is `/`. */
   'session.cookie_path'?: string | null;
+  /** Has the browser send the cookie over HTTPS only. */
   'session.secure'?: Flag;
+  /** Hides the cookie from scripts in the page. */
   'session.httponly'?: Flag;
+  /** The cookie's `SameSite`. The default is `Lax`, and `null` leaves it out. */
   'session.samesite'?: string | null;
   /** The version of Beaker that Python runs. From 1.12, it stores `file` and `ext:redis` sessions differently. */
   beakerVersion?: string;

@@ -14,11 +14,13 @@ import type { Bottle } from '../bottle.js';
 import { addToAllow } from './allow.js';
 import { Dispatch } from './dispatch.js';
 
+/** The options of `bottleSubApp` and `requestListener`. */
 export interface SubAppOptions {
   /** Serves the app below this path, for hosts that do not take the prefix off themselves. */
   prefix?: string;
 }
 
+/** The options of `bottleMiddleware`. */
 export interface MiddlewareOptions extends SubAppOptions {
   /** With `all`, `before_request` runs for every request, and may rewrite one so that it matches. */
   hooks?: 'matched' | 'all';

@@ -6,7 +6,9 @@ import { BaseResponse } from './response.js';
 
 /** What handlers, hooks and plugins get to work with. */
 export interface Context {
+  /** The request that is being handled. */
   readonly request: BaseRequest;
+  /** The status, headers and cookies of its answer. */
   readonly response: BaseResponse;
 }
 

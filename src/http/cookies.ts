@@ -9,13 +9,21 @@ export interface CookieAttributes {
   maxAge?: number;
   /** A Date, or Unix time in seconds. */
   expires?: Date | number | string;
+  /** Has the cookie sent to this domain and its subdomains. By default only the host that set it gets it. */
   domain?: string;
+  /** Has the cookie sent only below this path. The default is the folder of the request's URL, so `/` is usual. */
   path?: string;
+  /** Has the browser send the cookie over HTTPS only. */
   secure?: boolean;
+  /** Hides the cookie from scripts in the page. */
   httpOnly?: boolean;
+  /** Whether the cookie goes with requests that another site starts. Browsers want `secure` beside `none`. */
   sameSite?: 'lax' | 'strict' | 'none' | 'Lax' | 'Strict' | 'None';
+  /** Keeps a separate cookie for each site that embeds yours. Browsers want `secure` beside it. */
   partitioned?: boolean;
+  /** Obsolete. It is written as Python writes it. */
   comment?: string;
+  /** Obsolete. It is written as Python writes it. */
   version?: number | string;
 }
 

@@ -50,6 +50,7 @@ export class HeaderDict extends MultiDict {
     for (const [name, values] of pairs) for (const value of toList(values)) this.append(name, value);
   }
 
+  /** Adds one more header of this name. A name or value that is not valid throws. */
   override append(name: string, value: HeaderValue): this {
     this.assigned?.add(titleCase(name));
     return super.append(name, checked(name, value));

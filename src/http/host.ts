@@ -22,7 +22,9 @@ export interface NativeContext {}
 
 /** The host's own objects. */
 export interface NativeObjects {
+  /** Node's request. In Express, cast it to `express.Request` for that one's members. */
   readonly req: IncomingMessage;
+  /** Node's response. In Express, cast it to `express.Response` for that one's members. */
   readonly res: ServerResponse;
   /** Only in Koa. */
   readonly ctx?: object & NativeContext;

@@ -25,14 +25,22 @@ export class MultiDict<Value = string> implements Iterable<[string, Value]> {
     for (const [key, value] of pairs) this.append(key, value);
   }
 
+  /** The number of keys, however many values each has. */
   get size(): number {
     return this.lists.size;
   }
 
+  /** Whether the key has a value, even an empty one. */
   has(key: string): boolean {
     return this.lists.has(this.normalize(key));
   }
 
+  /**
+   * The key's newest value, or the fallback if it has none. With `type`, the value is converted, and one that
+   * cannot be gives `default`.
+   *
+   * @example request.query.get('page', { type: Number, default: 1 });
+   */
   get(key: string): Value | undefined;
   get<Fallback extends string | number | boolean | null | undefined>(
     key: string,
@@ -63,6 +71,7 @@ export class MultiDict<Value = string> implements Iterable<[string, Value]> {
     return [...(this.lists.get(this.normalize(key)) ?? [])];
   }
 
+  /** Adds a value, and keeps the key's older ones. */
   append(key: string, value: Value): this {
     const name = this.normalize(key);
     const list = this.lists.get(name);
@@ -82,18 +91,22 @@ export class MultiDict<Value = string> implements Iterable<[string, Value]> {
     return this.append(key, value);
   }
 
+  /** Removes the key with all its values, and tells whether it was there. */
   delete(key: string): boolean {
     return this.lists.delete(this.normalize(key));
   }
 
+  /** Each key once, in the order in which they were added. */
   keys(): IterableIterator<string> {
     return this.lists.keys();
   }
 
+  /** The newest value of each key. */
   *values(): IterableIterator<Value> {
     for (const list of this.lists.values()) yield list.at(-1)!;
   }
 
+  /** Each key with its newest value. `allItems()` gives the older ones too. */
   *entries(): IterableIterator<[string, Value]> {
     for (const [key, list] of this.lists) yield [key, list.at(-1)!];
   }
@@ -107,6 +120,7 @@ export class MultiDict<Value = string> implements Iterable<[string, Value]> {
     return [...this.lists].flatMap(([key, list]) => list.map((value): [string, Value] => [key, value]));
   }
 
+  /** An object with the newest value of each key, so that a handler can return the dict. */
   toJSON(): Record<string, Value> {
     return Object.fromEntries(this);
   }

@@ -43,7 +43,11 @@ interface LazyParts {
 }
 
 // Internal members stay clear of plain names such as `scope` and `host`, which users' own properties would overwrite.
-/** One HTTP request. Hooks and plugins may add properties of their own to it. */
+/**
+ * One HTTP request. Hooks and plugins may add properties of their own to it.
+ *
+ * @example const isAdmin = (request: BaseRequest) => request.getHeader('X-Role') === 'admin';
+ */
 export class BaseRequest {
   /** The matched route. There is none yet in `before_request`. */
   route: Route | undefined;

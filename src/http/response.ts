@@ -37,7 +37,11 @@ interface Head {
 
 const HEAD: unique symbol = Symbol.for('bottle-middleware.head');
 
-/** The status, headers, cookies and body of an answer. */
+/**
+ * The status, headers, cookies and body of an answer.
+ *
+ * @example const forbidCaching = (response: BaseResponse) => response.setHeader('Cache-Control', 'no-store');
+ */
 export class BaseResponse {
   /** Anything that a handler may return. In `after_request` it is text, a Buffer or a stream. */
   body: unknown;

@@ -9,6 +9,7 @@ import { type OneOrMany, toList } from '../util/objects.js';
 export type Secret = string | Uint8Array;
 
 export interface SigningOptions {
+  /** Signs the cookie in Bottle's format. The client can then read the value, but not change it. */
   secret?: Secret;
   /** The hash of the signature: `sha256` as in Bottle 0.13 (the default), or `md5` as in 0.12. Of a list, the first. */
   digest?: OneOrMany<string>;

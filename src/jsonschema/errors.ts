@@ -3,6 +3,7 @@ import { brand } from '../util/copies.js';
 
 /** One way in which a request or a response departs from its schema. */
 export interface SchemaViolation {
+  /** What was being checked. */
   readonly part: 'body' | 'query' | 'response';
   /** A JSON Pointer to the value, such as `/items/0/price`. It is empty for the whole. */
   readonly path: string;
@@ -10,6 +11,7 @@ export interface SchemaViolation {
   readonly key?: string;
   /** The schema's keyword, such as `minLength`. For a Standard Schema, its library's name for the issue. */
   readonly keyword: string;
+  /** The fault in words, such as `must have required property 'text'`. */
   readonly message: string;
 }
 

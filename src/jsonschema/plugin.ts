@@ -39,6 +39,7 @@ export interface JSONSchemaPluginOptions extends SchemaOptions {
 export class JSONSchemaPlugin implements PluginObject {
   readonly name = 'jsonschema';
   readonly api = 2;
+  /** The methods whose requests are checked. */
   readonly methods: readonly string[];
 
   /** @internal */

@@ -7,10 +7,15 @@ export type Args = Record<string, unknown>;
  * @example declare module 'bottle-middleware' { interface FilterTypes { list: number[] } }
  */
 export interface FilterTypes {
+  /** Digits, with an optional minus. */
   int: number;
+  /** Digits and dots, with an optional minus. */
   float: number;
+  /** As `int`, but of any size. */
   bigint: bigint;
+  /** Any text, with slashes too. */
   path: string;
+  /** Text that matches a regular expression, as in `<name:re:[a-z]+>`. */
   re: string;
 }
 

@@ -6,7 +6,11 @@ import { decodeFile, isKnownCharset } from '../util/charset.js';
 import { BottleError, messageOf } from '../util/errors.js';
 import { TemplateError } from './errors.js';
 
-/** The folders in which templates are looked up, in order. Change it in place. */
+/**
+ * The folders in which templates are looked up, in order. Change it in place.
+ *
+ * @example TEMPLATE_PATH.push('./emails');
+ */
 export const TEMPLATE_PATH: string[] = ['./', './views/'];
 
 /** A name may come from a request, so it finds nothing but a template that is inside a folder and not hidden. */

@@ -1,9 +1,14 @@
 import { inspect, types } from 'node:util';
 import { brand } from './copies.js';
 
-/** A mistake in how the package is used. `code` is stable; docs/reference/errors.md lists every one. */
+/**
+ * A mistake in how the package is used. `code` is stable; docs/reference/errors.md lists every one.
+ *
+ * @example if (error instanceof BottleError && error.code === 'CONFIG_FILE') useDefaults();
+ */
 export class BottleError extends Error {
   constructor(
+    /** Names the kind of mistake, such as `ROUTE_SYNTAX`. Test this, since the wording of a message may change. */
     readonly code: string,
     message: string,
     options?: ErrorOptions,

@@ -4,6 +4,7 @@ import { CONSTRAINTS } from '../load/drafts.js';
 
 /** A schema of Zod, Valibot, ArkType or any other library that implements version 1 of Standard Schema. */
 export interface StandardSchema<Output = unknown> {
+  /** The property through which every such library offers its check. */
   readonly '~standard': {
     readonly version: 1;
     readonly vendor: string;

@@ -1,9 +1,12 @@
 /** One way in which two answers differ. A side that lacks the header, value or line has no text. */
 export interface Difference {
+  /** What differs: the status, a header, or the body as JSON, text or bytes. With `error`, a side gave no answer. */
   readonly kind: 'status' | 'header' | 'json' | 'text' | 'bytes' | 'error';
   /** The place, such as `status`, `content-type`, `$.items[0].price` or `line 12`. */
   readonly where: string;
+  /** What the legacy side has there. */
   readonly legacy?: string;
+  /** What the port has there. */
   readonly port?: string;
 }
 

@@ -41,17 +41,29 @@ export interface ForwardOptions {
 }
 
 export interface ForwardRouteOptions {
+  /** Milliseconds for which the legacy service may be silent, and a shadow run may take. */
   'migrate.timeout'?: number;
+  /** Replaces `migrate.timeout` once the service has the request. `Infinity` suits an event stream. */
   'migrate.read_timeout'?: number;
+  /** The largest body to forward, in bytes or as in `'2 GiB'`. */
   'migrate.max_upload'?: number | string;
+  /** Forwards a body that the host has parsed and not kept, though rebuilding it may change its data. */
   'migrate.rebuild_bodies'?: boolean;
+  /** Which spellings of a path, such as `/%61dmin`, get a 400. See the option `checkPaths` of `Migration`. */
   'migrate.check_paths'?: boolean | 'rules';
+  /** Sends the `Host` header that the client sent, in place of the service's own name. */
   'migrate.preserve_host'?: boolean;
+  /** Passes on `X-Forwarded-User` and the like, if they come from a proxy that the host trusts. */
   'migrate.pass_proxy_headers'?: boolean;
+  /** Which redirects get the mount's prefix. See the option `rewriteRedirects` of `Migration`. */
   'migrate.rewrite_redirects'?: boolean | 'service';
+  /** Gives a cookie's `Path` the mount's prefix, and drops the service's `Domain`. */
   'migrate.rewrite_cookies'?: boolean;
+  /** The certificates to trust for an `https` service: PEM text, or a file's name. */
   'migrate.ca'?: Pem | readonly Pem[];
+  /** The client certificate to show to an `https` service: PEM text, or a file's name. */
   'migrate.cert'?: Pem;
+  /** The private key of `migrate.cert`: PEM text, or a file's name. */
   'migrate.key'?: Pem;
 }
 

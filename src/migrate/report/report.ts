@@ -5,11 +5,15 @@ import type { MigrationMode, Verdict } from '../rollout/settings.js';
 export interface Diff {
   /** The method and rule of the route. */
   readonly route: string;
+  /** The method of the request. */
   readonly method: string;
   /** The path and query. */
   readonly url: string;
+  /** The headers of the request. */
   readonly headers: Readonly<Record<string, string>>;
+  /** When the answers were compared, in ISO 8601. */
   readonly time: string;
+  /** Each place in which the answers differ. */
   readonly differences: readonly Difference[];
 }
 
@@ -37,21 +41,31 @@ export type Sample = Diff & { readonly count: number };
 
 /** One route. The optional fields are missing only from reports that version 0.1 has saved. */
 export interface RouteReport {
+  /** The route's HTTP method, or `ANY`. */
   readonly method: string;
+  /** The route's rule, with the prefixes of its mounts. */
   readonly rule: string;
+  /** The route's `name` option. */
   readonly name: string | null;
   /** The mode in effect, also where `auto` has chosen it. `forward` is a route that has no port yet. */
   readonly mode: MigrationMode | 'forward';
+  /** The share of clients that the mode applies to, from 0 to 100. */
   readonly percent: number;
+  /** All requests for the route, whichever side answered. */
   readonly calls: number;
+  /** The shadowed requests to which both sides gave the same answer. */
   readonly matches: number;
   /** The requests with at least one difference. */
   readonly differences: number;
+  /** The requests in shadow mode that were not compared, by reason. */
   readonly skipped: Readonly<Partial<Record<SkipReason, number>>>;
+  /** The legacy side's calls, errors and latency. */
   readonly legacy: SideReport;
+  /** The port's calls, errors and latency. */
   readonly port: SideReport;
   /** The latest example of each kind of difference, the newest first. */
   readonly samples: readonly Sample[];
+  /** What the evidence says of the port. */
   readonly verdict?: Verdict;
   /** Why the verdict is what it is, and what the route is waiting for. */
   readonly reason?: string;
@@ -79,12 +93,17 @@ export interface Period {
 
 /** Plain data, fit for `JSON.stringify`. A new `version` marks a change that old readers would misread. */
 export interface MigrationReport {
+  /** The version of this format. */
   readonly version: 1;
+  /** When counting began, in ISO 8601. */
   readonly since: string;
+  /** When the report was made, in ISO 8601. */
   readonly time: string;
+  /** The routes that take part in the migration. */
   readonly routes: readonly RouteReport[];
   /** Who has counted. */
   readonly scope?: 'process' | 'fleet';
+  /** The `release` option of the `Migration`. */
   readonly release?: string | null;
   /** Why this process cannot reach its store, if it cannot. */
   readonly storeError?: string | null;
@@ -94,5 +113,6 @@ export interface MigrationReport {
 
 /** A report that has just been made, and so has every field. */
 export interface FullReport extends Required<MigrationReport> {
+  /** The routes that take part in the migration. */
   readonly routes: readonly Required<RouteReport>[];
 }

@@ -13,16 +13,21 @@ export type ModeSetting = MigrationMode | 'auto';
 export interface ModeChange {
   /** The method and rule of the route. */
   readonly route: string;
+  /** The route's `name` option. */
   readonly name: string | null;
   /** The mode in effect from now on. */
   readonly mode: MigrationMode;
   /** The share of clients for whom the port runs. */
   readonly percent: number;
+  /** What was in effect until now. */
   readonly previous: { readonly mode: MigrationMode; readonly percent: number };
   /** Whether `auto` chose the new mode. Otherwise a person did. */
   readonly auto: boolean;
+  /** What the evidence says of the port. */
   readonly verdict: Verdict;
+  /** Why the verdict is what it is, and what the route is waiting for. */
   readonly reason: string;
+  /** When the change was noticed, in ISO 8601. */
   readonly time: string;
 }
 
@@ -38,13 +43,13 @@ export interface RolloutOptions {
   store?: MigrationStore;
   /** Names the version of the ports' code. In a store, each release earns its own evidence. */
   release?: string;
-  /** The default of `migrate.min_matches`. */
+  /** How many comparisons in a row must match before a port is ready. The default is 1,000. */
   minMatches?: number;
-  /** The default of `migrate.steps`. */
+  /** The rising percentages of clients through which `auto` goes live. The default is 5, 25, 50, 100. */
   steps?: string | number | readonly number[];
-  /** The default of `migrate.step_seconds`. */
+  /** The fewest seconds that `auto` spends at each step. The default is 600. */
   stepSeconds?: number;
-  /** The default of `migrate.step_calls`. */
+  /** The fewest good answers that a port gives at each step. The default is 200. */
   stepCalls?: number;
 }
 
@@ -57,7 +62,7 @@ export interface RolloutRouteOptions {
   'migrate.min_matches'?: number;
   /** The rising percentages of clients through which `auto` goes live. The default is 5, 25, 50, 100. */
   'migrate.steps'?: string | number | readonly number[];
-  /** The least time that `auto` spends at each step. The default is 600. */
+  /** The fewest seconds that `auto` spends at each step. The default is 600. */
   'migrate.step_seconds'?: number;
   /** The least number of good answers that the port gives at each step. The default is 200. */
   'migrate.step_calls'?: number;
