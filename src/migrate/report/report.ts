@@ -39,7 +39,7 @@ export type SkipReason = 'write' | 'share' | 'busy' | 'size' | 'cached' | 'incom
 /** An example of one kind of difference, with how often that kind was seen. */
 export type Sample = Diff & { readonly count: number };
 
-/** One route. The optional fields are missing only from reports that version 0.1 has saved. */
+/** One route. The optional fields are missing only from old saved reports. */
 export interface RouteReport {
   /** The route's HTTP method, or `ANY`. */
   readonly method: string;
