@@ -222,6 +222,11 @@ describe('async checks', () => {
     ['v.strictObjectAsync()', v.objectAsync({ a: free, b: v.strictObject({ name: free }) })],
     ['v.pipeAsync()', v.pipe(v.string(), v.checkAsync(isFree))],
     ['v.checkAsync()', v.pipe(v.string(), v.check(isFree))],
+    ['v.pipeAsync()', v.pipe(v.objectAsync({ name: free }), v.check(Boolean))],
+    ['v.pipeAsync()', v.objectAsync({ name: v.pipe(free, v.minLength(2)) })],
+    ['v.transformAsync()', v.pipe(v.string(), v.transform(isFree))],
+    ['v.customAsync()', v.object({ name: v.custom(isFree) })],
+    ['v.optionalAsync()', v.object({ name: v.optional(v.string(), isFree) })],
   ])('one that Valibot would not await is refused, with %s as the remedy', (remedy, body) => {
     expect(() => validate({ body }, echo)).toThrow(`Use ${remedy}`);
   });
@@ -230,6 +235,37 @@ describe('async checks', () => {
     const narrowed = (check) => ({ body: type({ name: type('string').narrow(check) }) });
     expect(() => validate(narrowed(isFree), echo)).toThrow('async narrow()');
     expect(() => validate(narrowed(Boolean), echo)).not.toThrow();
+  });
+
+  test('an async morph of ArkType is refused', () => {
+    expect(() => validate({ body: type({ name: type('string').pipe(isFree) }) }, echo)).toThrow(
+      'async pipe()',
+    );
+  });
+
+  const lookUp = () => Promise.reject(new Error('no such user'));
+
+  test.each([
+    ['an ArkType morph', type({ names: type('string').pipe(lookUp).array() })],
+    ['a morph of the whole value', type('object').pipe(lookUp)],
+    ['a Valibot transform', v.object({ names: v.array(v.pipe(v.string(), v.transform(lookUp))) })],
+    ['a transform beside a fault', v.object({ names: v.pipe(v.any(), v.transform(lookUp)), n: v.number() })],
+  ])('%s that returns a promise is a 500, and no unhandled rejection', async (_what, body) => {
+    const app = quietApp();
+    expect((await sendJson(await served({ body }, app), '/x', { names: ['a', 'b'] })).status).toBe(500);
+    expect(app.errors).toMatchObject([{ code: 'SCHEMA', message: expect.stringContaining('promise') }]);
+  });
+
+  test('an async Valibot pipe may be wrapped', async () => {
+    const body = v.message(v.pipeAsync(v.objectAsync({ name: free }), v.readonly()), 'taken');
+    expect((await sendJson(await served({ body }), '/x', { name: 'ada' })).status).toBe(422);
+  });
+
+  test.each(['macro', 'compile'])("an async %s of Ajv's is a 500", async (kind) => {
+    const app = quietApp();
+    const ajv = { keywords: [{ keyword: 'known', [kind]: lookUp }] };
+    expect((await sendJson(await served({ body: { known: true }, ajv }, app), '/x', {})).status).toBe(500);
+    expect(app.errors[0].message).toContain('must be synchronous');
   });
 
   test('an async Valibot schema may hold both kinds', async () => {

@@ -6,8 +6,10 @@ import { BottleError } from '../../util/errors.js';
 export function synchronousKeyword(definition: Vocabulary[number]): Vocabulary[number] {
   if (typeof definition === 'string') return definition;
   const label = `The keyword "${String(definition.keyword)}"`;
+  if ('macro' in definition && definition.macro)
+    return { ...definition, macro: refusingPromises(definition.macro, label) };
   if ('compile' in definition && definition.compile) {
-    const { compile } = definition;
+    const compile = refusingPromises(definition.compile, label);
     return {
       ...definition,
       compile(...args: Parameters<typeof compile>) {

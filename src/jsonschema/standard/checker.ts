@@ -9,6 +9,7 @@ import type { Library } from '../load/library.js';
 import { QueryReader } from '../query.js';
 import { queryTypesOf } from './json-schema.js';
 import type { StandardIssue, StandardResult, StandardSchema } from './standard-schema.js';
+import { leftPromiseIn } from './unawaited.js';
 
 interface ZodSchema {
   safeParseAsync(data: unknown): Promise<{ data?: unknown; error?: { issues: StandardIssue[] } }>;
@@ -26,10 +27,16 @@ export class StandardChecker implements Checker {
 
   check(data: unknown, part: SchemaViolation['part']): Awaitable<Verdict> {
     return andThen(this.run(data), (result): Verdict => {
+      const { vendor } = this.schema['~standard'];
+      if (leftPromiseIn((result as { value?: unknown } | undefined)?.value, this.schema)) {
+        throw new BottleError(
+          'SCHEMA',
+          `A transform in the ${part} schema returned a promise, which ${vendor} does not await. Use v.transformAsync() in Valibot, or else do that work in the handler.`,
+        );
+      }
       // Valibot gives a value beside its issues, so the issues decide.
       if (result?.issues) return { report: reportOf(result.issues, data, part) };
       if (Object(result) === result && 'value' in result!) return { value: result.value };
-      const { vendor } = this.schema['~standard'];
       throw new BottleError('SCHEMA', `The ${part} schema, from ${vendor}, gave neither a value nor issues.`);
     });
   }
