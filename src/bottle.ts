@@ -68,6 +68,9 @@ export interface BottleOptions {
   config?: Settings;
 }
 
+const MIDDLEWARE_AS_HOOK =
+  'A before_request hook takes several parameters, as middleware does. It gets only { request, response }, and leaving out next() stops nothing. Install middleware with expressPlugin() or koaPlugin().';
+
 const SHORTCUTS = ['get', 'post', 'put', 'delete', 'patch', 'head', 'options'] as const;
 
 /**
@@ -284,6 +287,7 @@ export class Bottle<out Injected extends object = object> {
    */
   addHook<Name extends HookName>(name: Name, hook: HookTypes[Name]): this {
     this.hookLists.add(name, hook);
+    if (name === 'before_request' && hook.length > 1) safeLogger(this.logger).warn(MIDDLEWARE_AS_HOOK);
     return this;
   }
 
@@ -300,7 +304,10 @@ export class Bottle<out Injected extends object = object> {
   /** Calls the hooks of that name, and gives their results. Request hooks get the current context by default. */
   triggerHook<Name extends HookName>(name: Name, ...args: Parameters<HookTypes[Name]> | []): unknown[] {
     const given = args.length === 0 && name.endsWith('_request') ? [contextStorage.getStore()] : args;
-    return this.hookLists.named(name).map((hook) => (hook as (...args: unknown[]) => unknown)(...given));
+    return this.hookLists.named(name).map((hook) => {
+      const result = (hook as (...args: unknown[]) => unknown)(...given);
+      return isThenable(result) ? guarded(result, this.logger) : result;
+    });
   }
 
   /** Sets the handler for HTTPErrors of a status; 500 if none is given. */
@@ -359,9 +366,7 @@ export class Bottle<out Injected extends object = object> {
     const routes = chosen ? [chosen] : this.routes;
     for (const each of routes) each.reset();
     if (isDebug()) for (const each of routes) each.prepare();
-    for (const result of this.triggerHook('app_reset')) {
-      if (isThenable(result)) void guarded(result, this.logger);
-    }
+    this.triggerHook('app_reset');
   }
 
   /** Closes the installed plugins. If any does so asynchronously, this gives a promise. */

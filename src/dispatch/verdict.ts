@@ -11,6 +11,15 @@ import { isFetchResponse, isOutdatedResponse } from './output.js';
 const FUNCTION_FROM_HOOK =
   'a before_request hook returned a function, which is never called. Call a factory to get its hook, and give a plugin to install().';
 
+const GENERATOR_FROM_HOOK =
+  'a before_request hook returned a generator, whose code never runs. Make the hook a plain or async function.';
+
+/** What Koa keeps of an answer. Its status starts as 404, so only a flag tells that code has chosen that one. */
+interface KoaAnswer {
+  readonly body?: unknown;
+  readonly response?: { readonly _explicitStatus?: boolean };
+}
+
 /** The result, if it is a response of any kind. A returned Error counts as thrown. */
 export function answerIn(result: unknown): object | undefined {
   if (typeof result !== 'object' || result === null) return undefined;
@@ -23,6 +32,7 @@ export function answerIn(result: unknown): object | undefined {
 export function answerOfBeforeHook(result: unknown, { request, response }: Context): object | undefined {
   // Only a warning, since `() => (request.state.translate = translate)` means no harm.
   if (typeof result === 'function') warnOnce(request, FUNCTION_FROM_HOOK);
+  if (typeof result === 'object' && types.isGeneratorObject(result)) warnOnce(request, GENERATOR_FROM_HOOK);
   // A helper that sets headers may well give the response back.
   if (isSameResponse(result, response) && response.status < 300 && !response.body) return undefined;
   return answerIn(result);
@@ -33,16 +43,20 @@ export function answerOfBeforeHook(result: unknown, { request, response }: Conte
  * that it gives then finds such an answer. A head that is only sent early is none.
  */
 export function watchForHostAnswer({ res, ctx }: NativeObjects): () => HTTPResponse | undefined {
-  const koa: { body?: unknown } | undefined = ctx;
+  const koa: KoaAnswer | undefined = ctx;
   const { headersSent: wasSent, statusCode: earlierStatus } = res;
   const earlierBody = koa?.body;
+  const wasChosen = koa?.response?._explicitStatus;
   return () => {
     const { headersSent, statusCode } = res;
+    // When it is the client that has left, the response is closed as well.
+    if (res.destroyed && res.closed === false) return new HTTPResponse('', 403);
     if (headersSent) {
       const isAnswered = !wasSent && (res.writableEnded || statusCode >= 300);
       return isAnswered ? new HTTPResponse('', statusCode) : undefined;
     }
-    const isRefused = statusCode >= 300 && statusCode !== earlierStatus;
+    const isNewStatus = statusCode !== earlierStatus || koa?.response?._explicitStatus !== wasChosen;
+    const isRefused = statusCode >= 300 && isNewStatus;
     if (!isRefused && koa?.body === earlierBody) return undefined;
     return new HTTPResponse(koa?.body, statusCode, { 'Content-Type': res.getHeader('Content-Type') });
   };

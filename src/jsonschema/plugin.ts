@@ -6,7 +6,7 @@ import type { Handler, Logger } from '../app/types.js';
 import type { Context } from '../http/context.js';
 import type { BaseRequest } from '../http/request.js';
 import { HTTPError } from '../http/response.js';
-import { andThen, type Awaitable } from '../util/awaitable.js';
+import { andThen, type Awaitable, safeToHold } from '../util/awaitable.js';
 import { getOrCreate, type OneOrMany, toList } from '../util/objects.js';
 import type { Checker } from './checker.js';
 import { Compiler, type SchemaOptions } from './compiler.js';
@@ -68,11 +68,12 @@ export class JSONSchemaPlugin implements PluginObject {
       const { request } = context;
       const methods = methodsOf(route, request).filter((method) => this.covers(route, method));
       if (methods.length === 0) return callback(args, context);
-      return andThen(this.find(route, context, methods.flatMap(namesFor)), (source) => {
+      const result = andThen(this.find(route, context, methods.flatMap(namesFor)), (source) => {
         if (!source) return callback(args, context);
         const checker = this.compiler.checkerOf(source, route, loggerOf(request));
         return checkBody(checker, request).then(() => callback(args, context));
       });
+      return safeToHold(result);
     };
   }
 

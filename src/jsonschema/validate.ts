@@ -5,7 +5,7 @@ import { layersOf, wraps } from '../app/wraps.js';
 import type { Context } from '../http/context.js';
 import { HTTPError } from '../http/response.js';
 import type { Args } from '../routing/types.js';
-import { andThen, type Awaitable } from '../util/awaitable.js';
+import { andThen, type Awaitable, safeToHold } from '../util/awaitable.js';
 import { isDebug } from '../util/debug.js';
 import { BottleError } from '../util/errors.js';
 import type { Checker, Verdict } from './checker.js';
@@ -101,11 +101,12 @@ export function validate(
     }
     const { response } = checkers;
 
-    return andThen(checkRequest(checkers, context), (checked) => {
+    const result = andThen(checkRequest(checkers, context), (checked) => {
       const output = handler(args, checked as never);
       if (!response || !isDebug()) return output;
       return andThen(output, (answer) => andThen(checkResponse(response, answer, context), () => answer));
     });
+    return safeToHold(result);
   };
   schemasByWrapper.set(wrapper, schemas);
   return wraps(handler, wrapper);

@@ -4,7 +4,7 @@ import { admits, answerIn, watchForHostAnswer } from '../dispatch/verdict.js';
 import type { Context } from '../http/context.js';
 import { HeaderDict } from '../http/header-dict.js';
 import { HTTPError } from '../http/response.js';
-import { andThen } from '../util/awaitable.js';
+import { andThen, safeToHold } from '../util/awaitable.js';
 import { checkOptionNames, optionError } from './options.js';
 
 /** Admits a request by giving a truthy value, or a promise of one. An empty collection, a response or an Error refuses it. */
@@ -38,11 +38,12 @@ export function authBasic<HandlerArgs>(
   return wraps(handler, (args, context) => {
     const [user, password = ''] = context.request.auth ?? [];
     const hostAnswer = watchForHostAnswer(context.request.native);
-    return andThen(user !== undefined && check(user, password, context), (verdict) => {
+    const result = andThen(user !== undefined && check(user, password, context), (verdict) => {
       const answer = answerIn(verdict) ?? hostAnswer();
       if (answer) return answer;
       const isAdmitted = admits(verdict, 'The check of authBasic()');
       return isAdmitted ? handler(args, context) : new HTTPError(401, text, { headers });
     });
+    return safeToHold(result);
   });
 }

@@ -1,3 +1,4 @@
+import { safeToHold } from '../util/awaitable.js';
 import { messageOf } from '../util/errors.js';
 import { setOwn } from '../util/objects.js';
 import { FilterRejection, RouteSyntaxError } from './errors.js';
@@ -106,6 +107,8 @@ export class Rule {
       const { name, filter, toValue } = this.wildcards[index]!;
       try {
         const value = toValue ? toValue(values[index]!) : values[index];
+        // An async filter's promise may never reach the handler, if a plugin refuses the request.
+        if (typeof value === 'object') safeToHold(value);
         if (name === '__proto__') setOwn(args, name, value);
         else if (name !== undefined) args[name] = value;
       } catch (cause) {

@@ -13,6 +13,13 @@ export function dismiss(result: unknown): void {
   if (isThenable(result)) result.then(undefined, () => {});
 }
 
+/** For a result that users' code may drop, or await only after other work: its rejection must not end the process. */
+export function safeToHold<T>(result: T): T {
+  // Another kind of thenable, such as a query, may start its work again on each `then`.
+  if (result instanceof Promise) dismiss(result);
+  return result;
+}
+
 export function andThen<T, R>(value: Awaitable<T>, next: (value: T) => Awaitable<R>): Awaitable<R> {
   return isThenable(value) ? Promise.resolve(value).then(next) : next(value);
 }

@@ -27,8 +27,13 @@ export function isError(value: unknown): value is Error {
 
 /** What was thrown, if that is an Error with a message. Otherwise an Error that describes it, and has it as its cause. */
 export function asError(thrown: unknown): Error {
-  if (isError(thrown) && thrown.message) return thrown;
-  return new Error(describe(thrown), { cause: thrown });
+  try {
+    if (isError(thrown) && thrown.message) return thrown;
+    return new Error(describe(thrown), { cause: thrown });
+  } catch {
+    // Reading it runs its getters, and this is the last resort of every failure.
+    return new Error('A value was thrown that cannot be read', { cause: thrown });
+  }
 }
 
 function describe(thrown: unknown): string {

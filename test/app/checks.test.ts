@@ -133,11 +133,20 @@ describe.each(GUARDS.slice(0, 2))("%s that answers on the host's own objects", (
   test.each(koaHosts)('stops the request on $name', async (host) => {
     const set = (fields) => (native) => Object.assign(native.ctx, fields);
     await expectRefusal(host, set({ status: 401 }), { status: 401 });
+    await expectRefusal(host, set({ status: 404 }), { status: 404 });
     await expectRefusal(host, set({ status: 404, body: { no: true } }), { status: 404, json: { no: true } });
     const asText = { status: 200, text: '1 < 2', headers: { 'content-type': 'text/plain; charset=utf-8' } };
     await expectRefusal(host, set({ body: '1 < 2' }), asText);
     const redirected = { status: 302, headers: { location: '/login' } };
     await expectRefusal(host, ({ ctx }) => ctx.redirect('/login'), redirected);
+  });
+
+  test.each(everyServer)('stops the request by hanging up on $name', async (host) => {
+    let ran = false;
+    const hangUp = (...args) => void args.at(-1).request.native.res.destroy();
+    const app = guard(quietApp(), hangUp, () => void (ran = true));
+    await expect(send(await host.serve(app), '/', { headers })).rejects.toThrow();
+    expect([ran, app.errors]).toEqual([false, []]);
   });
 });
 
@@ -167,6 +176,20 @@ test.each([
     return (await send(await serve(app), '/', { headers })).status;
   };
   expect([await statusFor(empty), await statusFor(filled)]).toEqual([401, 200]);
+});
+
+test('a hook that returns a generator gets a warning', async () => {
+  function* check() {
+    yield new HTTPError(401);
+  }
+  const app = quietApp().hook('before_request', () => check());
+  await send(await serve(app), '/');
+  expect(app.warnings).toEqual([expect.stringContaining('returned a generator')]);
+});
+
+test('middleware that is added as a hook gets a warning with the remedy', () => {
+  const app = quietApp().hook('before_request', (ctx, next) => ctx.user && next());
+  expect(app.warnings).toEqual([expect.stringContaining('koaPlugin()')]);
 });
 
 test('a generator function is refused as a hook, since its code would never run', () => {

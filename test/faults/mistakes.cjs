@@ -1,7 +1,17 @@
 // A server whose every route has a mistake. It prints its log.
 const { createWriteStream } = require('node:fs');
+const { setImmediate: nextTurn } = require('node:timers/promises');
 const { join } = require('node:path');
-const { Bottle, HTTP_CODES, JSONPlugin, request, response, staticFile } = require('bottle-middleware');
+const {
+  authBasic,
+  Bottle,
+  HTTP_CODES,
+  JSONPlugin,
+  request,
+  response,
+  staticFile,
+} = require('bottle-middleware');
+const { JSONSchemaPlugin, validate } = require('bottle-middleware/jsonschema');
 const { BaseTemplate, template } = require('bottle-middleware/templates');
 const { announce, listenerOn, print } = require('./any-host.cjs');
 
@@ -54,6 +64,12 @@ const mistakes = {
     other.close();
   },
   reset: () => new Bottle().hook('app_reset', reject).reset(),
+  trigger: () => void new Bottle().hook('after_request', reject).triggerHook('after_request'),
+  'unreadable-error': async function* () {
+    yield 'first';
+    await nextTurn();
+    throw Object.defineProperty({}, 'message', { get: fail });
+  },
   'config-hook': () => new Bottle().hook('config', reject).config.set('a', 1),
   'header-name': () => response.setHeader('a b', 'c'),
   'header-value': () => response.setHeader('A', 'b\r\nC: d'),
@@ -80,6 +96,20 @@ for (const [name, handler] of Object.entries(mistakes)) app.post(`/${name}`, han
 
 app.post('/async-plugin', { apply: reject }, () => 'text');
 app.post('/async-serializer', { apply: new JSONPlugin(reject) }, () => ({}));
+
+const awaitsLate = (callback) => async (args, context) => {
+  const result = callback(args, context);
+  await nextTurn();
+  return result;
+};
+const asUser = (callback) => (args, context) => {
+  request.environ.REMOTE_USER = 'ada';
+  return callback(args, context);
+};
+app.post('/late-auth', { apply: [asUser, awaitsLate] }, authBasic(reject, fail));
+app.post('/late-validate', { apply: awaitsLate }, validate({ query: true }, reject));
+app.post('/late-schema', { apply: [awaitsLate, new JSONSchemaPlugin({ schemaLookup: reject })] }, fail);
+app.addFilter('async', () => ['x', reject]).post('/filter/<value:async>', () => 'text');
 
 const mistakesOnReply = {
   listener: (body) => body.on('data', fail),
