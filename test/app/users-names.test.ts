@@ -53,8 +53,8 @@ test("a near miss of an app's or a route's option gets a warning, and a plugin's
 test.each([
   [forExpress.bottleMiddleware, { hook: 'all' }, "{ prefix, hooks }, not { hook: 'all' }"],
   [forExpress.bottleSubApp, { hooks: 'all' }, "{ prefix }, not { hooks: 'all' }"],
-  [forKoa.bottleSubApp, { prefx: '/a' }, "{ prefix }, not { prefx: '/a' }"],
-  [forKoa.bottleMiddleware, '/api', "{ prefix, hooks }, not '/api'"],
+  [forKoa.bottleSubApp, { prefx: '/a' }, "{ prefix, keepObjects }, not { prefx: '/a' }"],
+  [forKoa.bottleMiddleware, '/api', "{ prefix, hooks, keepObjects }, not '/api'"],
   [requestListener, null, '{ prefix }, not null'],
 ])('mounting refuses options that it would ignore (%#)', (mount, options, message) => {
   expect(() => mount(new Bottle(), options)).toThrow(`The options are ${message}.`);

@@ -69,6 +69,6 @@ test("a helper can hand a template's function to Array.map", () => {
 
 test("an iterator steps by its method too, under Python 3's name and Python 2's", () => {
   const source =
-    "% from itertools import cycle\n% row = cycle('ab')\n{{row.next()}}{{row.__next__()}}{{next(row)}}";
+    "% from itertools import cycle\n% row = cycle('ab')\n{{row.__next__()}}{{row.__next__()}}{{next(row)}}";
   expect(render(source)).toBe('aba');
 });

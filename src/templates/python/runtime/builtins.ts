@@ -36,8 +36,7 @@ import {
   typeOf,
 } from './types.js';
 
-// `next` is Python 2's name for it.
-addMethods(GeneratorType, { '__next__()': next, 'next()': next });
+addMethods(GeneratorType, { '__next__()': next });
 
 TypeType.construct = builtin('type(object)', typeOf);
 BoolType.construct = builtin('bool(x?)', isTrue);
