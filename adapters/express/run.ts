@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import {
+  andThen,
   asRouteError,
   attempt,
-  BaseResponse,
   callersScope,
   Capture,
   type Context,
@@ -15,6 +15,7 @@ import {
   logError,
   paramsOf,
   readableRequest,
+  withTemplate,
   writeRest,
   wrongHost,
 } from '../../src/adapter.js';
@@ -81,12 +82,22 @@ export class ExpressRun {
     if (this.isEnded || this.capture.state === 'handedOver' || this.capture.state === 'failed') return;
     this.leaveFor(signal === 'router' ? signal : undefined);
     const goOn = this.route && !skipsRest ? this.route : (_: object, context: Context) => giveBack(context);
-    if (this.capture.state === 'answered') return this.finishLate(goOn);
     void attempt(
-      () => this.capture.handOver() && contextStorage.run(this.context, goOn, this.args, this.context),
+      () => this.handOverTo(goOn),
       (output) => this.capture.finish(output),
       (error) => this.capture.fail(error),
     );
+  }
+
+  /** If the middleware has begun the answer, and hooks and plugins have finished, the route only adds its body. */
+  private handOverTo(goOn: Handler<object>): unknown {
+    const context = this.capture.handOver();
+    if (context === this.context) return contextStorage.run(context, goOn, this.args, context);
+    const { request } = context;
+    const produce = () => withTemplate(goOn, request)(this.args, context);
+    const rest = contextStorage.run(context, () => new Dispatch(context, false).runOnly(produce));
+    const host = request.hostAdapter as Partial<ExpressHost>;
+    return andThen(rest, (reply) => (reply ? writeRest(this.capture.res, reply) : host.passOn?.()));
   }
 
   private call(layer: Layer, error: unknown): void {
@@ -124,32 +135,13 @@ export class ExpressRun {
     if (signal) host.next = host.next.bind(undefined, signal);
   }
 
-  /** The middleware has begun the answer, and hooks and plugins have finished. The route adds its body. */
-  private finishLate(goOn: Handler<object>): void {
-    const { request } = this.context;
-    const late = { request, response: new BaseResponse() };
-    const run = () => new Dispatch(late, false).runOnly(() => goOn(this.args, late));
-    void attempt(
-      () => contextStorage.run(late, run),
-      (reply) =>
-        reply ? writeRest(this.capture.res, reply) : (request.hostAdapter as Partial<ExpressHost>).passOn?.(),
-      (error) => this.capture.fail(error),
-    );
-  }
-
   private fail(error: unknown): void {
-    const { capture } = this;
-    const { res, request } = capture;
+    const { res, request, state } = this.capture;
     if (this.isEnded) return logError(request, error);
-    try {
-      const failure = asRouteError(error, request, res.statusCode);
-      if (capture.state === 'open') this.leaveFor();
-      // These describe a body that will not be sent.
-      for (const name of res.headersSent ? [] : ['Encoding', 'Language', 'Length', 'Range'])
-        if (res.hasHeader(`Content-${name}`)) res.removeHeader(`Content-${name}`);
-      capture.fail(failure);
-    } catch (malformed) {
-      capture.fail(malformed);
-    }
+    if (state === 'open') this.leaveFor();
+    // These describe a body that will not be sent.
+    for (const name of res.headersSent ? [] : ['Encoding', 'Language', 'Length', 'Range'])
+      if (res.hasHeader(`Content-${name}`)) res.removeHeader(`Content-${name}`);
+    this.capture.fail(asRouteError(error, request, res.statusCode));
   }
 }

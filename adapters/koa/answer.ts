@@ -70,20 +70,20 @@ export function lift(ctx: FullContext, head: HeadChanges, response: BaseResponse
 }
 
 /** For a value that the app has serialized. */
-export function liftedJson(
-  ctx: { body: unknown },
-  data: unknown,
-  output: unknown,
-  response: BaseResponse,
-): Lifted {
+export function liftedJson(ctx: object, data: unknown, output: unknown, response: BaseResponse): Lifted {
   return { output, response, putBack: () => Object.assign((ctx as FullContext).response, { _body: data }) };
 }
 
 function outputOf(body: unknown): unknown {
   if (typeof body === 'string') return Buffer.from(body);
   if (isFetchResponse(body)) return body.body ?? '';
-  const isSentAsIs = Buffer.isBuffer(body) || body instanceof Blob || isStream(body);
-  return isSentAsIs ? body : Buffer.from(JSON.stringify(body));
+  if (Buffer.isBuffer(body) || body instanceof Blob || isStream(body)) return body;
+  try {
+    return Buffer.from(JSON.stringify(body));
+  } catch {
+    // Outer middleware may yet turn a bigint or a cycle into JSON. If none does, Koa reports the error.
+    return Buffer.alloc(0);
+  }
 }
 
 function isStream(body: unknown): boolean {

@@ -4,7 +4,6 @@ import { Readable, Stream } from 'node:stream';
 import {
   andThen,
   ANSWERED,
-  attempt,
   type Awaitable,
   BaseResponse,
   callersScope,
@@ -21,6 +20,7 @@ import {
   reachesHost,
   readableRequest,
   setStatus,
+  withTemplate,
   wrongHost,
 } from '../../src/adapter.js';
 import { bodyState, guardStreams, lift, type NativeResult, nativeResult } from './answer.js';
@@ -38,7 +38,6 @@ export class KoaRun {
   private readonly capture: Capture;
   private readonly before: object;
   private chain: unknown;
-  private done: Awaitable<void> = undefined;
   private native: NativeResult | undefined;
   private routeUnderWay: Promise<void> | undefined;
   private isLeftToHost = false;
@@ -51,8 +50,8 @@ export class KoaRun {
     private readonly route?: Handler<object>,
   ) {
     const { request } = context;
-    if (!request.native.ctx) throw wrongHost(route ? 'koaPlugin' : 'koaHandler', 'Koa', request);
-    const ctx = request.native.ctx as FullContext;
+    const ctx = request.native.ctx as FullContext | undefined;
+    if (!ctx) throw wrongHost(route ? 'koaPlugin' : 'koaHandler', 'Koa', request);
     this.ctx = ctx;
     this.host = request.hostAdapter as KoaHost;
     this.capture = new Capture(context, isWatched(owner, context));
@@ -65,19 +64,22 @@ export class KoaRun {
   /** Gives the route's result. */
   start(): unknown {
     const { ctx, capture, host } = this;
-    const run = () => (this.chain = contextStorage.run(capture, () => this.dispatch(0)));
-    const { ctxStorage } = ctx.app;
-    this.done = attempt(
-      () => andThen(ctxStorage ? ctxStorage.run(ctx, run) : run(), () => this.conclude()),
-      () => {},
-      (error) => this.fail(error),
-    );
-    if (this.done) guardStreams(ctx);
+    let done: Awaitable<void> = undefined;
+    try {
+      const run = () => contextStorage.run(capture, () => this.dispatch(0));
+      this.chain = ctx.app.ctxStorage ? ctx.app.ctxStorage.run(ctx, run) : run();
+      done = andThen(this.chain, () => this.conclude());
+    } catch (error) {
+      this.fail(error);
+    }
+    if (done) {
+      done = done.catch((error: unknown) => this.fail(error));
+      guardStreams(ctx);
+      capture.waitFor(done);
+    }
     if (!capture.hold && !this.route) return capture.result();
-    const done = Promise.resolve(this.done);
-    capture.waitFor(done);
     return (async () => await capture.result())().finally(() => {
-      host.legacyDone = done;
+      host.legacyDone = Promise.resolve(done);
     });
   }
 
@@ -101,8 +103,7 @@ export class KoaRun {
     if (ctx.res.writableEnded || capture.hold?.isEnded) return undefined;
     ctx.req = ctx.request.req = context.request.native.req;
     host.scope = callersScope();
-    // Hooks and plugins have finished with an answer that the middleware began earlier.
-    return capture.handOver() ? context : { request: context.request, response: new BaseResponse() };
+    return capture.handOver();
   }
 
   private enter(route: Handler<object>): Promise<void> | undefined {
@@ -122,7 +123,7 @@ export class KoaRun {
     try {
       let isThrown = false;
       try {
-        output = await route(this.args, context);
+        output = await (isLate ? withTemplate(route, request) : route)(this.args, context);
       } catch (thrown) {
         if (!(thrown instanceof BaseResponse) || thrown instanceof HTTPError) throw thrown;
         [output, isThrown] = [thrown, true];
@@ -156,13 +157,11 @@ export class KoaRun {
     const { body, status, respond, res } = this.ctx;
     const isAnswered = body !== undefined || respond === false || (status !== 404 && !res.headersSent);
     const context = isAnswered ? undefined : this.leave();
-    if (!context) return undefined;
-    giveBack(context);
-    return this.awaitHost(context);
+    return context && this.awaitHost(context, giveBack(context));
   }
 
   /** Ends the route, and lets the middleware resume when the host's later middleware is done. */
-  private async awaitHost(context: Context, output?: unknown): Promise<void> {
+  private async awaitHost(context: Context, output: unknown): Promise<void> {
     const { host } = this;
     const { request } = context;
     if (context !== this.context) return void (await host.passOn?.());
@@ -208,18 +207,17 @@ export class KoaRun {
 
   private leaveOnContext(): Awaitable<void> {
     const { body, res } = this.ctx;
+    if (!(body instanceof Stream)) return this.capture.finishAnswered();
     // A file that cannot be opened still gets an error page.
     if (body instanceof Readable && body.errored && !res.writableEnded) throw body.errored;
     if (body instanceof ReadStream && body.pending) {
       const unmute = this.muteErrorsOf(body);
-      return once(body, 'ready').then(() => {
-        unmute();
-        return this.leaveOnContext();
-      });
+      return once(body, 'ready')
+        .then(unmute)
+        .then(() => this.leaveOnContext());
     }
     // Koa 2 would leave the client waiting for the rest.
-    if (body instanceof Stream)
-      body.once('error', () => res.headersSent && !res.writableEnded && cutReply(res));
+    body.once('error', () => res.headersSent && !res.writableEnded && cutReply(res));
     this.capture.finishAnswered();
   }
 
@@ -253,24 +251,19 @@ export class KoaRun {
     if (this.isLeftToHost) return;
     const { ctx, capture, host } = this;
     const { request, response } = this.context;
-    try {
-      const output = errorForBottle(error, request);
-      if (capture.state !== 'answered' && !reachesHost(request)) {
-        // Koa's own error answer drops what was set, but middleware that catches the error finds it.
-        const [state, redo] = [bodyState(ctx), capture.head.revert()];
-        const { status } = ctx;
-        const putBack = () => {
-          redo();
-          ctx.status = status;
-          Object.assign(ctx.response, state);
-        };
-        host.lifted = { output, response, putBack };
-        this.clear();
-      }
-      capture.fail(output);
-    } catch (malformed) {
-      capture.fail(malformed);
+    const output = errorForBottle(error, request);
+    if (capture.state !== 'answered' && !reachesHost(request)) {
+      // Koa's own error answer drops what was set, but middleware that catches the error finds it.
+      const [status, state, redo] = [ctx.status, bodyState(ctx), capture.head.revert()];
+      const putBack = () => {
+        redo();
+        ctx.status = status;
+        Object.assign(ctx.response, state);
+      };
+      host.lifted = { output, response, putBack };
+      this.clear();
     }
+    capture.fail(output);
     if (capture.state === 'failed' && ctx.respond === false) ctx.respond = true;
   }
 }

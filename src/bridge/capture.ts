@@ -7,7 +7,7 @@ import { contradictsHead, setReplyHead } from '../dispatch/write-reply.js';
 import { type Context, contextStorage } from '../http/context.js';
 import type { Reply, Takeover } from '../http/host.js';
 import type { BaseRequest } from '../http/request.js';
-import { type BaseResponse, HTTPError } from '../http/response.js';
+import { BaseResponse, HTTPError } from '../http/response.js';
 import { HeadChanges } from './head.js';
 import { Hold, type Writer } from './hold.js';
 
@@ -35,7 +35,7 @@ export class Capture implements Writer, Takeover {
   ) {
     this.request = ofApp.request;
     // Unheard, a write after the end would end the process.
-    res.on('error', (error) => logError(this.request, error));
+    if (res.listenerCount('error') === 0) res.on('error', (error) => logError(this.request, error));
     const { takeover } = this.request.hostAdapter;
     // Either a plugin is trying again, or this run is to finish an answer that is under way.
     if (takeover && res.headersSent) return;
@@ -57,8 +57,8 @@ export class Capture implements Writer, Takeover {
   result(): unknown {
     const isSettled = this.state === 'answered' || this.state === 'failed';
     if (isSettled && !this.hold) return this.outcome();
-    if (isSettled) return Promise.resolve().then(() => this.outcome());
-    return new Promise<void>((resolve) => (this.settle = resolve)).then(() => this.outcome());
+    const settled = isSettled ? Promise.resolve() : new Promise<void>((resolve) => (this.settle = resolve));
+    return settled.then(() => this.outcome());
   }
 
   /** Notes work that is still to answer, so that plugins do not clean up under it when the client leaves. */
@@ -80,7 +80,9 @@ export class Capture implements Writer, Takeover {
 
   /** The answer is on the host's own objects, and is to be left alone. */
   finishAnswered(): void {
-    if (this.res.statusCode >= 200) this.ofApp.response.status = this.res.statusCode;
+    const { statusCode } = this.res;
+    if (statusCode >= 200 && statusCode !== this.ofApp.response.status)
+      this.ofApp.response.status = statusCode;
     this.request.hostAdapter.takeover ??= NOTHING_TO_SEND;
     this.finish(ANSWERED);
   }
@@ -102,9 +104,10 @@ export class Capture implements Writer, Takeover {
     this.conclude('failed', error);
   }
 
-  /** The code goes on, and what it has done to `res` stays. Gives false if that is too late. */
-  handOver(): boolean {
-    if (this.state !== 'open') return false;
+  /** The code goes on, and what it has done to `res` stays. Gives the context for what comes after it. */
+  handOver(): Context {
+    // Hooks and plugins have finished with an answer that the code began earlier.
+    if (this.state !== 'open') return { request: this.request, response: new BaseResponse() };
     this.state = 'handedOver';
     contextStorage.run(this.ofApp, () => {
       this.changes?.share();
@@ -112,7 +115,7 @@ export class Capture implements Writer, Takeover {
     });
     this.release();
     if (this.res.headersSent) this.request.hostAdapter.hasSentHead = true;
-    return true;
+    return this.ofApp;
   }
 
   release(): void {

@@ -3,10 +3,12 @@ import { hasStatusText, mergeVary } from '../dispatch/write-reply.js';
 import { headerFromWire, headerToWire } from '../http/header-dict.js';
 import type { BaseResponse } from '../http/response.js';
 
+const NO_HEADERS = new Map<string, string[]>();
+
 /** Carries what legacy code has done to the head of `res` over to Bottle's response, and back. */
 export class HeadChanges {
   private status!: number;
-  private before!: Map<string, string[]>;
+  private before!: ReadonlyMap<string, string[]>;
   /** The headers that came from the response, and go back to it even if they are as the host had them. */
   private shown: string[] = [];
   private moved: [name: string, value: OutgoingHttpHeader][] = [];
@@ -19,7 +21,8 @@ export class HeadChanges {
   /** What `res` has now does not count as a change. Call it first. */
   startOver(): void {
     this.status = this.res.statusCode;
-    this.before = new Map(this.res.getHeaderNames().map((name) => [name, this.valuesOf(name)]));
+    const names = this.res.getHeaderNames();
+    this.before = names.length > 0 ? new Map(names.map((name) => [name, this.valuesOf(name)])) : NO_HEADERS;
   }
 
   /** For middleware that goes on. Its headers stay on `res` too, where they outlast an error page or a redirect. */

@@ -59,7 +59,8 @@ export class Hold {
     for (const listener of stream?.rawListeners('drain') ?? []) beneath.on('drain', listener);
     if (status !== undefined && !this.res.headersSent) beneath.writeHead(status);
     if (!this.body) return;
-    while (stream!.readableLength > 0) beneath.write(stream!.read());
+    // Parts that did not fit the stream's buffer follow as it is read.
+    for (let part: unknown; (part = stream!.read());) beneath.write(part);
     sendHead(beneath as never);
   }
 

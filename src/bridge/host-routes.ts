@@ -2,6 +2,9 @@
 import { AsyncResource } from 'node:async_hooks';
 import { STATUS_CODES } from 'node:http';
 import { inspect } from 'node:util';
+import { logError } from '../app/logger.js';
+import type { Handler } from '../app/types.js';
+import { catchesAll } from '../dispatch/catchall.js';
 import { type Context, contextStorage } from '../http/context.js';
 import type { HeadersInput } from '../http/header-dict.js';
 import type { BaseRequest } from '../http/request.js';
@@ -9,9 +12,7 @@ import { BaseResponse, HTTPError } from '../http/response.js';
 import type { Args } from '../routing/types.js';
 import { BottleError } from '../util/errors.js';
 import { setOwn } from '../util/objects.js';
-import { catchesAll } from '../dispatch/catchall.js';
 import { isDetached } from './detached.js';
-import { logError } from '../app/logger.js';
 
 /** Any function, or lists of them, as the host's own `get` and `use` take. */
 export type HostFunctions<Fn = (...args: never[]) => unknown> = Fn | readonly HostFunctions<Fn>[];
@@ -62,10 +63,17 @@ export function callersScope(): AsyncResource {
   return contextStorage.run(undefined, () => new AsyncResource('BottleNext'));
 }
 
-/** Has the request passed on once plugins and hooks have cleaned up. To them it is a 404. */
-export function giveBack({ request, response }: Context): void {
+/** Has the request passed on once plugins and hooks have cleaned up. To them it is a 404, with this for a body. */
+export function giveBack({ request, response }: Context): string {
   request.givenBack = true;
   response.status = 404;
+  return '';
+}
+
+/** For a handler that runs when the plugins around it have finished. The route's template must still be applied. */
+export function withTemplate(handler: Handler<object>, { route }: BaseRequest): Handler<object> {
+  const plugin = route?.allPlugins().find(({ name }) => name === 'template');
+  return typeof plugin === 'object' ? (plugin.apply(handler, route!) as Handler<object>) : handler;
 }
 
 /** Whether an error goes on to the host's own error handling. */
@@ -76,11 +84,15 @@ export function reachesHost(request: BaseRequest): boolean {
 /** What the route throws for a legacy error: an HTTPError if it names a status, unless the host is to have it. */
 export function asRouteError(error: unknown, request: BaseRequest, fallbackStatus?: number): unknown {
   if (error instanceof BaseResponse || reachesHost(request)) return error;
-  const { status, statusCode, expose, message, headers } = Object(error) as StatusError;
-  const code = [status, statusCode, fallbackStatus].find(isErrorStatus);
-  if (code === undefined) return error;
-  if (code >= 500 || code === fallbackStatus) logError(request, error);
-  return new HTTPError(code, expose === true ? message : STATUS_CODES[code], { headers, exception: error });
+  try {
+    const { status, statusCode, expose, message, headers } = Object(error) as StatusError;
+    const code = [status, statusCode, fallbackStatus].find(isErrorStatus);
+    if (code === undefined) return error;
+    if (code >= 500 || code === fallbackStatus) logError(request, error);
+    return new HTTPError(code, expose === true ? message : STATUS_CODES[code], { headers, exception: error });
+  } catch (malformed) {
+    return malformed;
+  }
 }
 
 function isErrorStatus(status: unknown): status is number {

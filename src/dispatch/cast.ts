@@ -29,7 +29,8 @@ export function cast(
   if (typeof output === 'string') return inCharset(output, response);
   if (!output) return '';
   if (typeof output !== 'object') throw unsupported(output);
-  if (output instanceof BaseResponse || output instanceof ChunkStream) return output;
+  if (Buffer.isBuffer(output) || output instanceof BaseResponse || output instanceof ChunkStream)
+    return output;
   if (source === 'response' && isData(output))
     return cast(writeJson(output, response, request.activeConfig), context, source);
   if (isFetchResponse(output)) return fromFetchResponse(output);

@@ -63,6 +63,40 @@ describe.each(hosts)('in $name', (host) => {
       },
     );
 
+    it('a route that runs some time after the head has gone out keeps its template', async () => {
+      const early = async (...args) => {
+        resOf(args).writeHead(200).flushHeaders();
+        await turn();
+        return args.at(-1)();
+      };
+      const options = { apply: [asPlugin(early)], template: 'Hi {{name}}' };
+      const app = newApp().get('/', options, () => ({ name: 'ada' }));
+      expect((await send(await host.serve(app), '/')).text).toBe('Hi ada');
+    });
+
+    it("a request that goes back to the host does not render the route's template", async () => {
+      const passOn = asHandler((...args) => args.at(-1)());
+      const app = newApp().get('/', { template: 'Hi {{name}}' }, passOn);
+      const base = await serveAll(host, [host.bottleMiddleware(app), (...args) => resOf(args).end('host')]);
+      expect([(await send(base, '/')).text, app.errors]).toEqual(['host', []]);
+    });
+
+    it('all that middleware writes before next() is sent, however much', async () => {
+      const parts = ['a'.repeat(70_000), 'b'.repeat(70_000), 'c', 'd'];
+      const early = (...args) => {
+        for (const part of parts) resOf(args).write(part);
+        return args.at(-1)();
+      };
+      const app = newApp().get('/', { apply: [asPlugin(early)] }, () => 'end');
+      expect((await send(await host.serve(app), '/')).text).toBe(`${parts.join('')}end`);
+    });
+
+    it('many plugins stay below the number of listeners at which Node warns', async () => {
+      const apply = Array.from({ length: 12 }, () => asPlugin((...args) => args.at(-1)()));
+      const app = newApp().get('/', { apply }, () => [request.native.res.listenerCount('error')]);
+      expect((await send(await host.serve(app), '/')).json).toEqual([1]);
+    });
+
     it("a handler's next() reaches the host in its async context, outside the app's", async () => {
       const storage = new AsyncLocalStorage();
       const within =
@@ -234,6 +268,17 @@ describe.each(koaHosts)('in $name', (host) => {
     );
     const base = await serveAll(host, [redact, host.bottleMiddleware(app)]);
     expect((await send(base, '/')).json).toEqual({ data: { name: 'ada' } });
+  });
+
+  it.each(Object.entries(APPS))('middleware may serialize what JSON cannot, %s', async (_name, newApp) => {
+    const asText = async (ctx, next) => (await next(), (ctx.body = String(ctx.body.id)));
+    const handler = host.koaHandler((ctx) => (ctx.body = { id: 7n }));
+    const app = newApp().get('/', handler);
+    app.get('/plugin', { apply: [host.koaPlugin(asText)] }, handler);
+    const server = Object.assign(host.create(), { silent: true });
+    const alone = await serveAll(host, [host.bottleMiddleware(app)], server);
+    expect((await send(await serveAll(host, [asText, host.bottleMiddleware(app)]), '/')).text).toBe('7');
+    expect([(await send(alone, '/plugin')).text, (await send(alone, '/')).status]).toEqual(['7', 500]);
   });
 
   it('outer middleware finds the very stream that a koaHandler has set', async () => {
