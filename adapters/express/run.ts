@@ -3,7 +3,6 @@ import {
   andThen,
   asRouteError,
   attempt,
-  callersScope,
   Capture,
   type Context,
   contextStorage,
@@ -11,10 +10,8 @@ import {
   giveBack,
   type Handler,
   isThenable,
-  isWatched,
   logError,
   paramsOf,
-  readableRequest,
   withTemplate,
   writeRest,
   wrongHost,
@@ -42,8 +39,8 @@ export class ExpressRun {
     const { request } = context;
     if (request.native.ctx || !('app' in request.native.req))
       throw wrongHost(route ? 'expressPlugin' : 'expressHandler', 'Express', request);
-    this.capture = new Capture(context, isWatched(owner, context));
-    this.req = readableRequest(request, (error) => this.capture.fail(error));
+    this.capture = new Capture(context, owner);
+    this.req = this.capture.readableReq();
     const { next, params } = this.req;
     this.ofHost = { next, params };
     this.req.next = this.next;
@@ -80,7 +77,9 @@ export class ExpressRun {
     }
     if (signal && !skipsRest) return this.fail(signal);
     if (this.isEnded || this.capture.state === 'handedOver' || this.capture.state === 'failed') return;
-    this.leaveFor(signal === 'router' ? signal : undefined);
+    Object.assign(this.req, this.ofHost);
+    const host = this.context.request.hostAdapter;
+    if (signal === 'router' && host instanceof ExpressHost) host.next = host.next.bind(undefined, signal);
     const goOn = this.route && !skipsRest ? this.route : (_: object, context: Context) => giveBack(context);
     void attempt(
       () => this.handOverTo(goOn),
@@ -126,19 +125,13 @@ export class ExpressRun {
     };
   }
 
-  /** Readies the request, and the host's `next`, for the code that comes after the list. */
-  private leaveFor(signal?: 'router'): void {
-    const host = this.context.request.hostAdapter;
-    Object.assign(this.req, this.ofHost);
-    if (!(host instanceof ExpressHost)) return;
-    host.scope = callersScope();
-    if (signal) host.next = host.next.bind(undefined, signal);
-  }
-
   private fail(error: unknown): void {
     const { res, request, state } = this.capture;
     if (this.isEnded) return logError(request, error);
-    if (state === 'open') this.leaveFor();
+    if (state === 'open') {
+      Object.assign(this.req, this.ofHost);
+      this.capture.noteScope();
+    }
     // These describe a body that will not be sent.
     for (const name of res.headersSent ? [] : ['Encoding', 'Language', 'Length', 'Range'])
       if (res.hasHeader(`Content-${name}`)) res.removeHeader(`Content-${name}`);

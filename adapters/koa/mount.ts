@@ -1,6 +1,7 @@
 import {
   type Bottle,
   contradictsHead,
+  cutReply,
   discardReply,
   type Guest,
   type MiddlewareOptions,
@@ -58,9 +59,19 @@ function middlewareOf(guest: Guest, options?: KoaOptions): KoaMiddleware {
       (error) => {
         // Legacy code has taken the writing from Koa, and the answer that it began is dropped.
         if (host.legacyDone) ctx.respond = true;
+        if (ctx.res.headersSent) cutIfUncaught(ctx);
         throw asKoaError(error);
       },
     );
+  };
+}
+
+/** After the head, Koa only logs an error that no middleware has caught, and the client would wait for good. */
+function cutIfUncaught(ctx: KoaContext): void {
+  const onerror = ctx.onerror.bind(ctx);
+  ctx.onerror = (error) => {
+    onerror(error);
+    if (error && !ctx.res.writableEnded) cutReply(ctx.res);
   };
 }
 

@@ -6,19 +6,17 @@ import {
   ANSWERED,
   type Awaitable,
   BaseResponse,
-  callersScope,
   Capture,
   type Context,
   contextStorage,
+  contradictsHead,
   cutReply,
   giveBack,
   type Handler,
   HTTPError,
-  isWatched,
   logError,
   paramsOf,
   reachesHost,
-  readableRequest,
   setStatus,
   withTemplate,
   wrongHost,
@@ -54,11 +52,11 @@ export class KoaRun {
     if (!ctx) throw wrongHost(route ? 'koaPlugin' : 'koaHandler', 'Koa', request);
     this.ctx = ctx;
     this.host = request.hostAdapter as KoaHost;
-    this.capture = new Capture(context, isWatched(owner, context));
+    this.capture = new Capture(context, owner);
     if (!this.capture.hold) this.capture.head.startOver();
     this.before = bodyState(ctx);
     ctx.params = ctx.request.params = paramsOf(request, args, ctx.params);
-    ctx.req = ctx.request.req = readableRequest(request, (error) => this.capture.fail(error));
+    ctx.req = ctx.request.req = this.capture.readableReq();
   }
 
   /** Gives the route's result. */
@@ -99,10 +97,9 @@ export class KoaRun {
 
   /** Gives the context that what comes after the list is to run in, unless the answer has ended. */
   private leave(): Context | undefined {
-    const { ctx, capture, context, host } = this;
+    const { ctx, capture, context } = this;
     if (ctx.res.writableEnded || capture.hold?.isEnded) return undefined;
     ctx.req = ctx.request.req = context.request.native.req;
-    host.scope = callersScope();
     return capture.handOver();
   }
 
@@ -147,6 +144,7 @@ export class KoaRun {
     capture.head.show();
     if (!ctx.res.headersSent) setStatus(ctx.res, response);
     if (!this.native) return host.lifted!.putBack();
+    if (isLate && contradictsHead(ctx.res, response)) cutReply(ctx.res);
     const { body, assumedType } = this.native;
     if (assumedType && !ctx.res.headersSent) ctx.res.setHeader('Content-Type', assumedType);
     Object.assign(ctx.response, { _body: body, _explicitStatus: true });

@@ -1,4 +1,5 @@
-import type { ServerResponse } from 'node:http';
+import { AsyncResource } from 'node:async_hooks';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import { logError } from '../app/logger.js';
 import { toChunkSource } from '../dispatch/chunk-source.js';
@@ -10,6 +11,8 @@ import type { BaseRequest } from '../http/request.js';
 import { BaseResponse, HTTPError } from '../http/response.js';
 import { HeadChanges } from './head.js';
 import { Hold, type Writer } from './hold.js';
+import { readableRequest } from './stand-in/request.js';
+import { isWatched } from './watchers.js';
 
 /** A route's result, and its delivery, when legacy code has answered by itself. */
 export const ANSWERED = Buffer.alloc(0);
@@ -27,10 +30,10 @@ export class Capture implements Writer, Takeover {
   private settle: (() => void) | undefined;
   private readonly running: PromiseLike<unknown>[] = [];
 
-  /** Only the answer of a run that `isWatched` is held back. A mounted listener has a `res` of its own. */
+  /** `layer` is the handler or plugin that runs. A mounted listener has a `res` of its own, which is always held. */
   constructor(
     readonly ofApp: Context,
-    isWatched: boolean,
+    layer: object,
     readonly res: ServerResponse = ofApp.request.native.res,
   ) {
     this.request = ofApp.request;
@@ -40,7 +43,7 @@ export class Capture implements Writer, Takeover {
     // Either a plugin is trying again, or this run is to finish an answer that is under way.
     if (takeover && res.headersSent) return;
     takeover?.withdraw();
-    if (isWatched) this.holdBack();
+    if (!this.isHosts || isWatched(layer, ofApp)) this.holdBack();
   }
 
   /** What half-moved code sets here must reach the client too. */
@@ -51,6 +54,11 @@ export class Capture implements Writer, Takeover {
 
   get head(): HeadChanges {
     return (this.changes ??= new HeadChanges(this.res, this.ofApp.response));
+  }
+
+  /** The host's request, with a body that can be read. */
+  readableReq(): IncomingMessage {
+    return readableRequest(this.request, (error) => this.fail(error));
   }
 
   /** The route's result: the body, as soon as it has begun. Plugins always get a promise. */
@@ -106,6 +114,7 @@ export class Capture implements Writer, Takeover {
 
   /** The code goes on, and what it has done to `res` stays. Gives the context for what comes after it. */
   handOver(): Context {
+    this.noteScope();
     // Hooks and plugins have finished with an answer that the code began earlier.
     if (this.state !== 'open') return { request: this.request, response: new BaseResponse() };
     this.state = 'handedOver';
@@ -116,6 +125,11 @@ export class Capture implements Writer, Takeover {
     this.release();
     if (this.res.headersSent) this.request.hostAdapter.hasSentHead = true;
     return this.ofApp;
+  }
+
+  /** Has the host go on in the caller's async context, without our part of it. */
+  noteScope(): void {
+    this.request.hostAdapter.scope = contextStorage.run(undefined, () => new AsyncResource('BottleNext'));
   }
 
   release(): void {

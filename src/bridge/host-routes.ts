@@ -1,11 +1,10 @@
 // What running a host's own handlers and middleware comes to, whichever the host.
-import { AsyncResource } from 'node:async_hooks';
 import { STATUS_CODES } from 'node:http';
 import { inspect } from 'node:util';
 import { logError } from '../app/logger.js';
 import type { Handler } from '../app/types.js';
 import { catchesAll } from '../dispatch/catchall.js';
-import { type Context, contextStorage } from '../http/context.js';
+import type { Context } from '../http/context.js';
 import type { HeadersInput } from '../http/header-dict.js';
 import type { BaseRequest } from '../http/request.js';
 import { BaseResponse, HTTPError } from '../http/response.js';
@@ -56,11 +55,6 @@ export function paramsOf({ urlArgs }: BaseRequest, args: object, ofMount: unknow
     setOwn(params, name, typeof value === 'number' || typeof value === 'bigint' ? String(value) : value);
   }
   return params;
-}
-
-/** The caller's async context without our part of it, for the host to go on in. */
-export function callersScope(): AsyncResource {
-  return contextStorage.run(undefined, () => new AsyncResource('BottleNext'));
 }
 
 /** Has the request passed on once plugins and hooks have cleaned up. To them it is a 404, with this for a body. */

@@ -43,7 +43,7 @@ export function writeRest(res: ServerResponse, reply: Reply): void {
 }
 
 /** An error page or a redirect under another status would pass for content. */
-export function contradictsHead(res: ServerResponse, { status }: Reply): boolean {
+export function contradictsHead(res: ServerResponse, { status }: Pick<Reply, 'status'>): boolean {
   return status >= 300 && status !== res.statusCode;
 }
 

@@ -1,3 +1,4 @@
+import type { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { Snapshot } from '../bridge/stand-in/snapshot.js';
@@ -59,6 +60,8 @@ export interface Host {
   onReturn?: () => void;
   /** Set while legacy code has the answer on the host's own objects. */
   takeover?: Takeover;
+  /** Where legacy code has called `next`, for the host to go on in. */
+  scope?: AsyncResource;
   /** Set when middleware has sent the head and gone on, so that only the body is left to write. */
   hasSentHead?: boolean;
   /** Called before the engine works on a request. One that matches nothing is passed on without it. */

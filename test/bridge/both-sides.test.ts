@@ -5,7 +5,7 @@ import { connect, createServer } from 'node:http2';
 import { text } from 'node:stream/consumers';
 import { setImmediate as turn } from 'node:timers/promises';
 import Router from '@koa/router';
-import { abort, request, requestListener, response } from 'bottle-middleware';
+import { abort, redirect, request, requestListener, response } from 'bottle-middleware';
 import compression from 'compression';
 import cookieSession from 'cookie-session';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
@@ -48,17 +48,20 @@ describe.each(hosts)('in $name', (host) => {
           app
             .get('/data', async () => ({ a: await turn(1) }))
             .get('/chunks', () => ['a', 'b'].values())
-            .get('/abort', () => abort(403));
+            .get('/abort', () => abort(403))
+            .get('/redirect', () => redirect('/data'))
+            .get('/uncaught', { catchall: false }, () => Promise.reject(new Error('for the host')));
         const withPlugin = routes(newApp());
         withPlugin.install(asPlugin(early));
         for (const list of [
           [host.bottleMiddleware(withPlugin)],
           [early, host.bottleMiddleware(routes(newApp()))],
         ]) {
-          const base = await serveAll(host, list);
+          const base = await serveAll(host, list, Object.assign(host.create(), { silent: true }));
           expect(await send(base, '/data')).toMatchObject({ text: '{"a":1}', headers: { 'x-early': 'yes' } });
           expect((await send(base, '/chunks')).text).toBe('ab');
-          await expect(send(base, '/abort')).rejects.toThrow();
+          for (const path of ['/abort', '/redirect', '/uncaught'])
+            await expect(send(base, path), path).rejects.toThrow();
         }
       },
     );
