@@ -27,7 +27,7 @@ export function addToAllow(host: Host, routed: readonly string[]): void {
       const [chunk] = args;
       const isText = typeof chunk === 'string' || Buffer.isBuffer(chunk);
       const body = isText && !res.headersSent ? bodyInPlaceOf(chunk.toString()) : undefined;
-      if (body !== undefined) {
+      if (body !== undefined && body !== String(chunk)) {
         setHeader('Content-Length', body.length);
         res.removeHeader('ETag');
         args[0] = body;
@@ -49,6 +49,8 @@ export function addToAllow(host: Host, routed: readonly string[]): void {
 }
 
 function merge(list: string, more: readonly string[]): string {
-  const methods = new Set([...(list.match(/[^\s,]+/g) ?? []), ...more]);
+  const listed: string[] = list.match(/[^\s,]+/g) ?? [];
+  if (more.every((method) => listed.includes(method))) return list;
+  const methods = new Set([...listed, ...more]);
   return [...methods].sort().join(/,\S/.test(list) ? ',' : ', ');
 }
