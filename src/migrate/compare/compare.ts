@@ -8,6 +8,7 @@ import { errorMessageOf, mayBeErrorPages, withoutPageHeaders } from './error-pag
 import { compareHeaders, describeHeader } from './headers.js';
 import { compareJson } from './json.js';
 import { isRespacedJson } from './json-spacing.js';
+import { isBareRedirect, withoutNote } from './redirect-note.js';
 import type { Rules, Terms } from './rules.js';
 import { compareText } from './text.js';
 
@@ -25,6 +26,8 @@ const MAX_JSON_GROWTH = 3;
 
 /** Gives a promise only if a body has to be decompressed. */
 export function compareAnswers(legacy: Answer, port: Answer, terms: Terms): Awaitable<Comparison> {
+  if (isBareRedirect(legacy) && isBareRedirect(port))
+    return conclude(withoutNote(legacy), withoutNote(port), terms, []);
   if (terms.method === 'HEAD') return compareWithoutBodies(legacy, port, terms);
   if (legacy.body && port.body?.equals(legacy.body) && codingOf(legacy) === codingOf(port))
     return conclude(legacy, port, terms, []);
