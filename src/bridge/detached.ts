@@ -24,6 +24,9 @@ export class DetachedRun {
   /** Settles when the request's body has arrived, if it has one that is still unread. */
   readonly received: Promise<unknown> | undefined;
 
+  /** Set if the run has ended in an error that, in a real run, the host would have answered. */
+  statusLeftToHost: number | undefined;
+
   private readonly host: DetachedHost;
   private readonly real: BaseRequest;
   private isClosed = false;
@@ -65,8 +68,7 @@ export class DetachedRun {
     const { context } = this;
     const outcome = new Outcome(context);
     const finish = () => {
-      // There is no host to take an error.
-      if (outcome.escaped) logError(context.request, outcome.escaped.error);
+      if (outcome.escaped) this.standInForHost(outcome.escaped.error);
       context.request.markFinished();
       return firstResult(builtInHooks(context.request.appScope), (hook) =>
         andThen(hook(context), () => undefined),
@@ -87,6 +89,19 @@ export class DetachedRun {
     contextStorage.run(this.context, () => this.host.close(delivered));
     this.real.lifetime.release();
   }
+
+  /** There is no host to take the error. Both would go by the status that it names. */
+  private standInForHost(error: unknown): void {
+    const { request, response } = this.context;
+    const { status, statusCode } = Object(error) as { status?: unknown; statusCode?: unknown };
+    this.statusLeftToHost = [status, statusCode].find(isErrorStatus) ?? 500;
+    response.status = this.statusLeftToHost;
+    if (response.status >= 500) logError(request, error);
+  }
+}
+
+export function isErrorStatus(status: unknown): status is number {
+  return Number.isInteger(status) && (status as number) >= 400 && (status as number) <= 599;
 }
 
 function isObject(value: unknown): boolean {

@@ -11,7 +11,7 @@ import { BaseResponse, HTTPError } from '../http/response.js';
 import type { Args } from '../routing/types.js';
 import { BottleError } from '../util/errors.js';
 import { setOwn } from '../util/objects.js';
-import { isDetached } from './detached.js';
+import { isErrorStatus } from './detached.js';
 
 /** Any function, or lists of them, as the host's own `get` and `use` take. */
 export type HostFunctions<Fn = (...args: never[]) => unknown> = Fn | readonly HostFunctions<Fn>[];
@@ -70,9 +70,9 @@ export function withTemplate(handler: Handler<object>, { route }: BaseRequest): 
   return typeof plugin === 'object' ? (plugin.apply(handler, route!) as Handler<object>) : handler;
 }
 
-/** Whether an error goes on to the host's own error handling. */
+/** Whether an error goes on to the host's own error handling, or in a shadow run would. */
 export function reachesHost(request: BaseRequest): boolean {
-  return !catchesAll(request) && !isDetached(request);
+  return !catchesAll(request);
 }
 
 /** What the route throws for a legacy error: an HTTPError if it names a status, unless the host is to have it. */
@@ -87,8 +87,4 @@ export function asRouteError(error: unknown, request: BaseRequest, fallbackStatu
   } catch (malformed) {
     return malformed;
   }
-}
-
-function isErrorStatus(status: unknown): status is number {
-  return Number.isInteger(status) && (status as number) >= 400 && (status as number) <= 599;
 }

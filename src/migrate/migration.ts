@@ -11,6 +11,7 @@ import type { Args } from '../routing/types.js';
 import { getOrCreate } from '../util/objects.js';
 import { noteAnsweredBy, sideAskedFor } from './compare/probe.js';
 import { ConfigWatch } from './config-watch.js';
+import { listenerOfSecondTry } from './host/ask-again.js';
 import { checkOptions, type MigrationOptions } from './options.js';
 import type { UpgradeOptions } from './proxy/upgrades.js';
 import type { FullReport } from './report/report.js';
@@ -162,6 +163,8 @@ export class Migration implements PluginObject {
       const asked = sideAskedFor(context.request, compareSecret, mayPortWrite);
       if (asked === 'port' && !migrated.isUnported) return runPort(args, context);
       if (asked === 'legacy' && migrated.takesPart) return runLegacy(args, context, NO_EVIDENCE);
+      // Nor is one that has been sent to the host again to learn noise.
+      if (listenerOfSecondTry(context.request)) return runLegacy(args, context, NO_EVIDENCE);
 
       control.traffic.noteTime(Date.now());
       const setting = migrated.noteCall();

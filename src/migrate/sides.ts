@@ -13,7 +13,7 @@ import { Chains } from './chains.js';
 import type { Evidence } from './evidence.js';
 import { listenerOfSecondTry } from './host/ask-again.js';
 import { overhearHost } from './host/overhear-host.js';
-import { passToHost, whenHostAnswers } from './host/pass-on.js';
+import { passToHost, whenHostAnswers, whenOutcomeKnown } from './host/pass-on.js';
 import type { MigrationOptions } from './options.js';
 import { Refusal } from './proxy/errors.js';
 import type { Caller } from './proxy/forward.js';
@@ -100,8 +100,10 @@ export class Sides {
         else shadow = this.shadows.start(route, context, planner.plan(context, scope, legacy, evidence));
       }
       // Once the engine holds the body, a host's parser that runs as a plugin reads a replay, and the bytes stay.
-      if (typeof legacy === 'string' && legacy !== HOST && declaredLength(request.native.req) !== 0)
-        void request.bodyReader;
+      if (typeof legacy === 'string' && declaredLength(request.native.req) !== 0) {
+        if (legacy !== HOST) void request.bodyReader;
+        else if (handler !== this.migration.forward) request.bodyReader.isKeptForHost = true;
+      }
       const started = performance.now();
       response.onSettled = () => {
         shadow?.watchHooks();
@@ -119,9 +121,9 @@ export class Sides {
   }
 
   private noteAnswer(context: Context, started: number, evidence: Evidence, shadow?: ShadowRun): void {
-    const { request, response } = context;
+    const { request } = context;
     if (this.failures.get(request) instanceof Refusal) evidence.addRefusal();
-    else evidence.addLegacyRun(started, response.status >= 500);
+    else whenOutcomeKnown(context, (failed) => evidence.addLegacyRun(started, failed));
     if (this.failures.has(request)) shadow?.legacyEnded();
     else if (shadow) overhear(context, shadow);
   }

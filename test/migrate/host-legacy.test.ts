@@ -5,12 +5,15 @@ import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { bodyParser } from '@koa/bodyparser';
 import { Router } from '@koa/router';
-import { abort, HTTPResponse, request } from 'bottle-middleware';
+import { abort, HTTPResponse, redirect, request } from 'bottle-middleware';
+import { expressHandler, expressPlugin } from 'bottle-middleware/express';
+import { koaHandler } from 'bottle-middleware/koa';
 import compression from 'compression';
 import cookieSession from 'cookie-session';
 import expressSession from 'express-session';
 import compress from 'koa-compress';
 import koaSession from 'koa-session';
+import multer from 'multer';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { openSocket, post, send } from '../support/client.js';
 import { expressHosts, hosts, koaHosts, serve } from '../support/hosts.js';
@@ -42,6 +45,10 @@ const FAMILIES = {
         setTimeout(() => res.end(Buffer.from('c')), 5);
       });
       router.get('/broken', () => JSON.parse('{'));
+      router.get('/away', (_req, res) => res.redirect('/users/1?a&b'));
+      router.get('/bad-head', (_req, res) => res.writeHead(200, { 'not a name': '1' }));
+      router.put('/users/:id', () => {});
+      router.delete('/users/:id', () => {});
       return [router, (error, _req, res, _next) => res.status(error.status ?? 500).json({ error: 'sorry' })];
     },
   },
@@ -72,7 +79,11 @@ const FAMILIES = {
         ctx.body = Readable.from(['ab', 'c']);
       });
       router.get('/broken', () => JSON.parse('{'));
-      return [router.routes()];
+      router.get('/away', (ctx) => ctx.redirect('/users/1?a&b'));
+      router.get('/bad-head', (ctx) => ctx.res.writeHead(200, { 'not a name': '1' }));
+      router.put('/users/:id', () => {});
+      router.delete('/users/:id', () => {});
+      return [router.routes(), router.allowedMethods()];
     },
   },
 };
@@ -234,6 +245,76 @@ describe.each(hosts)('on $name', (host) => {
     expect(await reportOf()).toMatchObject({ differences: 0, skipped: { size: 1 } });
   });
 
+  test('OPTIONS is answered as before while the app adds no method', async () => {
+    const { app } = onHost({ 'migrate.mode': 'shadow' });
+    addPorts(app);
+    const ask = async (base) => seen(await send(await base, '/users/1', { method: 'OPTIONS' }));
+    expect(await ask(start(host.bottleMiddleware(app)))).toEqual(await ask(start()));
+  });
+
+  test.each([
+    ['/users/1?a&b', 302, []],
+    ['/users/2', 302, ['location']],
+    ['/users/1?a&b', 303, ['status']],
+  ])('a redirect to %s with %i differs at %j, and not in its note', async (url, status, expected) => {
+    const { app, diffs, reportOf } = onHost({ 'migrate.mode': 'shadow' });
+    app.get('/away', () => redirect(url, status));
+    const base = await start(host.bottleMiddleware(app));
+    for (const accept of ['text/html', 'text/plain', 'application/json'])
+      await send(base, '/away', { headers: { accept } });
+    await send(base, '/away', { method: 'HEAD' });
+    expect((await reportOf()).matches).toBe(expected.length > 0 ? 0 : 4);
+    const places = diffs.flatMap(({ differences }) => differences.map(({ where }) => where));
+    expect([...new Set(places)]).toEqual(expected);
+  });
+
+  test('a head that Node refuses is not taken for the answer', async () => {
+    const { app, diffs, reportOf } = onHost({ 'migrate.mode': 'shadow' });
+    app.get('/bad-head', () => new HTTPResponse({ error: 'sorry' }, 500));
+    expect((await send(await start(host.bottleMiddleware(app)), '/bad-head')).status).toBe(500);
+    expect([(await reportOf()).matches, diffs]).toEqual([1, []]);
+  });
+
+  test('a request that is repeated to learn noise is not counted', async () => {
+    const { app, reportOf } = onHost({ 'migrate.mode': 'shadow', 'migrate.learn_noise': true });
+    app.get('/users/<id>', () => ({}));
+    await send(await start(host.bottleMiddleware(app)), '/users/1');
+    expect(await reportOf()).toMatchObject({ calls: 1, differences: 1, legacy: { calls: 1 } });
+  });
+
+  describe.each([
+    ['a port', (handler) => handler],
+    ['a moved handler', host.family === 'koa' ? koaHandler : expressHandler],
+  ])('%s that leaves its errors to the host', (_, asPort) => {
+    async function afterMissingUser(mode, status) {
+      const setup = migrating({ legacy: 'host' }, { catchall: false, config: { 'migrate.mode': mode } });
+      const fail = () => {
+        throw Object.assign(new Error('no user'), { status });
+      };
+      setup.app.get('/users/<id>', asPort(fail));
+      const reply = await send(await start(host.bottleMiddleware(setup.app)), '/users/2');
+      return { status: reply.status, ...(await setup.reportOf()), logged: setup.app.errors.length };
+    }
+
+    test('differs in the shadow only if the status does', async () => {
+      const same = { matches: 0, differences: 0, skipped: { incomplete: 1 }, port: { errors: 0 }, logged: 0 };
+      expect(await afterMissingUser('shadow', 404)).toMatchObject(same);
+      expect(await afterMissingUser('shadow')).toMatchObject({
+        differences: 1,
+        port: { errors: 1 },
+        logged: 1,
+      });
+    });
+
+    test('fails live only if the client gets a 5xx', async () => {
+      expect(await afterMissingUser('live', 404)).toMatchObject({
+        status: 404,
+        port: { calls: 1, errors: 0 },
+      });
+      expect(await afterMissingUser('live')).toMatchObject({ status: 500, port: { calls: 1, errors: 1 } });
+    });
+  });
+
   test('a route that only forwards counts what is still to port', async () => {
     const { app, migration, reportOf } = onHost({});
     app.get('/users/<id>', migration.forward);
@@ -285,6 +366,44 @@ test.each(koaHosts)(
     expect(await texts()).toEqual(['{"data":"Ada"}', '<main><p>Ada']);
   },
 );
+
+test.each(koaHosts)(
+  "what $name's outer middleware adds to every answer is no part of an error's",
+  async (host) => {
+    const { app, diffs, reportOf } = onHost({ 'migrate.mode': 'shadow' });
+    addPorts(app);
+    const outer = async (ctx, next) => {
+      await next().catch(({ status }) => {
+        Object.assign(ctx, { status, body: { error: 'sorry' } });
+        if (ctx.path === '/users/3') ctx.set('Retry-After', '1');
+      });
+      ctx.set('X-Frame-Options', 'DENY');
+    };
+    const base = await useAll(host, [outer, host.bottleMiddleware(app), ...FAMILIES.koa.routers()]);
+    for (const id of [1, 2, 3]) await send(base, `/users/${id}`);
+    expect((await reportOf()).matches).toBe(2);
+    expect(diffs[0].differences.map(({ where }) => where)).toEqual(['retry-after']);
+  },
+);
+
+describe.each(expressHosts)("a port's multer in $name", (host) => {
+  test.each(['legacy', 'shadow'])("leaves the upload to the old route's in %s mode", async (mode) => {
+    const { app, diffs, reportOf } = onHost({ 'migrate.mode': mode, 'migrate.shadow_writes': true });
+    const upload = multer().single('file');
+    app.post('/', { apply: expressPlugin(upload) }, () => ({ size: request.native.req.file.size }));
+    const base = await useAll(host, [
+      host.bottleMiddleware(app),
+      upload,
+      (req, res) => res.json({ size: req.file.size }),
+    ]);
+    for (const size of [10, 500_000]) {
+      const part = `Content-Disposition: form-data; name="file"; filename="a"\r\n\r\n${'x'.repeat(size)}`;
+      const reply = await post(base, '/', 'multipart/form-data; boundary=b', `--b\r\n${part}\r\n--b--\r\n`);
+      expect(reply.json).toEqual({ size });
+    }
+    expect([(await reportOf()).matches, diffs]).toEqual([mode === 'shadow' ? 2 : 0, []]);
+  });
+});
 
 test.each(koaHosts)('$name on HTTP/2 is compared too', async (host) => {
   const { app, migration } = onHost({ 'migrate.mode': 'shadow' });

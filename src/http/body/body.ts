@@ -48,6 +48,8 @@ export class RequestBody {
   /** What has been read so far, for templates, which cannot wait. */
   formIfRead: Form | undefined;
   jsonIfRead: { value: unknown; exact: boolean } | undefined;
+  /** Set when the host's routes are to read the stream, so that nothing before them may use it up. */
+  declare isKeptForHost?: boolean;
 
   private readonly req: IncomingMessage;
   private readonly incoming: IncomingBody | undefined;
@@ -148,7 +150,7 @@ export class RequestBody {
 
   /** Lets legacy code read the host's own request from the start. Gives false if that cannot be done. */
   putBack(): boolean {
-    return this.incoming?.putBack() ?? true;
+    return !this.isKeptForHost && (this.incoming?.putBack() ?? true);
   }
 
   /** Puts back what was read, before the request is passed on. */

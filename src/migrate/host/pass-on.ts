@@ -1,5 +1,6 @@
 // The host's own routes as the legacy side.
 import { giveBack } from '../../bridge/host-routes.js';
+import { catchesAll } from '../../dispatch/catchall.js';
 import type { Context } from '../../http/context.js';
 import type { BaseRequest } from '../../http/request.js';
 import { HTTPResponse } from '../../http/response.js';
@@ -17,6 +18,18 @@ export function passToHost(context: Context): HTTPResponse {
   giveBack(context);
   // Plugins that render or serialize a handler's result leave a whole response alone.
   return new HTTPResponse('', 404);
+}
+
+/** The host answers a request that is given back, and an error that the app does not catch. */
+export function isLeftToHost({ request, response: { status, body } }: Context): boolean {
+  return Boolean(request.givenBack) || (status === 500 && body === '' && !catchesAll(request));
+}
+
+/** Tells whether a settled response has failed. The host's error middleware may yet make a 404 of an error. */
+export function whenOutcomeKnown(context: Context, listener: (failed: boolean) => void): void {
+  const { request, response } = context;
+  if (!isLeftToHost(context) || request.native.res.headersSent) return listener(response.status >= 500);
+  whenHostAnswers(request, (status = response.status) => listener(status >= 500));
 }
 
 /** Calls the listener once: with the status when the host begins its answer, or without if the client leaves first. */

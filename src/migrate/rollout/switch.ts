@@ -2,6 +2,7 @@ import type { Handler } from '../../app/types.js';
 import type { Context } from '../../http/context.js';
 import type { BaseRequest } from '../../http/request.js';
 import type { Args } from '../../routing/types.js';
+import { whenOutcomeKnown } from '../host/pass-on.js';
 import { isSafeMethod } from '../methods.js';
 import { type ClientKey, isInShare } from '../share.js';
 import type { LegacyRun } from '../sides.js';
@@ -22,7 +23,7 @@ export function switchOf(
     const { response } = context;
     const started = performance.now();
     route.tally.served++;
-    response.onSettled = () => recorder.addLiveRun(started, response.status >= 500);
+    response.onSettled = () => whenOutcomeKnown(context, (failed) => recorder.addLiveRun(started, failed));
     return runPort(args, context);
   }
 

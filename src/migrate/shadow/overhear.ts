@@ -1,7 +1,7 @@
-import { catchesAll } from '../../dispatch/catchall.js';
 import { ChunkStream } from '../../dispatch/chunk-stream.js';
 import type { Context } from '../../http/context.js';
 import type { Answer } from '../compare/answer.js';
+import { isLeftToHost } from '../host/pass-on.js';
 import { BodyCopy, bounded, fromWire, hasNoBody, headOf, NO_BODY } from './answers.js';
 
 /** Hears how the legacy side answers the client. */
@@ -33,9 +33,4 @@ export function overhear(context: Context, listener: LegacyListener): void {
     body.overhear = undefined;
     end(copy.bytes());
   };
-}
-
-/** The host answers, out of our sight, a request that is given back or an error that the app does not catch. */
-function isLeftToHost({ request, response: { status, body } }: Context): boolean {
-  return Boolean(request.givenBack) || (status === 500 && body === '' && !catchesAll(request));
 }

@@ -149,6 +149,8 @@ export class ShadowRun implements LegacyListener {
   private judge(): Awaitable<Finding> {
     const { plan, edits } = this;
     const { evidence, secondTry } = plan;
+    // The host's error middleware would write the port's answer, so the status is all that is known of it.
+    if (this.copy.statusLeftToHost === this.legacy!.status) return 'incomplete';
     const asLegacy = (answer: Answer) => (edits && !plan.isHost ? edits.applyTo(answer) : answer);
     const port = edits && typeof this.port === 'object' ? edits.applyTo(this.port) : this.port!;
     const facts = {
