@@ -67,7 +67,7 @@ test("a helper can hand a template's function to Array.map", () => {
   expect(render('{{each(lambda n: n * 2)}}', { each: (change) => [1, 2].map(change) })).toBe('[2, 4]');
 });
 
-test("an iterator steps by its method too, under Python 3's name and Python 2's", () => {
+test('an iterator steps by its method too', () => {
   const source =
     "% from itertools import cycle\n% row = cycle('ab')\n{{row.__next__()}}{{row.__next__()}}{{next(row)}}";
   expect(render(source)).toBe('aba');
