@@ -33,6 +33,8 @@ type Sink = (bytes: Buffer | null) => boolean;
 export class ChunkStream extends Readable {
   /** Hears the bytes as they go out, and `null` at the end, without holding any back. */
   overhear: ((bytes: Buffer | null) => void) | undefined;
+  /** Whether the source broke off after the status had gone out. A client that leaves is no failure. */
+  hasFailed = false;
 
   /** The declared Content-Length. Sending another amount would corrupt the next reply on the connection. */
   private expectedLength: number | undefined;
@@ -45,7 +47,6 @@ export class ChunkStream extends Readable {
   private isWanted = false;
   private isPulling = false;
   private isExhausted = false;
-  private hasFailed = false;
   private turnEndsAt = 0;
 
   private readonly scope: Scope;

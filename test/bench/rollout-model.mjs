@@ -79,9 +79,10 @@ export function simulate(scenario, seed) {
     if (client >= (CLIENTS * percent) / 100) {
       rollout.addRun('legacy', fails(legacy));
       if (percent > 0) return;
-      rollout.addShadowRun(fails(port));
+      const hasPortFailed = fails(port);
+      rollout.addRun('port', hasPortFailed);
       if (random() < differs) rollout.addDifference();
-      else rollout.addMatch();
+      else rollout.addMatch(!hasPortFailed);
       return;
     }
     const run = rollout.begin();

@@ -77,14 +77,23 @@ describe('verdicts', () => {
     expect(status().verdict).toBe('collecting');
   });
 
-  test('error pages that match prove nothing', async () => {
-    const { sides, call, status } = await rollingOut();
+  test('answers that were not compared do not make up for error pages', async () => {
+    const { sides, call, status } = await rollingOut({ maxBody: 1000 });
+    Object.assign(sides, { legacy: () => 'a'.repeat(2000), port: () => 'b'.repeat(2000) });
+    await call(3);
     Object.assign(sides, { legacy: fail, port: fail });
+    await call(3);
+    expect(status()).toMatchObject({ mode: 'shadow', matches: 3, skipped: { size: 3 } });
+  });
+
+  test.each([401, 404, 500])('pages of status %i that match prove nothing', async (code) => {
+    const { sides, call, status } = await rollingOut();
+    Object.assign(sides, { legacy: () => abort(code), port: () => abort(code) });
     await call(6);
     expect(status()).toMatchObject({
       mode: 'shadow',
       matches: 6,
-      reason: expect.stringMatching(/server errors/),
+      reason: expect.stringMatching(/errors on both sides/),
     });
   });
 
@@ -150,6 +159,38 @@ describe('auto', () => {
     await call(3);
     sides.port = () => Promise.reject(new Error('Broken'));
     await callUntil('rolled-back');
+  });
+
+  test.each([
+    ['the port', ['port'], 'rolled-back'],
+    ['both sides', ['port', 'legacy'], 'ready'],
+  ])('bodies that %s break off count as failures', async (_name, breaking, verdict) => {
+    const { sides, call, status } = await rollingOut({ steps: [99.99, 100] });
+    await call(3);
+    for (const side of breaking) {
+      sides[side] = function* () {
+        yield 'sa';
+        throw new Error('Broken');
+      };
+    }
+    for (let calls = 0; calls < 40; calls++) await Promise.allSettled([call()]);
+    expect(status().verdict).toBe(verdict);
+    expect(status().percent).toBeLessThan(100);
+  });
+
+  test('a stream that outlasts migrate.timeout is a good answer', async () => {
+    const { app, base, sides, call, status } = await rollingOut({ steps: [99.99, 100] });
+    await call(3);
+    app.config.set('migrate.timeout', 200);
+    const { opened, open } = gate();
+    sides.port = async function* () {
+      yield 'sa';
+      yield await opened;
+    };
+    const replies = await Promise.all(Array.from({ length: 5 }, () => fetch(base)));
+    await eventually(() => expect(status().percent).toBe(100));
+    open('me');
+    expect(await Promise.all(replies.map((reply) => reply.text()))).toEqual(Array(5).fill('same'));
   });
 
   test('counts a port that hangs as failing', async () => {
@@ -295,6 +336,17 @@ describe('people', () => {
     expect(status()).toMatchObject({ mode: 'shadow', auto: true, verdict: 'collecting' });
   });
 
+  test('a difference that is found while a person has set the shadow is not forgotten with the report', async () => {
+    const { migration, sides, call, status } = await rollingOut();
+    await call(3);
+    await migration.setMode('home', 'shadow');
+    sides.port = () => 'other';
+    await call();
+    migration.resetReport();
+    await migration.setMode('home', null);
+    expect(status()).toMatchObject({ mode: 'shadow', auto: true });
+  });
+
   test('setMode beats the config, by name or by rule, until it is cleared', async () => {
     const { app, migration, sides, call, changes, heard } = await rollingOut(
       {},
@@ -319,6 +371,7 @@ describe('people', () => {
   test('a mistake in setMode changes nothing, and says what would do', async () => {
     const { migration, status } = await rollingOut();
     await expect(migration.setMode('hmoe', 'legacy')).rejects.toThrow(/'hmoe'.*GET \/, home/);
+    await expect(migration.setMode('hmoe', null)).rejects.toThrow(/'hmoe'/);
     await expect(migration.setMode('home', 'off')).rejects.toThrow(/auto, live, legacy or shadow/);
     await expect(migration.setMode('home', 'live', { percent: 101 })).rejects.toThrow(/0 to 100/);
     expect(status().overridden).toBe(false);

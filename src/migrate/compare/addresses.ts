@@ -11,7 +11,7 @@ const SPELLINGS: readonly ((base: string) => string)[] = [
   (base) => base.replaceAll('/', '\\/'),
 ];
 
-export type Mask = (text: string) => string;
+type Mask = (text: string) => string;
 
 const masks = new WeakMap<Facts, Record<Side, Mask>>();
 
@@ -23,6 +23,26 @@ export function addressMasks(facts: Facts): Record<Side, Mask> {
     masks.set(facts, found);
   }
   return found;
+}
+
+/**
+ * Whether the port names the bare origin, out of its mount, in more places than the legacy side. A legacy service
+ * may not know of the prefix, but a port's link without it leads elsewhere.
+ */
+export function dropsPrefix(legacy: string, port: string, facts: Facts): boolean {
+  const [mount] = basesOf(facts, 'port');
+  if (!mount || basePath(mount) === '') return false;
+  const linksOut = (text: string) =>
+    SPELLINGS.reduce(
+      (count, spell) =>
+        count + countIn(text, spell(mount.origin)) - countIn(text, spell(mount.origin + basePath(mount))),
+      0,
+    );
+  return linksOut(port) > linksOut(legacy);
+}
+
+function countIn(text: string, part: string): number {
+  return text.split(part).length - 1;
 }
 
 function basesOf({ addresses }: Facts, side: Side): URL[] {

@@ -40,7 +40,7 @@ function describe(pair: Pair, redaction: Redaction): Difference {
 function preview(value: unknown, redaction: Redaction, room = MAX_TEXT + 1): string {
   const number = numberText(value);
   if (number !== undefined) return redaction.text(number);
-  if (typeof value === 'string') return JSON.stringify(redaction.text(value));
+  if (typeof value === 'string') return JSON.stringify(redaction.line(value));
   if (!isContainer(value)) return String(value);
   const isArray = Array.isArray(value);
   let text = isArray ? '[' : '{';

@@ -1,4 +1,4 @@
-import { addressMasks } from './addresses.js';
+import { addressMasks, dropsPrefix } from './addresses.js';
 import { clipPair, type Difference, MAX_DIFFERENCES } from './difference.js';
 import type { Terms } from './rules.js';
 import { maskNoisyWords } from './word-noise.js';
@@ -18,7 +18,7 @@ export function isSameText(legacy: string, port: string, terms: Terms): boolean 
   const [old, ported] = [maskIgnored(legacy, terms), maskIgnored(port, terms)];
   if (old === ported) return true;
   const masks = addressMasks(terms);
-  return masks.legacy(old) === masks.port(ported);
+  return masks.legacy(old) === masks.port(ported) && !dropsPrefix(old, ported, terms);
 }
 
 /** Compares by line. A line that is added or removed counts once, and does not shift the rest. */
@@ -31,7 +31,8 @@ export function compareText(legacyText: string, portText: string, terms: Terms):
   const [legacy, port] = [old.split('\n'), ported.split('\n')];
   const [ownLegacy, ownPort] = [masks.legacy(old).split('\n'), masks.port(ported).split('\n')];
   const agree: Agreement = (left, right) =>
-    legacy[left] === port[right] || ownLegacy[left] === ownPort[right];
+    legacy[left] === port[right] ||
+    (ownLegacy[left] === ownPort[right] && !dropsPrefix(legacy[left]!, port[right]!, terms));
   const found = differingLines(legacy.length, port.length, agree);
   if (found.length === 0) return [];
 
@@ -41,11 +42,14 @@ export function compareText(legacyText: string, portText: string, terms: Terms):
   const [shownLegacy, shownPort] = [shown(legacyText), shown(portText)];
   const show = (lines: string[], index: number | undefined) =>
     index === undefined ? undefined : redaction.line(lines[index] ?? '');
-  return found.map(([left, right]) => ({
-    kind: 'text',
-    where: `line ${(left ?? right!) + 1}`,
-    ...clipPair(show(shownLegacy, left), show(shownPort, right)),
-  }));
+  return found.map(([left, right]) => {
+    const [one, other] = [show(shownLegacy, left), show(shownPort, right)];
+    return {
+      kind: 'text',
+      where: `line ${(left ?? right!) + 1}`,
+      ...clipPair(one, one === other ? `${other} (with another redacted value)` : other),
+    };
+  });
 }
 
 /** Pairs of indexes. A line that one side lacks has none there. */

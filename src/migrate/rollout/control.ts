@@ -95,9 +95,11 @@ export class Control implements Overseer, Member {
     const choice = toChoice(name, mode, percent);
     const target = toTarget(name);
     const ownTargets = this.routes().flatMap(({ route, rule }) => targetsOf({ ...route, rule }));
-    if (choice.mode && !ownTargets.includes(target)) await this.checkTarget(name, ownTargets);
     // Until the store has answered once, this machine's clock may rank the new mode before an older one.
     if (this.fleet?.isJoining) await this.trySync();
+    // The mode of a route that has since been removed can still be cleared.
+    const isClearable = !choice.mode && this.overrides.replicas.has(target);
+    if (!isClearable && !ownTargets.includes(target)) await this.checkTarget(name, ownTargets);
     this.reviewAll();
     this.overrides.set(target, choice, this.now());
     this.reviewAll();

@@ -100,7 +100,7 @@ export class MigratedRoute implements Ledger {
     this.announceChange(setting);
     if (setting !== 'auto') return;
     const rules = this.rules();
-    this.rollout.failOverdueRuns(rules);
+    this.rollout.endOverdueRuns(rules);
     this.rollout.guard(rules, this.override.setAt);
     if (mayPromote) this.rollout.promote(rules);
     this.announceChange(setting);

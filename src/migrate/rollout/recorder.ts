@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
-import type { BaseRequest } from '../../http/request.js';
+import { ChunkStream } from '../../dispatch/chunk-stream.js';
+import type { Context } from '../../http/context.js';
 import type { Evidence } from '../evidence.js';
 import type { Diff, SkipReason } from '../report/report.js';
 import type { Tally } from '../report/tally.js';
@@ -27,7 +28,7 @@ export class Recorder implements Evidence {
 
   addShadowRun(started: number, failed: boolean): void {
     this.ledger.tally.port.add(started, failed);
-    this.ledger.rollout.addShadowRun(failed);
+    this.ledger.rollout.addRun('port', failed);
   }
 
   /** The port has answered a client. */
@@ -41,9 +42,9 @@ export class Recorder implements Evidence {
     this.ledger.tally.refusals++;
   }
 
-  addMatch(): void {
+  addMatch(isSuccess: boolean): void {
     this.ledger.tally.matches++;
-    this.ledger.rollout.addMatch();
+    this.ledger.rollout.addMatch(isSuccess);
   }
 
   addDiff(diff: Diff): void {
@@ -65,7 +66,7 @@ export class AutoRecorder extends Recorder {
   /** `run` is given for a client in the live port's share. */
   constructor(
     ledger: Ledger,
-    private readonly request: BaseRequest,
+    private readonly context: Context,
     private readonly run?: Run,
   ) {
     super(ledger);
@@ -73,13 +74,15 @@ export class AutoRecorder extends Recorder {
 
   override addLegacyRun(started: number, failed: boolean): void {
     super.addLegacyRun(started, failed);
-    if (this.run) this.finish(this.outcomeOf(failed));
-    else this.ledger.rollout.addRun('legacy', this.outcomeOf(failed) === 'failed');
+    this.whenKnown(failed, (outcome) => {
+      if (this.run) this.finish(outcome);
+      else this.ledger.rollout.addRun('legacy', outcome === 'failed');
+    });
   }
 
   override addLiveRun(started: number, failed: boolean): void {
     super.addLiveRun(started, failed);
-    this.finish(this.outcomeOf(failed));
+    this.whenKnown(failed, (outcome) => this.finish(outcome));
   }
 
   override addRefusal(): void {
@@ -87,8 +90,8 @@ export class AutoRecorder extends Recorder {
     this.finish('refused');
   }
 
-  override addMatch(): void {
-    super.addMatch();
+  override addMatch(isSuccess: boolean): void {
+    super.addMatch(isSuccess);
     this.ledger.review();
   }
 
@@ -97,11 +100,21 @@ export class AutoRecorder extends Recorder {
     this.ledger.review();
   }
 
-  /** A side that hangs until its client gives up ends with no 5xx, but has failed that client. */
-  private outcomeOf(failed: boolean): Outcome {
-    const { req, res } = this.request.native;
+  /** A side also fails its client without a 5xx: by hanging until the client gives up, or by breaking off. */
+  private whenKnown(failed: boolean, listener: (outcome: Outcome) => void): void {
+    const { request, response } = this.context;
+    const { req, res } = request.native;
     const socket: Socket | null = res.socket ?? req.socket;
-    return failed || socket?.destroyed ? 'failed' : 'good';
+    if (failed || socket?.destroyed) return listener('failed');
+    const stream = response.body instanceof ChunkStream ? response.body : undefined;
+    if (!stream && !request.givenBack) return listener('good');
+
+    if (this.run) this.run.isStreaming = true;
+    request.lifetime.onClose(() => {
+      // Of the host's answer, we can only see that it was not finished.
+      const hasBrokenOff = stream ? stream.hasFailed : !res.writableEnded;
+      listener(hasBrokenOff ? 'failed' : 'good');
+    });
   }
 
   private finish(outcome: Outcome): void {

@@ -63,32 +63,30 @@ export class Rollout {
     };
   }
 
-  /** In an outage two error pages match, and prove nothing. So half of the streak must be good answers. */
+  /** Two error pages match in an outage, or behind a guard, and prove nothing. So half must be successes. */
   isProven(minMatches: number): boolean {
-    return this.streak >= minMatches && this.comparisons.count('goodRuns') >= minMatches / 2;
+    return this.streak >= minMatches && this.comparisons.count('successes') >= minMatches / 2;
   }
 
   stepEndsAt({ stepSeconds }: Rules): number {
     return Math.max(this.stage.value.since, this.pausedAt) + stepSeconds * 1000;
   }
 
-  addMatch(): void {
+  addMatch(isSuccess: boolean): void {
     this.comparisons.add('streak');
+    if (isSuccess) this.comparisons.add('successes');
   }
 
   addDifference(): void {
     this.comparisons.add('differences');
     this.comparisons.reset('streak');
-    this.comparisons.reset('goodRuns');
+    this.comparisons.reset('successes');
+    // In any mode, so that `auto` does not resume at a step that the port has since forfeited.
+    if (this.stage.value.percent > 0) this.setBack();
   }
 
   forgetComparisons(): void {
-    for (const name of ['streak', 'goodRuns', 'differences']) this.comparisons.reset(name);
-  }
-
-  addShadowRun(failed: boolean): void {
-    if (!failed) this.comparisons.add('goodRuns');
-    this.addRun('port', failed);
+    for (const name of ['streak', 'successes', 'differences']) this.comparisons.reset(name);
   }
 
   /** Counts towards the usual failure rate. */
@@ -125,12 +123,12 @@ export class Rollout {
     if (!failed && run.percent === percent) this.stage.add('answers');
   }
 
-  /** A port that hangs never fails by itself. */
-  failOverdueRuns({ timeout }: Rules): void {
+  /** A port that hangs never fails by itself, and an event stream never ends. */
+  endOverdueRuns({ timeout }: Rules): void {
     const deadline = this.surroundings.now() - timeout;
     for (const run of this.running) {
       if (run.started > deadline) break;
-      this.finish(run, 'failed');
+      this.finish(run, run.isStreaming ? 'good' : 'failed');
     }
   }
 
@@ -150,8 +148,7 @@ export class Rollout {
     const stage = this.stage.value;
     if (stage.percent === 0) return;
     if (this.differences > stage.knownDifferences) {
-      const { restarts, setbacks, trials } = stage;
-      this.stage.replace({ ...FIRST_STAGE, restarts, setbacks: setbacks + 1, trials });
+      this.setBack();
     } else if (stage.isOnTrial) {
       const finding = judge(this.pairs, stage.trials);
       if (finding === 'convicted') this.rollBack(lastSetAt);
@@ -192,6 +189,11 @@ export class Rollout {
     const legacy = { calls: stage.count('legacyCalls'), errors: stage.count('legacyErrors') };
     if (stage.value.percent > 0 && legacy.calls < MIN_BASELINE_CALLS) return stage.value.usualRate;
     return usualRateOf(legacy, { calls: stage.count('portCalls'), errors: stage.count('portErrors') });
+  }
+
+  private setBack(): void {
+    const { restarts, setbacks, trials } = this.stage.value;
+    this.stage.replace({ ...FIRST_STAGE, restarts, setbacks: setbacks + 1, trials });
   }
 
   private rollBack(lastSetAt: number): void {

@@ -28,7 +28,7 @@ export function switchOf(
   }
 
   return (setting, args, context) => {
-    const recorder = setting === 'auto' ? new AutoRecorder(route, context.request) : route.recorder;
+    const recorder = setting === 'auto' ? new AutoRecorder(route, context) : route.recorder;
     const mode = route.modeUnder(setting);
     if (mode === 'legacy') return runLegacy(args, context, recorder);
 
@@ -41,7 +41,7 @@ export function switchOf(
     if (setting !== 'auto') return servePort(args, context, recorder);
 
     const run = route.rollout.begin();
-    const follower = new AutoRecorder(route, context.request, run);
+    const follower = new AutoRecorder(route, context, run);
     return run.side === 'port' ? servePort(args, context, follower) : runLegacy(args, context, follower);
   };
 }

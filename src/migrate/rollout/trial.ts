@@ -6,6 +6,8 @@ export interface Run {
   readonly started: number;
   /** The step at which it began. */
   readonly percent: number;
+  /** Whether its answer has begun well, and is still being sent. */
+  isStreaming?: boolean;
   outcome: Outcome | undefined;
 }
 

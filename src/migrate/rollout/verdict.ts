@@ -95,7 +95,7 @@ function judgeComparisons(facts: Facts): Judgement {
     };
   }
   if (streak >= rules.minMatches)
-    return { verdict: 'collecting', reason: 'The answers match, but most are server errors on both sides.' };
+    return { verdict: 'collecting', reason: 'The answers match, but most are errors on both sides.' };
   if (differences > 0) {
     const reason = `${counted(differences, 'comparison')} differed. Since the latest: ${progress}.`;
     return { verdict: 'differs', reason };

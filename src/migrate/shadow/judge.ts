@@ -10,7 +10,8 @@ import { Redaction } from '../compare/redaction.js';
 import type { Rules, Terms } from '../compare/rules.js';
 import type { Diff, SkipReason } from '../report/report.js';
 
-export type Finding = 'match' | SkipReason | Diff;
+/** `same error` is a match with a status from 400 up. */
+export type Finding = 'match' | 'same error' | SkipReason | Diff;
 
 /** What a judge must know of a request, beside the answers. */
 export interface Case {
@@ -46,6 +47,7 @@ export class Judge {
     this.url = scriptPath(scope) + this.target;
     const seen = () => [
       ...request.headers.allItems(),
+      ...Object.entries(request.urlArgs ?? {}).map(([name, value]) => [name, String(value)] as const),
       ...legacy.headers,
       ...(typeof port === 'string' ? [] : port.headers),
     ];
@@ -63,7 +65,8 @@ export class Judge {
     return andThen(compareAnswers(legacy, port, this.terms()), ({ differences, whole }) => {
       if (differences.length + this.otherDifferences.length > 0)
         return this.toDiff([...differences, ...this.otherDifferences]);
-      return whole ? 'match' : 'size';
+      if (!whole) return 'size';
+      return legacy.status < 400 ? 'match' : 'same error';
     });
   }
 
@@ -85,7 +88,9 @@ export class Judge {
   private addresses() {
     const { request, scope, service } = this.facts;
     const { scheme, host } = request.urlparts;
-    const front = [`${scheme}://${host}${scriptPath(scope)}`, `${scheme}://${host}`];
+    const mount = `${scheme}://${host}${scriptPath(scope)}`;
+    // Only a service, which does not know of the prefix, may leave it out.
+    const front = service ? [mount, `${scheme}://${host}`] : [mount];
     return { legacy: service?.startsWith('http') ? [...front, service] : front, port: front };
   }
 
