@@ -79,8 +79,13 @@ function* remarksOnSides(tally: Tally, { port }: ReplayOptions): Generator<strin
 
 /** Why finding no difference would say nothing about a port. */
 function whyNothingIsProved(tally: Tally, options: ReplayOptions, flags: CompareFlags): string | undefined {
-  const { answered, fromPort, counts, portedAtLegacy } = tally;
+  const { answered, fromPort, counts, portedAtLegacy, hasMigration } = tally;
   if (answered === 0) return undefined;
+  const isOneService = options.legacy.href === options.port.href;
+  if (!hasMigration && flags.askPorts)
+    return 'No port was compared: no request reached a migration. Check the prefix in the URL, and whether a login turns the requests away.';
+  if (!hasMigration && isOneService && counts.different === 0 && !flags.allowForwarded)
+    return "The service was compared with itself. Give the legacy service's URL, and then the port's.";
   if (fromPort === 0 && !flags.allowForwarded) {
     const remedy = flags.askPorts
       ? 'Replay requests for a ported route'
@@ -90,7 +95,7 @@ function whyNothingIsProved(tally: Tally, options: ReplayOptions, flags: Compare
   // Two services may both be ports, such as two releases.
   if (fromPort > 0 && portedAtLegacy >= fromPort) {
     if (flags.askPorts) return 'Each port was compared with itself, since its route has no legacy side.';
-    if (options.legacy.href === options.port.href)
+    if (isOneService)
       return "Each port was compared with itself. Give the legacy service's own URL, or use --ask-ports.";
   }
   return counts.partial === answered ? 'No body was compared.' : undefined;

@@ -60,6 +60,22 @@ test('a port without a legacy side is not held against itself', async () => {
   expect([code, output]).toEqual([2, expect.stringContaining('no legacy side')]);
 });
 
+test.each([
+  [[], 'compared with itself'],
+  [['--ask-ports'], 'no request reached a migration'],
+])('a service without a migration, given as both URLs with %j, proves nothing', async (flags, reason) => {
+  const { url } = await legacyService();
+  const { code, output } = await runToEnd(
+    process.execPath,
+    [cli, 'compare', 'requests', url, url, ...flags],
+    {
+      cwd: tempFolder({ requests: '/a' }),
+      env: { BOTTLE_COMPARE_SECRET: secret },
+    },
+  );
+  expect([code, output]).toEqual([2, expect.stringContaining(reason)]);
+});
+
 test('a wrong secret ends the run, and says what to check', async () => {
   const { compare } = await front();
   const { code, output } = await compare('/good\n'.repeat(9), ['--ask-ports'], { given: 'another' });
