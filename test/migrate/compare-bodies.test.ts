@@ -1,7 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { isCompactFormOf } from '#src/migrate/compare/json-values';
 import { noiseOf, places } from './compare-support.js';
 
 const html = (body) => ({ type: 'text/html', body });
@@ -45,14 +44,15 @@ describe('decoding loses no difference', () => {
     expect(await places(legacy, port)).toEqual([where]);
   });
 
-  test('the compact form of JSON has the same value', () => {
+  test('the compact form of JSON has the same value', async () => {
     const text = fc.string({ unit: fc.constantFrom(' ', '"', '\\', ',') });
-    const property = fc.property(fc.array(text), (strings) => {
+    const property = fc.asyncProperty(fc.array(text), async (strings) => {
       const spaced = `[${strings.map((each) => JSON.stringify(each)).join(', ')}]`;
-      expect(isCompactFormOf(spaced, JSON.stringify(strings))).toBe(true);
-      expect(isCompactFormOf(spaced, spaced.replaceAll(' ', ''))).toBe(!strings.join().includes(' '));
+      expect(await places({ body: spaced }, { body: strings })).toEqual([]);
+      const lost = await places({ body: spaced }, { body: spaced.replaceAll(' ', '') });
+      expect(lost.length > 0).toBe(strings.join().includes(' '));
     });
-    fc.assert(property);
+    await fc.assert(property);
   });
 
   test.each([

@@ -24,6 +24,7 @@ test.each([
   [['Server: gunicorn', 'Date: Mon, 21 Dec 2026 12:00:00 GMT', 'Connection: close'], 'X-Powered-By: Express'],
   ['X-Request-Id: 1', 'X-Request-Id: 2'],
   ['Cache-Control: private, max-age=5', ['Cache-Control: Max-Age=5', 'Cache-Control: private']],
+  [['Link: <b>', 'Link: <a>'], 'Link: <b>, <a>'],
   ['Allow: GET,POST', 'Allow: POST, GET'],
   ['Vary: Origin', 'Vary: Accept-Encoding, origin'],
   [
@@ -56,7 +57,11 @@ test.each([
   ["Content-Security-Policy: script-src 'nonce-a'", "Content-Security-Policy: script-src 'unsafe-inline'"],
   ['Access-Control-Allow-Methods: PATCH', 'Access-Control-Allow-Methods: patch'],
   ['ETag: "v1"', 'ETag: "v2"'],
+  ['X-CSRF-Token: a', 'X-CSRF-Token: undefined'],
   ['ETag: W/"v1"', []],
+  ['ETag: "article-17-rev-3"', 'ETag: "article-17-rev-4"'],
+  [['Referrer-Policy: origin', 'Referrer-Policy: unsafe-url'], 'Referrer-Policy: unsafe-url, origin'],
+  ["Content-Security-Policy: script-src 'nonce-a'", "Content-Security-Policy: script-src 'nonce-undefined'"],
   [`Expires: ${inSeconds(3600)}`, `Expires: ${inSeconds(7200)}`],
   ['Location: /next', 'Location: http://127.0.0.1:3000/next'],
   ['Location: /next', 'Location: https://other.test/api/next'],
@@ -91,6 +96,11 @@ describe('cookies', () => {
     ['sid=a', 'sid=undefined'],
     ['theme=dark', 'theme=light'],
     ['user_id=1', 'user_id=2'],
+    ['sid=a', 'sid=[object Object]'],
+    ['has_session=true', 'has_session=false'],
+    ['last=/products/12', 'last=/products/13'],
+    ['user=ada1@shop.test', 'user=bob2@shop.test'],
+    ['until=2026-01-31', 'until=2026-02-01'],
     ['next=/account/settings', 'next=/account/overview'],
   ])('%j does not do what %j does', async (legacy, port) => {
     expect(await cookies(legacy, port)).toEqual(['set-cookie']);

@@ -42,7 +42,9 @@ export function compareAnswers(legacy: Answer, port: Answer, terms: Terms): Awai
       ...difference,
       where: 'error message',
     }));
-    return conclude(withoutPageHeaders(legacy), withoutPageHeaders(port), terms, inMessage);
+    // A client that has been getting JSON cannot read a page.
+    if (isJsonType(old.type) && !isJsonType(ported.type)) return conclude(legacy, port, terms, inMessage);
+    return conclude(...withoutPageHeaders(legacy, port), terms, inMessage);
   });
 }
 
@@ -69,8 +71,7 @@ function compareWithoutBodies(legacy: Answer, port: Answer, terms: Terms): Compa
   const isEmpty = legacy.status === 204 || legacy.status === 304;
   // A streamed answer declares no length, and then the client learns nothing that could be wrong.
   if (!old || !ported || old === ported || isLeftToRules || isEmpty) return conclude(legacy, port, terms, []);
-  if (mayBeErrorPages(legacy, port))
-    return conclude(withoutPageHeaders(legacy), withoutPageHeaders(port), terms, undefined);
+  if (mayBeErrorPages(legacy, port)) return conclude(...withoutPageHeaders(legacy, port), terms, undefined);
 
   const areComparable = codingOf(legacy) === '' && codingOf(port) === '';
   if (!areComparable || mayBeSameContent(legacy, Number(old), Number(ported), terms))

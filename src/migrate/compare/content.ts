@@ -8,7 +8,7 @@ import { HTTPError } from '../../http/response.js';
 import type { Awaitable } from '../../util/awaitable.js';
 import { charsetFromBom, decodeText, isKnownCharset, isUtf8Label } from '../../util/charset.js';
 import { type Answer, contentTypeOf, headerValues } from './answer.js';
-import { isCompactFormOf, parseJson } from './json-values.js';
+import { parseJson } from './json-values.js';
 
 export interface Content {
   /** Decompressed. */
@@ -77,10 +77,9 @@ function textOf(bytes: Buffer, type: string): string | undefined {
 /** The values of two bodies, if both are JSON and are meant as such. */
 export function jsonOf(first: Content, second: Content): [unknown, unknown] | undefined {
   if (!isMeantAsJson(first) && !isMeantAsJson(second)) return undefined;
-  const [text, otherText] = [first.text ?? '', second.text ?? ''];
-  const one = parseJson(text);
+  const one = parseJson(first.text ?? '');
   if (one === undefined) return undefined;
-  const other = isCompactFormOf(text, otherText) ? one : parseJson(otherText);
+  const other = parseJson(second.text ?? '');
   return other === undefined ? undefined : [one, other];
 }
 

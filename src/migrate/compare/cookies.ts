@@ -17,6 +17,11 @@ interface Cookie {
 }
 
 const FRESH_NAME = /sess|token|[cx]srf|nonce|jwt|(?:^|[^a-z])(?:sid|sig)$/i;
+/** No token, whatever the cookie is called. */
+const FLAG = /^(?:true|false|yes|no|deleted)$/i;
+/** A path, a URL, an email address or a date, which may have digits without being generated. */
+const READABLE =
+  /^(?:\/[a-z\d/_.-]*(?:\?|$)|%2F[a-z]+%2F|https?(?::|%3A)|[\w.+-]+(?:@|%40)[a-z\d.-]+$|\d{4}-\d\d-\d\d$)/;
 /** The attributes that decide whether a deletion reaches its cookie. */
 const REACH = new Set(['domain', 'path', 'partitioned']);
 
@@ -109,17 +114,20 @@ function isSameLifetime(one: Cookie, other: Cookie): boolean {
 
 function isSameValue(one: Cookie, other: Cookie, isWhole: boolean, terms: Terms): boolean {
   if (isSameText(one.value, other.value, terms)) return true;
-  if (isBlank(one) || isBlank(other)) return false;
+  if (isBlank(one.value) || isBlank(other.value)) return false;
   if (terms.noise?.has(placeOf(one))) return true;
-  return !isWhole && (FRESH_NAME.test(one.name) || (looksGenerated(one) && looksGenerated(other)));
+  if (isWhole || FLAG.test(one.value) || FLAG.test(other.value)) return false;
+  return FRESH_NAME.test(one.name) || (looksGenerated(one) && looksGenerated(other));
 }
 
-function isBlank({ value }: Cookie): boolean {
-  return /^(?:|undefined|null)$/.test(value);
+/** Nothing, or what code writes when it has no value to give. */
+export function isBlank(value: string): boolean {
+  return /^(?:|undefined|null|None|NaN|\[object[ %]\w+\])$/.test(value);
 }
 
 /** An identifier, a signature or a time, unlike `dark`, `en-GB`, `3` or `/account/settings`. */
 function looksGenerated({ value }: Cookie): boolean {
+  if (READABLE.test(value)) return false;
   return (
     (value.length >= 8 && /\d/.test(value)) ||
     (value.length >= 16 && /[A-Z].*[A-Z].*[A-Z]|^[a-f]+$/.test(value))

@@ -1,4 +1,4 @@
-// Bottle's default error page and ours say the same in other markup.
+// The default error pages of Bottle, Express and this package say the same in other markup.
 import { isJsonType, mediaTypeOf } from '../../http/media-type.js';
 import { HTTP_CODES } from '../../http/status.js';
 import { isPlainObject } from '../../util/objects.js';
@@ -11,9 +11,20 @@ const TRACES = String.raw`(?:<h2>\w+:?</h2>\s*<pre>[^<]*</pre>\s*)*`;
 const PAGES = [
   String.raw`<!DOCTYPE HTML PUBLIC "[^"]*">\s*<html>\s*<head>\s*<title>Error: [^<]*</title>\s*<style[^>]*>[^<]*</style>\s*</head>\s*<body>\s*<h1>[^<]*</h1>\s*<p>[^<]*<tt>[^<]*</tt>[^<]*</p>\s*<pre>([^<]*)</pre>\s*${TRACES}</body>`,
   String.raw`<!doctype html>\s*<html lang="en">\s*<meta charset="utf-8">\s*<title>\d{3}[^<]*</title>\s*<h1>[^<]*</h1>\s*<pre>([^<]*)</pre>\s*${TRACES}`,
+  // Outside production, Express shows the error's stack: its name and message, and then the calls.
+  String.raw`<!DOCTYPE html>\s*<html lang="en">\s*<head>\s*<meta charset="utf-8">\s*<title>Error</title>\s*</head>\s*<body>\s*<pre>(?:\w*Error: )?([^<]*)(?:<br> &nbsp; &nbsp;at [^<]*)*</pre>\s*</body>`,
 ].map((page) => new RegExp(String.raw`^\s*${page}\s*</html>\s*$`));
 
-const ENTITIES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', '#039': "'", '#39': "'" };
+const PAGE_HEADERS = ['content-type', 'content-length', 'vary'];
+const ENTITIES: Record<string, string> = {
+  amp: '&',
+  lt: '<',
+  gt: '>',
+  quot: '"',
+  nbsp: ' ',
+  '#039': "'",
+  '#39': "'",
+};
 
 /** The message of a default error page, or `undefined` for any other answer. */
 export function errorMessageOf(answer: Answer, { type, text }: Content): string | undefined {
@@ -34,8 +45,17 @@ export function mayBeErrorPages(legacy: Answer, port: Answer): boolean {
 }
 
 /** Takes out what comes with the page, and not from the route: ours is JSON for a client that prefers it. */
-export function withoutPageHeaders(answer: Answer): Answer {
-  const headers = answer.headers.filter(([name]) => !/^(?:content-type|content-length|vary)$/.test(name));
+export function withoutPageHeaders(legacy: Answer, port: Answer): [legacy: Answer, port: Answer] {
+  // Express puts its own security headers on its page, over those of any middleware.
+  const isExpress = legacy.body?.includes('<title>Error</title>');
+  const names = isExpress
+    ? [...PAGE_HEADERS, 'content-security-policy', 'x-content-type-options']
+    : PAGE_HEADERS;
+  return [without(names, legacy), without(names, port)];
+}
+
+function without(names: readonly string[], answer: Answer): Answer {
+  const headers = answer.headers.filter(([name]) => !names.includes(name));
   const vary = listItems(headerValues(answer, 'vary')).filter((name) => name !== 'accept');
   return { ...answer, headers: [...headers, ...vary.map((name) => ['vary', name] as const)] };
 }

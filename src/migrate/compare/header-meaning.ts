@@ -21,6 +21,8 @@ export function meaningOf(name: string, values: readonly string[], isWhole: bool
   }
   if (values.length === 0) return undefined;
   if (SETS.test(name)) return asSet(listItems(values));
+  // The order counts: of several referrer policies, browsers heed the last.
+  if (WORDS.test(name)) return values.join().toLowerCase().replaceAll(' ', '');
   // Methods are case-sensitive here.
   if (name === 'access-control-allow-methods') return asSet(values.join().split(',').map(trimmed));
   return values
@@ -34,13 +36,12 @@ function valueMeaning(name: string, value: string): string {
   if (name === 'content-disposition') return dispositionMeaning(value);
   if (name === 'strict-transport-security') return asSet(value.toLowerCase().split(';').map(trimmed));
   if (name.startsWith('content-security-policy')) return policyMeaning(value);
-  if (WORDS.test(name)) return value.toLowerCase().replaceAll(' ', '');
-  // One line with commas is the same as several lines.
   return value.trim().replace(/,\s*/g, ', ');
 }
 
 function withoutNonces(name: string, value: string): string {
-  if (name.startsWith('content-security-policy')) return value.replace(/'nonce-[^']+'/g, "'nonce'");
+  if (name.startsWith('content-security-policy'))
+    return value.replace(/'nonce-(?!undefined')[^']+'/g, "'nonce'");
   if (name.endsWith('-authenticate')) return value.replace(/\b(nonce|opaque)="[^"]+"/gi, '$1');
   return value;
 }

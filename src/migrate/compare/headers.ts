@@ -2,7 +2,7 @@
 import { HOP_BY_HOP } from '../../http/header-dict.js';
 import { resolveLocation } from './addresses.js';
 import { type Answer, headerValues } from './answer.js';
-import { compareCookies, noisyCookies } from './cookies.js';
+import { compareCookies, isBlank, noisyCookies } from './cookies.js';
 import { clipPair, type Difference } from './difference.js';
 import { isNow, isSameExpiry, momentOf } from './expiry.js';
 import { meaningOf } from './header-meaning.js';
@@ -23,6 +23,8 @@ const NOT_COUNTED = new Set([
 const FRESH = /[cx]srf|nonce|^(?:x-)?rate-?limit(?:-remaining|-reset)?$/;
 /** A hash or a file's size and time, unlike a version that the app has chosen. */
 const MADE_TAG = /[\w+/-]{12}/;
+/** Words and small numbers, as in `article-17-rev-3`. */
+const WORDED_TAG = /^(?:W\/)?"?[a-z]+(?:[-_:](?:[a-z]+|v?\d{1,7}))+"?$/;
 /** Express adds one to every answer, unasked. */
 const EXPRESS_TAG = /^W\/"[\da-f]+-[\w+/]{27}"$/;
 
@@ -99,9 +101,11 @@ function isSameHeader(name: string, pair: Pair, isWhole: boolean, terms: Terms):
   if (name === 'etag' && !isWhole && isSameValidation(old[0], ported[0])) return true;
   if (name === 'content-type' && pair.every(({ status }) => status === 204 || status === 304)) return true;
   if (old.length === 1 && ported.length === 1) {
-    if (FRESH.test(name) && !isWhole) return !old[0] === !ported[0];
+    if (FRESH.test(name) && !isWhole) return isBlank(old[0]!) === isBlank(ported[0]!);
     if (isSameDate(name, pair) || (isLocation(name) && isSameAbsoluteUrl(name, pair, terms))) return true;
   }
+  // One line with commas is the same as several lines.
+  if (old.length * ported.length > 1 && old.join(', ') === ported.join(', ')) return true;
   const [one, other] = [textOf(name, legacy, 'legacy', terms), textOf(name, port, 'port', terms)];
   if (one === undefined || other === undefined) return one === other;
   const mask = (text: string) => maskNoisyWords(text, name, terms.noise);
@@ -113,7 +117,7 @@ function isSameHeader(name: string, pair: Pair, isWhole: boolean, terms: Terms):
 function isSameValidation(legacy: string | undefined, port: string | undefined): boolean {
   if (legacy === undefined) return true;
   if (port === undefined) return EXPRESS_TAG.test(legacy);
-  return MADE_TAG.test(legacy) || MADE_TAG.test(port);
+  return [legacy, port].some((tag) => MADE_TAG.test(tag) && !WORDED_TAG.test(tag));
 }
 
 function withoutPatterns(terms: Terms): Terms {

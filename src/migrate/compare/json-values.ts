@@ -9,9 +9,6 @@ const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"?|(-?(?:\d[\d.eE+-]*|Infinity)
 const NUMBER = /^(-?)(0|[1-9]\d*)(?:\.(\d+))?(?:[eE]([+-]?\d+))?$/;
 const NOT_FINITE = /^(?:NaN|-?Infinity)$/;
 const MAX_QUICK_DEPTH = 64;
-const SPACE = 0x20;
-const QUOTE = 0x22;
-const BACKSLASH = 0x5c;
 
 export type Container = Record<string | number, unknown>;
 
@@ -22,21 +19,6 @@ export function parseJson(text: string): unknown {
   } catch {
     return undefined;
   }
-}
-
-/** Whether `compact` is this valid JSON without the spaces that Python puts in. That spares a second parse. */
-export function isCompactFormOf(json: string, compact: string): boolean {
-  let at = 0;
-  let isInString = false;
-  let isEscaped = false;
-  for (let index = 0; index < json.length; index++) {
-    const code = json.charCodeAt(index);
-    if (code === SPACE && !isInString) continue;
-    if (code !== compact.charCodeAt(at++)) return false;
-    if (code === QUOTE && !isEscaped) isInString = !isInString;
-    isEscaped = code === BACKSLASH && !isEscaped;
-  }
-  return at === compact.length;
 }
 
 function markInexact(token: string, number: string | undefined, colon: string | undefined): string {
