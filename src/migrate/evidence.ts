@@ -8,8 +8,7 @@ export interface Evidence {
   addShadowRun(started: number, failed: boolean): void;
   /** A request was not forwarded, so neither side has seen it. */
   addRefusal(): void;
-  /** `isSuccess` tells that the status is below 400. */
-  addMatch(isSuccess: boolean): void;
+  addMatch(status: number): void;
   addDiff(diff: Diff): void;
   skip(reason: SkipReason): void;
   /** The places in an answer where the legacy side has disagreed with itself. */

@@ -82,7 +82,7 @@ export function simulate(scenario, seed) {
       const hasPortFailed = fails(port);
       rollout.addRun('port', hasPortFailed);
       if (random() < differs) rollout.addDifference();
-      else rollout.addMatch(!hasPortFailed);
+      else rollout.addMatch(hasPortFailed ? 500 : 200);
       return;
     }
     const run = rollout.begin();

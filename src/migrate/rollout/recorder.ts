@@ -42,9 +42,9 @@ export class Recorder implements Evidence {
     this.ledger.tally.refusals++;
   }
 
-  addMatch(isSuccess: boolean): void {
+  addMatch(status: number): void {
     this.ledger.tally.matches++;
-    this.ledger.rollout.addMatch(isSuccess);
+    this.ledger.rollout.addMatch(status);
   }
 
   addDiff(diff: Diff): void {
@@ -90,8 +90,8 @@ export class AutoRecorder extends Recorder {
     this.finish('refused');
   }
 
-  override addMatch(isSuccess: boolean): void {
-    super.addMatch(isSuccess);
+  override addMatch(status: number): void {
+    super.addMatch(status);
     this.ledger.review();
   }
 

@@ -25,6 +25,8 @@ const ANSWERS_AFTER_TRIAL = 20;
 /** Fewer answers of the legacy side at a step do not change the usual failure rate. */
 const MIN_BASELINE_CALLS = 200;
 const MAX_FOLLOWED_RUNS = 10_000;
+/** The matches since the latest difference, and those among them with such a status. */
+const STREAK_COUNTERS = ['streak', 'below500', 'below400'];
 
 /** The evidence on one port, and the decisions of `auto`. It knows nothing of HTTP. */
 export class Rollout {
@@ -63,30 +65,35 @@ export class Rollout {
     };
   }
 
-  /** Two error pages match in an outage, or behind a guard, and prove nothing. So half must be successes. */
+  /** Two error pages match in an outage, or behind a guard, and prove nothing. So enough must be no errors. */
   isProven(minMatches: number): boolean {
-    return this.streak >= minMatches && this.comparisons.count('successes') >= minMatches / 2;
+    const { comparisons } = this;
+    return (
+      this.streak >= minMatches &&
+      comparisons.count('below500') >= minMatches / 2 &&
+      comparisons.count('below400') >= minMatches / 10
+    );
   }
 
   stepEndsAt({ stepSeconds }: Rules): number {
     return Math.max(this.stage.value.since, this.pausedAt) + stepSeconds * 1000;
   }
 
-  addMatch(isSuccess: boolean): void {
+  addMatch(status: number): void {
     this.comparisons.add('streak');
-    if (isSuccess) this.comparisons.add('successes');
+    if (status < 500) this.comparisons.add('below500');
+    if (status < 400) this.comparisons.add('below400');
   }
 
   addDifference(): void {
     this.comparisons.add('differences');
-    this.comparisons.reset('streak');
-    this.comparisons.reset('successes');
+    for (const name of STREAK_COUNTERS) this.comparisons.reset(name);
     // In any mode, so that `auto` does not resume at a step that the port has since forfeited.
     if (this.stage.value.percent > 0) this.setBack();
   }
 
   forgetComparisons(): void {
-    for (const name of ['streak', 'successes', 'differences']) this.comparisons.reset(name);
+    for (const name of [...STREAK_COUNTERS, 'differences']) this.comparisons.reset(name);
   }
 
   /** Counts towards the usual failure rate. */

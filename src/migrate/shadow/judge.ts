@@ -10,8 +10,8 @@ import { Redaction } from '../compare/redaction.js';
 import type { Rules, Terms } from '../compare/rules.js';
 import type { Diff, SkipReason } from '../report/report.js';
 
-/** `same error` is a match with a status from 400 up. */
-export type Finding = 'match' | 'same error' | SkipReason | Diff;
+/** A number is a match, and the status of both answers. */
+export type Finding = number | SkipReason | Diff;
 
 /** What a judge must know of a request, beside the answers. */
 export interface Case {
@@ -65,8 +65,7 @@ export class Judge {
     return andThen(compareAnswers(legacy, port, this.terms()), ({ differences, whole }) => {
       if (differences.length + this.otherDifferences.length > 0)
         return this.toDiff([...differences, ...this.otherDifferences]);
-      if (!whole) return 'size';
-      return legacy.status < 400 ? 'match' : 'same error';
+      return whole ? legacy.status : 'size';
     });
   }
 

@@ -163,7 +163,7 @@ export class ShadowRun implements LegacyListener {
     };
     const judge = new Judge(facts, asLegacy(this.legacy!), port, this.sessionDifferences());
     return andThen(judge.find(), (finding) => {
-      if (typeof finding === 'string' || !secondTry || typeof port === 'string') return finding;
+      if (typeof finding !== 'object' || !secondTry || typeof port === 'string') return finding;
       const learn = async (second: Answer) => evidence.learnNoise(await judge.noiseIn(asLegacy(second)));
       return secondTry.take(learn).then(() => judge.find());
     });

@@ -58,7 +58,7 @@ export class Shadows {
   }
 
   private record(finding: Finding, evidence: Evidence): unknown {
-    if (finding === 'match' || finding === 'same error') return evidence.addMatch(finding === 'match');
+    if (typeof finding === 'number') return evidence.addMatch(finding);
     if (typeof finding === 'string') return evidence.skip(finding);
     evidence.addDiff(structuredClone(finding));
     return this.onDiff?.(finding);
