@@ -145,6 +145,18 @@ test('an offer of another protocol is served as an ordinary request', async () =
   expect((await post(`http://${address}`, '/', 'text/plain', 'order', offer)).text).toBe('POST order');
 });
 
+test('the body of such an offer cannot pass for a request, behind more headers than Node keeps', async () => {
+  const { app, address } = await fronted();
+  const paths = [];
+  app.addHook('before_request', ({ request }) => void paths.push(request.path));
+  const client = await openSocket(`http://${address}`);
+  const body = 'GET /b HTTP/1.1\r\nHost: x\r\nConnection: close\r\n\r\n';
+  const offer = 'POST /a HTTP/1.1\r\nHost: x\r\nConnection: Upgrade\r\nUpgrade: h2c\r\n';
+  client.socket.write(`${offer}${'a: 1\r\n'.repeat(1100)}Content-Length: ${body.length}\r\n\r\n${body}`);
+  await client.closed;
+  expect([client.received.match(/HTTP\/1.1 \d+/g), paths]).toEqual([['HTTP/1.1 431'], []]);
+});
+
 test.each(['before', 'after'])('Socket.IO keeps working, attached %s us', async (when) => {
   const attach = (server) => {
     const allowRequest = (_req, done) => setTimeout(() => done(null, true), 20);

@@ -1,5 +1,5 @@
 // Node gives a request with an `Upgrade` header to a server's `upgrade` listeners, and not to its request handler.
-import type { IncomingMessage } from 'node:http';
+import type { Server as HttpServer, IncomingMessage } from 'node:http';
 import { Server, type Socket } from 'node:net';
 import { Server as TlsServer } from 'node:tls';
 import { inspect } from 'node:util';
@@ -12,6 +12,10 @@ export interface UpgradeOptions {
   /** Names the requests to leave to another `upgrade` listener. Needed only if that takes over 0.9 s to answer. */
   skip?: (req: IncomingMessage) => boolean;
 }
+
+/** How many of a request's headers Node keeps, unless the server's `maxHeadersCount` is set. */
+const KEPT_HEADERS = 1000;
+const TOO_MANY_HEADERS = 'HTTP/1.1 431 Request Header Fields Too Large\r\nConnection: close\r\n\r\n';
 
 /** Several migrations may share a server, and one listener serves them all. */
 const accepting = new WeakSet<Server>();
@@ -40,6 +44,7 @@ export class Upgrades {
       socket.on('error', ignore);
       process.nextTick(() => {
         if (isTaken()) return;
+        if (mayLackHeaders(server, req)) return refuseHeaders(socket);
         if (!isWebSocket(req)) return serveWithoutUpgrade(server, req, socket, head);
         const mayBeTaken = server.listenerCount('upgrade') > 1;
         new Handshake(req, socket, head, this.tunnels).serve(server, mayBeTaken ? isTaken : undefined);
@@ -63,6 +68,17 @@ function watchForTaker(socket: Socket): () => boolean {
 /** The true count, which a handshake may be hiding. */
 function bytesWritten(socket: Socket): number {
   return Reflect.get(Object.getPrototypeOf(socket) as Socket, 'bytesWritten', socket);
+}
+
+/** Node drops the headers past its limit. Without its Content-Length, a request's body would pass for the next request. */
+function mayLackHeaders(server: Server, { rawHeaders }: IncomingMessage): boolean {
+  const kept = (server as HttpServer).maxHeadersCount ?? KEPT_HEADERS;
+  return kept > 0 && rawHeaders.length / 2 >= kept;
+}
+
+function refuseHeaders(socket: Socket): void {
+  socket.write(TOO_MANY_HEADERS);
+  socket.destroySoon();
 }
 
 function isWebSocket(req: IncomingMessage): boolean {
