@@ -66,6 +66,6 @@ export function warnOnce(request: BaseRequest, mistake: string): void {
 }
 
 /** Escaped, so that a client cannot forge a line of the log. */
-function requestLine({ method, appScope }: BaseRequest): string {
+export function requestLine({ method, appScope }: BaseRequest): string {
   return `${encodeURIComponent(method.toWellFormed())} ${scriptPath(appScope)}${canonicalPath(appScope.path)}`;
 }

@@ -158,3 +158,22 @@ test.each(['plugin', 'handler', 'hook'])(
     expect((await send(await serve(app), '/')).text).toBe('LEGACY');
   },
 );
+
+test('a reply stays whole if the service closes its idle connection while the last bytes wait for the client', async () => {
+  // Just enough to fill the queue with the last byte.
+  const body = Buffer.alloc(64 * 1024);
+  const [asked, closed] = [gate(), gate()];
+  const legacy = await rawService(async (socket) => {
+    socket.write(`HTTP/1.1 200 OK\r\nContent-Length: ${body.length}\r\n\r\n`);
+    await asked.opened;
+    socket.on('close', closed.open).end(body);
+  });
+  const { app } = forwardingAll({ legacy });
+  app.addHook('after_request', async () => {
+    asked.open();
+    await closed.opened;
+  });
+  expect((await send(await serve(app), '/')).bytes.length).toBe(body.length);
+  await sleep(20);
+  expect(app.errors).toEqual([]);
+});

@@ -353,6 +353,31 @@ describe('failures', () => {
     expect(app.errors).toMatchObject([{ code: 'ECONNREFUSED' }]);
   });
 
+  test('a service that is down is logged once a minute, whatever the route', async () => {
+    const error = vi.fn();
+    const { app, migration } = forwardingAll(
+      { legacy: await stoppedService() },
+      { logger: { error, warn() {} } },
+    );
+    const base = await serve(app.get('/other', migration.forward));
+    for (const path of ['/a', '/b', '/other']) expect((await send(base, path)).status).toBe(502);
+    const later = vi.spyOn(performance, 'now').mockReturnValue(performance.now() + 61_000);
+    await send(base, '/c');
+    later.mockRestore();
+    expect(error.mock.calls).toMatchObject([
+      ['Error in GET /a', { code: 'ECONNREFUSED' }],
+      ['Error in GET /c (and 2 like it since the last entry)', { code: 'ECONNREFUSED' }],
+    ]);
+  });
+
+  test('a service that fails on some routes is logged for each', async () => {
+    const { url } = await legacyService((req) => req.socket.destroy());
+    const { app, migration } = forwardingAll({ legacy: url });
+    const base = await serve(app.get('/other', migration.forward));
+    for (const path of ['/a', '/b', '/other']) await send(base, path);
+    expect(app.errors).toHaveLength(2);
+  });
+
   test('a service that is slow with its headers gives 504', async () => {
     const { base, seen } = await proxied(() => {}, { timeout: 200 });
     expect((await send(base, '/api/x')).status).toBe(504);

@@ -48,6 +48,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
   private failure: Error | undefined;
   private toQueueError: ((error: Error) => unknown) | undefined;
   private firstPause: number | undefined;
+  private receivedBytes = 0;
   private hasReplyBegun = false;
   private isOver = false;
 
@@ -55,6 +56,11 @@ export class Exchange implements Dispatcher.DispatchHandler {
     private readonly service: Service,
     private readonly outgoing: Outgoing,
   ) {}
+
+  /** False while the service has not been reached. */
+  get hasConnected(): boolean {
+    return this.hangUp !== undefined;
+  }
 
   /** Resolves when the reply's head has come. */
   send(): Promise<ReplyHead> {
@@ -159,11 +165,14 @@ export class Exchange implements Dispatcher.DispatchHandler {
   }
 
   onData(chunk: Buffer): boolean {
+    this.receivedBytes += chunk.length;
     if (!this.queue) {
       this.early.push(chunk);
       return true;
     }
     if (this.queue.push(chunk)) return true;
+    // Paused on the last bytes, undici would take a service that closes its idle connection for one that broke off.
+    if (this.receivedBytes === Number(this.head!.headers.get('Content-Length')?.[0])) return true;
     // The service may finish while its last bytes still wait for us to read them.
     this.firstPause ??= performance.now();
     return false;

@@ -2,7 +2,6 @@
 import { ChunkStream } from '../../dispatch/chunk-stream.js';
 import { declaredLength } from '../../http/body/incoming.js';
 import type { Context } from '../../http/context.js';
-import { logError } from '../../http/log.js';
 import type { BaseRequest } from '../../http/request.js';
 import { HTTPError, type HTTPResponse } from '../../http/response.js';
 import type { Scope } from '../../http/scope.js';
@@ -19,6 +18,7 @@ import { hasOnlookers } from './onlookers.js';
 import { checkPath, isPlainPath } from './path-check.js';
 import { flatten, type OutgoingHeaders, requestHeaders } from './request-headers.js';
 import type { Service } from './service.js';
+import type { TroubleLog } from './trouble-log.js';
 
 /** nginx's code for a client that left. Nobody receives it, but hooks and logs see it. */
 const CLIENT_LEFT = '499 Client Closed Request';
@@ -32,13 +32,13 @@ export interface Forwarding {
   readonly scope: Scope;
   readonly setting: Setting;
   readonly caller: Caller;
-  onRefusal(refusal: Refusal): void;
+  readonly log: TroubleLog;
 }
 
 /** Sends the request to the legacy service, and gives its answer as soon as the head of that has come. */
 export async function forward(context: Context, forwarding: Forwarding): Promise<HTTPResponse> {
   const { request } = context;
-  const { service, scope, setting, caller } = forwarding;
+  const { service, scope, setting, caller, log } = forwarding;
   const handshake = handshakeOf(request.native.req);
   let origin: Origin;
   let headers: OutgoingHeaders;
@@ -57,7 +57,7 @@ export async function forward(context: Context, forwarding: Forwarding): Promise
         body = Buffer.isBuffer(relayed.body) ? relayed.body : await onceBegun(relayed.body);
     }
   } catch (error) {
-    if (error instanceof Refusal) forwarding.onRefusal(error);
+    if (error instanceof Refusal) log.noteRefusal(request, error);
     throw error;
   }
 
@@ -76,8 +76,12 @@ export async function forward(context: Context, forwarding: Forwarding): Promise
     request.lifetime.onClose(() => exchange.cancel());
     head = await sent;
   } catch {
-    head = await exchange.sendAgain().catch((error: unknown) => {
-      throw failure(request, error);
+    head = await exchange.sendAgain().catch((exception: Error) => {
+      // The client has broken off its upload, if the body's reader throws an answer.
+      if (exception instanceof Cancelled || exception instanceof HTTPError)
+        throw new GatewayError(CLIENT_LEFT, 'The client has left.', { exception });
+      log.noteFailure(request, exception, String(exchange.hasConnected ? request.route : service.base));
+      throw noAnswerError(exception);
     });
   }
 
@@ -122,11 +126,7 @@ function switchProtocols(answer: HTTPResponse, handshake: Handshake, { socket }:
 }
 
 /** The cause goes to the log, and the client learns nothing of the address. */
-function failure(request: BaseRequest, exception: unknown): HTTPError {
-  // The client has broken off its upload, if the body's reader throws an answer.
-  if (exception instanceof Cancelled || exception instanceof HTTPError)
-    return new GatewayError(CLIENT_LEFT, 'The client has left.', { exception });
-  logError(request, exception);
+function noAnswerError(exception: Error): GatewayError {
   return isTimeout(exception)
     ? new GatewayError(504, 'The legacy service did not answer in time.', { exception })
     : new GatewayError(502, 'The legacy service gave no valid answer.', { exception });

@@ -6,17 +6,17 @@ import type { Awaitable } from '../../util/awaitable.js';
 import { getOrCreate } from '../../util/objects.js';
 import type { Setting } from '../settings.js';
 import { type Caller, forward } from './forward.js';
-import { RefusalLog } from './refusal-log.js';
 import { Service, type ServiceOptions } from './service.js';
 import type { ForwardOptions } from './settings.js';
 import { checkCredentials } from './tls.js';
+import { TroubleLog } from './trouble-log.js';
 import { type UpgradeOptions, Upgrades } from './upgrades.js';
 
 /** One migration's connections to legacy services. */
 export class Forwarder {
   /** By address. Routes may reach one address with different options. */
   private readonly services = new Map<string, Service[]>();
-  private readonly refusals = new RefusalLog();
+  private readonly log = new TroubleLog();
   private readonly upgrades = new Upgrades();
 
   constructor(options: ForwardOptions) {
@@ -40,7 +40,7 @@ export class Forwarder {
       scope,
       setting,
       caller,
-      onRefusal: (refusal) => this.refusals.note(context.request, refusal),
+      log: this.log,
     });
   }
 
