@@ -1,4 +1,4 @@
-import { parsePath, type RoutePath } from '../routing/path.js';
+import { parsePath, percentEncode, type RoutePath } from '../routing/path.js';
 
 /** Only an origin this plain is cut off at the same place by the hosts' URL parser, and so by their guards. */
 const PLAIN_ORIGIN = /^https?:\/\/(?:[\w.-]+|\[[\da-f:.]+\])(?::\d*)?(?=\/|$)/i;
@@ -10,7 +10,13 @@ export function splitTarget(url: string): [path: string, query: string] {
   const mark = target.indexOf('?');
   const path = mark < 0 ? target : target.slice(0, mark);
   const query = mark < 0 ? '' : target.slice(mark + 1);
-  return [path[0] === '/' ? path : path.replace(PLAIN_ORIGIN, '') || '/', query];
+  if (hash < 0 && path[0] === '/') return [path, query];
+  return [asGuardsRead(path.replace(PLAIN_ORIGIN, '') || '/'), query];
+}
+
+/** Express and Koa give such a target to `url.parse`, which respells its path. A route must see what their guards saw. */
+function asGuardsRead(path: string): string {
+  return path.replaceAll('\\', '/').replace(/["'<>^`{|}]/g, percentEncode);
 }
 
 /** What is left without a leading slash is no path, and matches nothing. */
