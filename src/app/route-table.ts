@@ -8,7 +8,6 @@ import type { Rule } from '../routing/rule.js';
 import type { Args } from '../routing/types.js';
 import { BottleError } from '../util/errors.js';
 import type { Bottle } from '../bottle.js';
-import { isRelay } from './relays.js';
 import type { Route } from './route.js';
 
 export interface Mount {
@@ -53,8 +52,7 @@ export class RouteTable {
 
   add(route: Route, rule: Rule): void {
     this.ownNames.add(route.name);
-    // The other server may well take an id past 2^53, and has its own answer to a float such as 1.2.3.
-    this.insert({ rule: isRelay(route.callback) ? rule.withAnyNumber() : rule, route }, route.name);
+    this.insert({ rule, route }, route.name);
   }
 
   mount(prefixText: string, child: RouteTable): void {

@@ -5,7 +5,7 @@ import type { Reply } from '../http/host.js';
 import { BaseResponse, HTTPError } from '../http/response.js';
 import type { Scope } from '../http/scope.js';
 import type { Match } from '../routing/method-table.js';
-import { argsOf } from '../app/router.js';
+import { argsForRoute } from '../app/relays.js';
 import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
 import type { RequestHook } from '../app/hooks.js';
 import { warnOnce } from '../http/log.js';
@@ -92,7 +92,7 @@ export class Dispatch {
     const fullRule = scope.rulePrefix + route.rule;
     request.state.bottleRule = fullRule;
     this.observation?.noteRule(fullRule);
-    const args = argsOf(rule, match.values);
+    const args = argsForRoute(match, request);
     request.urlArgs = scope.prefixArgs ? { ...scope.prefixArgs, ...args } : args;
     return route.call(request.urlArgs, this.context);
   }

@@ -1,6 +1,6 @@
 import type { Server } from 'node:net';
 import type { PluginObject } from '../app/plugins.js';
-import { isRelay, markAsRelay } from '../app/relays.js';
+import { isRelay, markAsRelay, markAsRelaying, rejectionOf } from '../app/relays.js';
 import type { Route } from '../app/route.js';
 import type { Handler } from '../app/types.js';
 import { layersOf } from '../app/wraps.js';
@@ -52,6 +52,7 @@ export class Migration implements PluginObject {
       this.forward,
       (route, app) => typeof this.#settings.get('legacy', route, app.config) === 'string',
     );
+    markAsRelaying(this, (route) => this.#maySendAway(route));
   }
 
   /** A handler that lets the legacy side answer. */
@@ -152,6 +153,8 @@ export class Migration implements PluginObject {
     const runLegacy = this.#sides.legacyRunOf(route, migrated.isUnported ? callback : undefined);
     const runPort: Handler = (args, context) => {
       noteAnsweredBy(context.request, 'port');
+      const rejection = rejectionOf(context.request);
+      if (rejection) throw rejection;
       return callback(args, context);
     };
     const answer = switchOf(migrated, runPort, runLegacy, clientKey);
@@ -182,6 +185,15 @@ export class Migration implements PluginObject {
     await this.settled();
     await this.#control.close();
     this.#sides.forwarder.close();
+  }
+
+  /** Whether a service or the host answers some of the route's requests. */
+  #maySendAway(route: Route): boolean {
+    if (this.#kindOf(route) === 'page' || typeof this.#settings.get('legacy', route) !== 'string')
+      return false;
+    const migrated = this.#control.list.get(route);
+    const setting = migrated.setting();
+    return setting !== 'live' || migrated.percentUnder(setting) < 100;
   }
 
   #kindOf({ callback }: Route): 'port' | 'forward' | 'page' {

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test, vi } from 'vitest';
 import { post, send } from '../support/client.js';
-import { everyServer, expressHosts, serve } from '../support/hosts.js';
+import { everyServer, expressHosts, listen, serve } from '../support/hosts.js';
 import { forwardingAll, legacyService, migrating } from './support.js';
 
 const RULES = ['/users/<name>', '/wiki/<page:path>', '/packages/<name:re:.*>'];
@@ -152,3 +152,38 @@ test('a route that only forwards takes an int of any size, as Python does', asyn
   for (const id of ['7', '18446744073709551615']) await send(base, `/items/${id}`);
   expect([seen[1].url, ids]).toEqual(['/items/18446744073709551615', [7, 18446744073709551615n]]);
 });
+
+test('an id past 2^53 is for the service to answer in every mode, and never reaches the port', async () => {
+  const { url } = await legacyService();
+  const { app, migration, diffs } = migrating({ legacy: url, clientKey: () => 'ada' });
+  const port = vi.fn(() => 'legacy');
+  app.get('/items/<id:int>', { name: 'item' }, port);
+  const base = await serve(app);
+  const statusIn = async (mode, options) => {
+    await migration.setMode('item', mode, options);
+    return (await send(base, '/items/9007199254740993')).status;
+  };
+  expect(await statusIn('shadow')).toBe(200);
+  await migration.settled();
+  expect(diffs).toHaveLength(1);
+  expect(diffs[0].differences[0]).toMatchObject({ legacy: '200', port: '400' });
+  expect([await statusIn('legacy'), await statusIn('auto')]).toEqual([200, 200]);
+  expect([await statusIn('live', { percent: 0 }), await statusIn('live')]).toEqual([200, 400]);
+  expect(await statusIn('live', { percent: 99.999 })).toBe(400);
+  expect(port).not.toHaveBeenCalled();
+});
+
+test.each(expressHosts)(
+  "on $name, a fragment or a whole URL cannot hide a rule from the host's guard",
+  async (host) => {
+    const { url, seen } = await legacyService();
+    const { app, migration } = migrating({ legacy: url, checkPaths: 'rules' });
+    app.get(['/teams/<team>/keys', "/who's-who", '/<:path>'], migration.forward);
+    const server = host.create();
+    server.use(['/teams/:team/keys', "/who's-who"], (_req, res) => res.sendStatus(401));
+    const base = await listen(server.use(host.bottleSubApp(app)));
+    const targets = ['/teams/a\\b/keys#', 'http://x/teams/a\\b/keys', "/who's-who#", "http://x/who's-who"];
+    for (const target of [...targets, '/a\\b']) await send(base, target);
+    expect(seen.map((request) => request.url)).toEqual(['/teams/a/b/keys', '/teams/a/b/keys', '/a\\b']);
+  },
+);

@@ -75,7 +75,7 @@ export function generate(python: PythonApp, legacy = addressOf(python)): Scaffol
     partsToPort(python),
     ...Object.entries(python.filters).map(filterLines),
     python.routes.some(({ rule }) => /<\w*:int>/.test(rule))
-      ? ['// Once ported, <id:int> answers 400 past 2^53. Where numbers can be larger, write <id:bigint>.']
+      ? ['// In a live port, <id:int> answers 400 past 2^53. Where numbers can be larger, write <id:bigint>.']
       : [],
     ...routeSections(python, warnings),
     hasCatchAll

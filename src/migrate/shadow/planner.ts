@@ -1,3 +1,4 @@
+import { rejectionOf } from '../../app/relays.js';
 import type { Route } from '../../app/route.js';
 import { limitOf } from '../../config/settings.js';
 import { declaredLength } from '../../http/body/incoming.js';
@@ -51,7 +52,9 @@ export class Planner {
     let secondTry: SecondTry | undefined;
     if (learns && isHost) secondTry = this.secondTries.offer(askHostAgain(request, rules.maxBody, timeout));
     else if (learns) secondTry = this.unseenTry(new UnseenRun(context, !service), rules.maxBody, timeout);
-    return { port: this.chains.shadow, scope, evidence, rules, timeout, service, isHost, secondTry };
+    const rejection = rejectionOf(request);
+    const port = rejection ? () => rejection : this.chains.shadow;
+    return { port, scope, evidence, rules, timeout, service, isHost, secondTry };
   }
 
   private unseenTry(run: UnseenRun, maxBody: number, timeout: number): SecondTry {
