@@ -22,7 +22,7 @@ export { splitTarget } from './http/target.js';
 export { andThen, attempt, type Awaitable, isThenable } from './util/awaitable.js';
 
 // The rest is needed only to run the host's own handlers and middleware inside a route.
-export { logError } from './app/logger.js';
+export { logError } from './http/log.js';
 export type { PluginFunction } from './app/plugins.js';
 export type { Handler } from './app/types.js';
 export { ANSWERED, Capture } from './bridge/capture.js';

@@ -28,7 +28,7 @@ import type { InjectedBy } from './app/injected.js';
 import { type Listener, mountListener } from './app/listener-mount.js';
 import { callListener } from './bridge/listener.js';
 import { ignoringAnswers } from './bridge/watchers.js';
-import { consoleLogger, safeLogger } from './app/logger.js';
+import { consoleLogger, safeLogger } from './http/log.js';
 import { APP_OPTIONS, ROUTE_OPTIONS, warnOfMisspelling } from './app/misspelt-options.js';
 import {
   checkPlugin,

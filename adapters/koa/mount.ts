@@ -51,8 +51,11 @@ export const bottleSubApp = mounter('subApp', middlewareOf, SWITCHES) as KoaMoun
 function middlewareOf(guest: Guest, options?: KoaOptions): KoaMiddleware {
   return function bottle(ctx, next) {
     const host = new KoaHost(ctx, next);
-    if (options?.keepObjects)
-      host.onJson = (data, json, response) => (host.lifted = liftedJson(ctx, data, json, response));
+    if (options?.keepObjects) {
+      host.onJson = (data, json, response) => {
+        host.lifted = liftedJson(ctx, data, json, response);
+      };
+    }
     return attempt(
       () => guest(host),
       (reply): unknown => (reply ? deliver(host, reply) : host.passOn()),

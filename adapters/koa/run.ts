@@ -107,7 +107,9 @@ export class KoaRun {
     const context = this.leave();
     if (!context) return undefined;
     const running = contextStorage.run(context, () => this.callRoute(route, context));
-    this.routeUnderWay = running.finally(() => (this.routeUnderWay = undefined));
+    this.routeUnderWay = running.finally(() => {
+      this.routeUnderWay = undefined;
+    });
     return this.routeUnderWay;
   }
 
@@ -225,7 +227,9 @@ export class KoaRun {
     const onerror = ctx.onerror.bind(ctx);
     if (body instanceof Stream)
       ctx.onerror = (error) => error === Reflect.get(body, 'errored') || onerror(error);
-    return () => (ctx.onerror = onerror);
+    return () => {
+      ctx.onerror = onerror;
+    };
   }
 
   /** The middleware has left the body alone, so the route's result goes on as it came. */

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import type { Interceptor } from '../app/interceptors.js';
-import { safeLogger, warnOnce } from '../app/logger.js';
+import { safeLogger, warnOnce } from '../http/log.js';
 import type { PluginObject } from '../app/plugins.js';
 import type { Handler } from '../app/types.js';
 import type { Bottle } from '../bottle.js';

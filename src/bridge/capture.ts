@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
-import { logError } from '../app/logger.js';
+import { logError } from '../http/log.js';
 import { toChunkSource } from '../dispatch/chunk-source.js';
 import { ChunkStream } from '../dispatch/chunk-stream.js';
 import { contradictsHead, setReplyHead } from '../dispatch/write-reply.js';

@@ -1,6 +1,6 @@
 // A shadow run: it sees the request as the real one does, and can neither answer the client nor change its state.
 import type { OutgoingHttpHeaders } from 'node:http';
-import { logError } from '../app/logger.js';
+import { logError } from '../http/log.js';
 import { Outcome } from '../dispatch/outcome.js';
 import { declaredLength } from '../http/body/incoming.js';
 import { type Context, contextStorage } from '../http/context.js';

@@ -1,7 +1,7 @@
 // What running a host's own handlers and middleware comes to, whichever the host.
 import { STATUS_CODES } from 'node:http';
 import { inspect } from 'node:util';
-import { logError } from '../app/logger.js';
+import { logError } from '../http/log.js';
 import type { Handler } from '../app/types.js';
 import { catchesAll } from '../dispatch/catchall.js';
 import type { Context } from '../http/context.js';

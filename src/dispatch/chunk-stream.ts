@@ -3,7 +3,7 @@ import type { ServerResponse } from 'node:http';
 import { performance } from 'node:perf_hooks';
 import { Readable } from 'node:stream';
 import { inspect } from 'node:util';
-import { logError } from '../app/logger.js';
+import { logError } from '../http/log.js';
 import type { Context } from '../http/context.js';
 import { BaseResponse } from '../http/response.js';
 import type { Scope } from '../http/scope.js';

@@ -1,4 +1,4 @@
-import { loggerOf } from '../app/logger.js';
+import { loggerOf } from '../http/log.js';
 import type { PluginObject } from '../app/plugins.js';
 import type { ResourceManager } from '../app/resources.js';
 import type { Route } from '../app/route.js';

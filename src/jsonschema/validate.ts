@@ -1,4 +1,4 @@
-import { loggerOf } from '../app/logger.js';
+import { loggerOf } from '../http/log.js';
 import type { Route } from '../app/route.js';
 import type { Handler, Logger } from '../app/types.js';
 import { layersOf, wraps } from '../app/wraps.js';

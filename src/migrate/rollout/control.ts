@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import { inspect } from 'node:util';
-import { consoleLogger, safeLogger } from '../../app/logger.js';
+import { consoleLogger, safeLogger } from '../../http/log.js';
 import type { Plugin } from '../../app/plugins.js';
 import type { Route } from '../../app/route.js';
 import type { Logger } from '../../app/types.js';

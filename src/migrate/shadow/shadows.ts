@@ -1,4 +1,4 @@
-import { logError } from '../../app/logger.js';
+import { logError } from '../../http/log.js';
 import type { Route } from '../../app/route.js';
 import type { Context } from '../../http/context.js';
 import { andThen, attempt } from '../../util/awaitable.js';

@@ -1,1 +1,0 @@
-export { consoleLogger, logError, loggerOf, safeLogger, warnOnce } from '../http/log.js';
