@@ -133,12 +133,15 @@ export class HeadChanges {
 }
 
 /** `writeHead` takes an object, a list of pairs, or names and values in turn. */
-export function setGivenHeaders(res: ServerResponse, given: unknown): void {
+export function givenHeaders(given: unknown): [name: string, value: string | string[]][] {
   const list = (Array.isArray(given) ? given : Object.entries(given ?? {})) as unknown[];
   const flat = (Array.isArray(list[0]) ? list.flat() : list) as string[];
+  return Array.from({ length: flat.length / 2 }, (_, index) => [flat[2 * index]!, flat[2 * index + 1]!]);
+}
+
+export function setGivenHeaders(res: ServerResponse, given: unknown): void {
   const seen = new Set<string>();
-  for (let index = 0; index < flat.length; index += 2) {
-    const [name, value] = [flat[index]!, flat[index + 1]!];
+  for (const [name, value] of givenHeaders(given)) {
     if (seen.has(name.toLowerCase())) res.appendHeader(name, value);
     else res.setHeader(name, value);
     seen.add(name.toLowerCase());

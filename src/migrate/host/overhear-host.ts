@@ -1,4 +1,5 @@
-import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import type { ServerResponse } from 'node:http';
+import { givenHeaders } from '../../bridge/head.js';
 import type { BaseRequest } from '../../http/request.js';
 import { BodyCopy, fromWire, hasNoBody, type Head, type Headers, NO_BODY } from '../shadow/answers.js';
 import type { LegacyListener } from '../shadow/overhear.js';
@@ -43,7 +44,7 @@ export function overhearHost(request: BaseRequest, listener: LegacyListener): vo
     const set = fromWire(res.getHeaders());
     const result = original(...args);
     const given = typeof args[1] === 'string' ? args[2] : (args[2] ?? args[1]);
-    if (!head) begin(Number(args[0]), overlaid(set, fromWire(headersIn(given))));
+    if (!head) begin(Number(args[0]), overlaid(set, given));
     report();
     return result;
   });
@@ -88,18 +89,7 @@ function keep(copy: BodyCopy, [chunk, encoding]: unknown[]): void {
   );
 }
 
-function overlaid(set: Headers, given: Headers): Headers {
+function overlaid(set: Headers, ofWriteHead: unknown): Headers {
+  const given = givenHeaders(ofWriteHead).flatMap(([name, value]) => fromWire({ [name]: value }));
   return [...set.filter(([name]) => !given.some(([other]) => other === name)), ...given];
-}
-
-/** `writeHead` takes an object, a list of pairs, or names and values in turn. */
-function headersIn(given: unknown): OutgoingHttpHeaders {
-  const list = (Array.isArray(given) ? given : Object.entries(given ?? {})) as unknown[];
-  const flat = Array.isArray(list[0]) ? list.flat() : list;
-  const headers = Object.create(null) as Record<string, string[]>;
-  for (let index = 0; index < flat.length; index += 2) {
-    const name = String(flat[index]).toLowerCase();
-    headers[name] = [...(headers[name] ?? []), ...[flat[index + 1]].flat().map(String)];
-  }
-  return headers;
 }
