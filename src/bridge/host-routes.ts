@@ -49,7 +49,7 @@ export function wrongHost(
 
 /** The mount's parameters, and the route's wildcards as a router gives them: as text, without what plugins inject. */
 export function paramsOf({ urlArgs }: BaseRequest, args: object, ofMount: unknown): Record<string, unknown> {
-  const params: Record<string, unknown> = { ...(ofMount as object) };
+  const params: Record<string, unknown> = ofMount ? { ...ofMount } : {};
   for (const name in urlArgs) {
     const value = (args as Args)[name] ?? urlArgs[name];
     setOwn(params, name, typeof value === 'number' || typeof value === 'bigint' ? String(value) : value);

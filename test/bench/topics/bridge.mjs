@@ -40,6 +40,13 @@ export function servers({ routes }) {
       for (const name of routes) router.get(`/${name}/:id`, inKoa);
       return koa(router.routes());
     },
+    'bare koa'() {
+      const storage = new AsyncLocalStorage();
+      return koa((ctx) => {
+        ctx.params = { id: ctx.url.slice(ctx.url.lastIndexOf('/') + 1) };
+        storage.run(ctx, inKoa, ctx);
+      });
+    },
     koaHandler: () => koa(bridged('koa', ofKoa)),
     'koaHandler, held': () => koa(bridged('koa', ofKoa, true)),
   };
@@ -51,8 +58,9 @@ const probes = (count) =>
 // prettier-ignore
 export const cases = [
   { work: 'res.json through expressHandler', peer: 'express', ours: 'expressHandler' },
-  { work: 'limit: the handler alone, with a current request', peer: 'express', ours: 'bare express' },
+  { work: 'control: the handler alone, with a current request', peer: 'express', ours: 'bare express' },
   { work: 'res.json, held for after_request', peer: 'express', ours: 'expressHandler, held' },
   { work: 'ctx.body through koaHandler', peer: '@koa/router', ours: 'koaHandler' },
+  { work: 'control: the handler alone, with a current request', peer: '@koa/router', ours: 'bare koa' },
   { work: 'ctx.body, held for after_request', peer: '@koa/router', ours: 'koaHandler, held' },
 ].map((each) => ({ ...each, probes, routes: 10 }));
