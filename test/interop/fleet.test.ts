@@ -124,10 +124,12 @@ describe.each([
     await expect(b.call('fleetReport')).rejects.toMatchObject({ code: 'MIGRATE_STORE' });
     expect(await b.status()).toMatchObject({ percent: 99, reason: expect.stringContaining('the store') });
     expect((await send(b.base, '/page')).text).toContain('The store cannot be reached');
+    await eventually(() => expect(a.program.output).toContain('store cannot be reached'));
 
     await store.start();
     await allReach([a, b], { mode: 'legacy', verdict: 'rolled-back' });
-    expect((await b.status('fleetReport')).calls).toBeGreaterThanOrEqual(60);
+    // The rollback may arrive one exchange ahead of the last counts.
+    await eventually(async () => expect((await b.status('fleetReport')).calls).toBe(60));
     expect(a.program.output.match(/store (cannot be reached|answers again)/g)).toHaveLength(2);
   });
 });
