@@ -70,7 +70,8 @@ export function attributesOf({ steps }: CompoundNode): PyNode | undefined {
 }
 
 /** When a `datetime` or a `timedelta` from now falls, with the fields of a `datetime` taken as UTC. */
-export function toDate({ type, node }: PythonValue): Date | undefined {
+export function toDate(value: PythonValue): Date | undefined {
+  const { type, node } = value;
   if (type === 'datetime.timedelta') return new Date(Date.now() + secondsOf(node) * 1000);
   if (type !== 'datetime.datetime') return undefined;
   return new Date(`${clockText(node).slice(0, 19).replace(' ', 'T')}Z`);

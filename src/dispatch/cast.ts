@@ -55,7 +55,8 @@ export function sendsNoBody({ request, response: { status } }: Context): boolean
 }
 
 /** Whether a hook or Koa's middleware will get the body after it is cast. */
-export function hasLateReaders({ native, appScope }: BaseRequest): boolean {
+export function hasLateReaders(request: BaseRequest): boolean {
+  const { native, appScope } = request;
   return native.ctx !== undefined || closest(appScope, ({ hookLists }) => hookLists.after[0]) !== undefined;
 }
 

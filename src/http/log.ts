@@ -66,6 +66,7 @@ export function warnOnce(request: BaseRequest, mistake: string): void {
 }
 
 /** Escaped, so that a client cannot forge a line of the log. */
-export function requestLine({ method, appScope }: BaseRequest): string {
+export function requestLine(request: BaseRequest): string {
+  const { method, appScope } = request;
   return `${encodeURIComponent(method.toWellFormed())} ${scriptPath(appScope)}${canonicalPath(appScope.path)}`;
 }

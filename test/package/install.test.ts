@@ -1,6 +1,6 @@
 // Installs the package as users do, outside this repository. It needs the npm registry.
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -13,6 +13,7 @@ const { devDependencies, exports } = JSON.parse(readFileSync(join(root, 'package
 const ENTRIES = Object.keys(exports)
   .filter((path) => exports[path].types)
   .map((path) => join('bottle-middleware', path));
+const STRICT_CHECK = ['--noEmit', '--strict', '--module', 'nodenext', '--types', 'node'];
 const workspace = mkdtempSync(join(tmpdir(), 'bottle-package-'));
 let tarball;
 
@@ -91,6 +92,12 @@ test('publint and are-the-types-wrong find nothing', () => {
   expect(tool(root, 'attw', tarball)).toContain('No problems found');
 });
 
+// A parameter that destructures an @internal member still names it after the member is stripped.
+test('every declaration file compiles', () => {
+  const files = readdirSync(join(root, 'dist'), { recursive: true }).filter((name) => name.endsWith('.d.ts'));
+  expect(tool(join(root, 'dist'), 'tsc', '--ignoreConfig', ...STRICT_CHECK, ...files)).toBe('');
+});
+
 test.each([4, 5])('from its tarball, it runs and compiles with only Express %d', (major) => {
   const packages = [
     tarball,
@@ -108,18 +115,7 @@ test.each([4, 5])('from its tarball, it runs and compiles with only Express %d',
   expect(existsSync(join(folder, 'node_modules/koa'))).toBe(false);
   expect(run(folder, process.execPath, 'main.mjs')).toBe('{"id":7,"path":"/7"}\n');
   expect(run(folder, 'npx', 'bottle-middleware', '--help')).toContain('scaffold');
-  tool(
-    folder,
-    'tsc',
-    '--noEmit',
-    '--strict',
-    '--module',
-    'nodenext',
-    '--types',
-    'node',
-    'typed.mts',
-    'typed.cts',
-  );
+  tool(folder, 'tsc', ...STRICT_CHECK, 'typed.mts', 'typed.cts');
   expect(JSON.parse(tool(folder, 'jest', '--json')).numPassedTests).toBe(1);
 });
 

@@ -33,10 +33,8 @@ export function whenOutcomeKnown(context: Context, listener: (failed: boolean) =
 }
 
 /** Calls the listener once: with the status when the host begins its answer, or without if the client leaves first. */
-export function whenHostAnswers(
-  { native: { res }, lifetime }: BaseRequest,
-  listener: (status?: number) => void,
-): void {
+export function whenHostAnswers(request: BaseRequest, listener: (status?: number) => void): void {
+  const { res } = request.native;
   let isCalled = false;
   const call = (status?: number) => {
     if (isCalled) return;
@@ -49,5 +47,5 @@ export function whenHostAnswers(
     call(res.statusCode);
     return result;
   };
-  lifetime.onClose(() => call(res.headersSent ? res.statusCode : undefined));
+  request.lifetime.onClose(() => call(res.headersSent ? res.statusCode : undefined));
 }

@@ -10,7 +10,8 @@ const OWN_PLUGINS: readonly unknown[] = ['json', 'template', 'migrate'];
 const pluggedIn = new WeakMap<Handler, boolean>();
 
 /** Whether a plugin, a hook or Koa's middleware will have the answer in its hands on the way out. */
-export function hasOnlookers({ native, route, appScope }: BaseRequest): boolean {
+export function hasOnlookers(request: BaseRequest): boolean {
+  const { native, route, appScope } = request;
   if (native.ctx || !route || hasUsersPlugin(route)) return true;
   return closest(appScope, ({ hookLists }) => hookLists.after[0]) !== undefined;
 }
