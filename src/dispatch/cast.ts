@@ -4,7 +4,7 @@ import type { Context } from '../http/context.js';
 import { HOP_BY_HOP, headerFromWire } from '../http/header-dict.js';
 import type { BaseRequest } from '../http/request.js';
 import { BaseResponse, HTTPResponse } from '../http/response.js';
-import { closest } from '../http/scope.js';
+import { hasAfterHooks } from '../http/scope.js';
 import { BytesStream } from '../http/static/bytes-stream.js';
 import { writeJson } from './write-json.js';
 import { attempt, type Awaitable } from '../util/awaitable.js';
@@ -56,8 +56,7 @@ export function sendsNoBody({ request, response: { status } }: Context): boolean
 
 /** Whether a hook or Koa's middleware will get the body after it is cast. */
 export function hasLateReaders(request: BaseRequest): boolean {
-  const { native, appScope } = request;
-  return native.ctx !== undefined || closest(appScope, ({ hookLists }) => hookLists.after[0]) !== undefined;
+  return request.native.ctx !== undefined || hasAfterHooks(request.appScope);
 }
 
 /** Waits for the first chunk, so that a source which fails at once still gets a proper error page. */

@@ -31,3 +31,8 @@ export function shiftScope(scope: Scope, shift: number): void {
 export function closest<T>(scope: Scope | undefined, ask: (app: Bottle) => T | undefined): T | undefined {
   return scope && (ask(scope.app) ?? closest(scope.parent, ask));
 }
+
+/** In the scope's app, or in one that it is mounted in. */
+export function hasAfterHooks(scope: Scope): boolean {
+  return closest(scope, ({ hookLists }) => hookLists.after[0]) !== undefined;
+}

@@ -1,8 +1,8 @@
 import { nameOf } from '../../app/plugins.js';
 import type { Route } from '../../app/route.js';
 import type { Handler } from '../../app/types.js';
+import { hasLateReaders } from '../../dispatch/cast.js';
 import type { BaseRequest } from '../../http/request.js';
-import { closest } from '../../http/scope.js';
 
 const OWN_PLUGINS: readonly unknown[] = ['json', 'template', 'migrate'];
 
@@ -11,9 +11,8 @@ const pluggedIn = new WeakMap<Handler, boolean>();
 
 /** Whether a plugin, a hook or Koa's middleware will have the answer in its hands on the way out. */
 export function hasOnlookers(request: BaseRequest): boolean {
-  const { native, route, appScope } = request;
-  if (native.ctx || !route || hasUsersPlugin(route)) return true;
-  return closest(appScope, ({ hookLists }) => hookLists.after[0]) !== undefined;
+  const { route } = request;
+  return !route || hasLateReaders(request) || hasUsersPlugin(route);
 }
 
 function hasUsersPlugin(route: Route): boolean {

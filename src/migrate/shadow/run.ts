@@ -1,7 +1,7 @@
 import type { Handler } from '../../app/types.js';
 import type { Context } from '../../http/context.js';
 import { HTTPError } from '../../http/response.js';
-import { closest, type Scope } from '../../http/scope.js';
+import { hasAfterHooks, type Scope } from '../../http/scope.js';
 import { andThen, type Awaitable } from '../../util/awaitable.js';
 import type { Answer } from '../compare/answer.js';
 import type { Difference } from '../compare/difference.js';
@@ -77,8 +77,7 @@ export class ShadowRun implements LegacyListener {
   /** Call it just before the `after_request` hooks run. */
   watchHooks(): void {
     const { request, response } = this.context;
-    const hasHooks = closest(request.appScope, (app) => app.hookLists.after.length > 0 || undefined);
-    if (hasHooks) this.edits = new HookEdits(response);
+    if (hasAfterHooks(request.appScope)) this.edits = new HookEdits(response);
   }
 
   legacyBegan(): void {
