@@ -1,6 +1,7 @@
 // At run time a folder imports only from those after it in this list. docs/architecture.md draws it.
 const LAYERS = [
   'src/cli/',
+  'src/rehearse/',
   'src/migrate/',
   'src/beaker/',
   'src/jsonschema/',

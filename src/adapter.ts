@@ -6,7 +6,7 @@ import './bottle.js';
 export type { Bottle } from './bottle.js';
 export type { Guest, MiddlewareOptions, SubAppOptions } from './dispatch/guest.js';
 export { mounter } from './dispatch/mounter.js';
-export { cutReply } from './dispatch/wire.js';
+export { cutReply } from './dispatch/reply/wire.js';
 export {
   contradictsHead,
   discardReply,
@@ -16,25 +16,25 @@ export {
   setStatus,
   writeReply,
   writeRest,
-} from './dispatch/write-reply.js';
-export type { Host, ParsedBody, Reply, Takeover } from './http/host.js';
+} from './dispatch/reply/write.js';
+export type { Host, ParsedBody, Reply, Takeover } from './http/context/host.js';
 export { splitTarget } from './http/target.js';
 export { andThen, attempt, type Awaitable, isThenable } from './util/awaitable.js';
 
 // The rest is needed only to run the host's own handlers and middleware inside a route.
-export { logError } from './http/log.js';
+export { logError } from './http/context/log.js';
 export type { PluginFunction } from './app/plugins.js';
 export type { Handler } from './app/types.js';
 export { ANSWERED, Capture } from './bridge/capture.js';
 export type { HeadChanges } from './bridge/head.js';
 export * from './bridge/host-routes.js';
-export { Diversion } from './bridge/stand-in/divert.js';
-export type { Snapshot } from './bridge/stand-in/snapshot.js';
+export { Diversion } from './bridge/clone/divert.js';
+export type { Snapshot } from './bridge/clone/snapshot.js';
 export { ignoringAnswers } from './bridge/watchers.js';
 export { cast } from './dispatch/cast.js';
 export { Dispatch } from './dispatch/dispatch.js';
 export { isData, isFetchResponse } from './dispatch/output.js';
-export { contextStorage } from './http/context-storage.js';
-export type { Context } from './http/context.js';
+export { contextStorage } from './http/context/storage.js';
+export type { Context } from './http/context/context.js';
 export type { BaseRequest } from './http/request.js';
 export { BaseResponse, HTTPError } from './http/response.js';

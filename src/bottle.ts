@@ -4,7 +4,7 @@ import { Advisor } from './config/advisor.js';
 import { ConfigDict, refusePromise } from './config/config-dict.js';
 import type { Settings } from './config/entry.js';
 import { defineSettings, ENGINE_SETTINGS, OUR_KEYS } from './config/settings.js';
-import { type Context, contextStorage } from './http/context.js';
+import { type Context, contextStorage } from './http/context/context.js';
 import { guarded } from './http/guarded.js';
 import { TOKEN } from './http/header-dict.js';
 import type { HTTPError } from './http/response.js';
@@ -28,7 +28,7 @@ import type { InjectedBy } from './app/injected.js';
 import { type Listener, mountListener } from './app/listener-mount.js';
 import { callListener } from './bridge/listener.js';
 import { ignoringAnswers } from './bridge/watchers.js';
-import { consoleLogger, safeLogger } from './http/log.js';
+import { consoleLogger, safeLogger } from './http/context/log.js';
 import { APP_OPTIONS, ROUTE_OPTIONS, warnOfMisspelling } from './app/misspelt-options.js';
 import {
   checkPlugin,

@@ -1,7 +1,7 @@
 export * from './app/index.js';
 export { Bottle, type BottleOptions } from './bottle.js';
 export * from './config/index.js';
-export type { RouteEvent } from './dispatch/observation.js';
+export type { RouteEvent } from './dispatch/observe/observation.js';
 export * from './http/index.js';
 export * from './plugins/index.js';
 export * from './routing/index.js';

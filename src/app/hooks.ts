@@ -1,5 +1,5 @@
 import { inspect, types } from 'node:util';
-import type { Context } from '../http/context.js';
+import type { Context } from '../http/context/context.js';
 import { BottleError } from '../util/errors.js';
 import { Interceptors } from './interceptors.js';
 

@@ -1,4 +1,4 @@
-import type { Context } from '../http/context.js';
+import type { Context } from '../http/context/context.js';
 import type { BaseRequest } from '../http/request.js';
 import type { HTTPResponse } from '../http/response.js';
 import type { Awaitable } from '../util/awaitable.js';

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Bottle } from '../bottle.js';
-import type { Context } from '../http/context.js';
+import type { Context } from '../http/context/context.js';
 import { RouteSyntaxError } from '../routing/errors.js';
 import { BottleError } from '../util/errors.js';
 import type { RouteOptions } from './types.js';

@@ -1,4 +1,4 @@
-import type { Scope } from '../http/scope.js';
+import type { Scope } from '../http/context/scope.js';
 import { scriptPath } from '../http/url.js';
 import { buildUrl } from '../routing/build-url.js';
 import { RouteSyntaxError } from '../routing/errors.js';

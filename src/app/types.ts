@@ -1,4 +1,4 @@
-import type { Context } from '../http/context.js';
+import type { Context } from '../http/context/context.js';
 import type { HTTPError } from '../http/response.js';
 import type { Args, RuleArgs } from '../routing/types.js';
 import type { OneOrMany } from '../util/objects.js';

@@ -1,13 +1,13 @@
 import { join } from 'node:path';
 import type { Interceptor } from '../app/interceptors.js';
-import { safeLogger, warnOnce } from '../http/log.js';
+import { safeLogger, warnOnce } from '../http/context/log.js';
 import type { PluginObject } from '../app/plugins.js';
 import type { Handler } from '../app/types.js';
 import type { Bottle } from '../bottle.js';
 import { isDetached } from '../bridge/detached.js';
-import type { Context } from '../http/context.js';
+import type { Context } from '../http/context/context.js';
 import type { BaseRequest } from '../http/request.js';
-import type { Scope } from '../http/scope.js';
+import type { Scope } from '../http/context/scope.js';
 import { destinationOf, skips } from '../plugins/destination.js';
 import type { Args } from '../routing/types.js';
 import { andThen, type Awaitable } from '../util/awaitable.js';

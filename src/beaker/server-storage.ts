@@ -1,4 +1,4 @@
-import { loggerOf } from '../http/log.js';
+import { loggerOf } from '../http/context/log.js';
 import type { BaseRequest } from '../http/request.js';
 import { lookUp, type PyNode, scalar, scalarOf } from '../python/graph.js';
 import { type Pickled, readPickle } from '../python/graph-read-pickle.js';

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { COPY_SELF } from '../bridge/stand-in/snapshot.js';
+import { COPY_SELF } from '../bridge/clone/snapshot.js';
 import { newId } from './data.js';
 import type { Visit } from './visit.js';
 

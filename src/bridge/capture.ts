@@ -1,17 +1,17 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
-import { logError } from '../http/log.js';
-import { toChunkSource } from '../dispatch/chunk-source.js';
-import { ChunkStream } from '../dispatch/chunk-stream.js';
-import { contradictsHead, setReplyHead } from '../dispatch/write-reply.js';
-import { type Context, contextStorage } from '../http/context.js';
-import type { Reply, Takeover } from '../http/host.js';
+import { logError } from '../http/context/log.js';
+import { toChunkSource } from '../dispatch/reply/chunk-source.js';
+import { ChunkStream } from '../dispatch/reply/chunk-stream.js';
+import { contradictsHead, setReplyHead } from '../dispatch/reply/write.js';
+import { type Context, contextStorage } from '../http/context/context.js';
+import type { Reply, Takeover } from '../http/context/host.js';
 import type { BaseRequest } from '../http/request.js';
 import { BaseResponse, HTTPError } from '../http/response.js';
 import { HeadChanges } from './head.js';
 import { Hold, type Writer } from './hold.js';
-import { readableRequest } from './stand-in/request.js';
+import { readableRequest } from './clone/request.js';
 import { isWatched } from './watchers.js';
 
 /** A route's result, and its delivery, when legacy code has answered by itself. */

@@ -1,15 +1,15 @@
 // A shadow run: it sees the request as the real one does, and can neither answer the client nor change its state.
 import type { OutgoingHttpHeaders } from 'node:http';
-import { logError } from '../http/log.js';
+import { logError } from '../http/context/log.js';
 import { Outcome } from '../dispatch/outcome.js';
 import { declaredLength } from '../http/body/incoming.js';
-import { type Context, contextStorage } from '../http/context.js';
+import { type Context, contextStorage } from '../http/context/context.js';
 import type { BaseRequest } from '../http/request.js';
 import { BaseResponse } from '../http/response.js';
-import type { Scope } from '../http/scope.js';
+import type { Scope } from '../http/context/scope.js';
 import { andThen, type Awaitable, firstResult } from '../util/awaitable.js';
-import { DetachedHost } from './stand-in/detached-host.js';
-import { Snapshot } from './stand-in/snapshot.js';
+import { DetachedHost } from './clone/detached-host.js';
+import { Snapshot } from './clone/snapshot.js';
 
 /** What a request's copy gets in other ways than as a copy of the value. */
 const ENGINE_MEMBERS = new Set(['hostAdapter', 'appScope', 'lazyParts', 'route', 'urlArgs']);

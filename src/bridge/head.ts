@@ -1,5 +1,5 @@
 import { type OutgoingHttpHeader, type ServerResponse, STATUS_CODES } from 'node:http';
-import { hasStatusText, mergeVary } from '../dispatch/write-reply.js';
+import { hasStatusText, mergeVary } from '../dispatch/reply/write.js';
 import { headerFromWire, headerToWire } from '../http/header-dict.js';
 import type { BaseResponse } from '../http/response.js';
 

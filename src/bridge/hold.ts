@@ -1,8 +1,8 @@
 import type { EventEmitter } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import { PassThrough, type Readable } from 'node:stream';
-import { type Flushable, flusherOf, sendHead } from '../dispatch/wire.js';
-import { type Context, contextStorage } from '../http/context.js';
+import { type Flushable, flusherOf, sendHead } from '../dispatch/reply/wire.js';
+import { type Context, contextStorage } from '../http/context/context.js';
 import { setGivenHeaders } from './head.js';
 
 type Method = (...args: unknown[]) => unknown;

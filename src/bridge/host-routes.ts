@@ -1,10 +1,10 @@
 // What running a host's own handlers and middleware comes to, whichever the host.
 import { STATUS_CODES } from 'node:http';
 import { inspect } from 'node:util';
-import { logError } from '../http/log.js';
+import { logError } from '../http/context/log.js';
 import type { Handler } from '../app/types.js';
 import { catchesAll } from '../dispatch/catchall.js';
-import type { Context } from '../http/context.js';
+import type { Context } from '../http/context/context.js';
 import type { HeadersInput } from '../http/header-dict.js';
 import type { BaseRequest } from '../http/request.js';
 import { BaseResponse, HTTPError } from '../http/response.js';

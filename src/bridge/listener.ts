@@ -1,9 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import type { Listener } from '../app/listener-mount.js';
-import { type Context, contextStorage } from '../http/context.js';
+import { type Context, contextStorage } from '../http/context/context.js';
 import type { BaseRequest } from '../http/request.js';
-import { additionsTo, copyRequest } from './stand-in/request.js';
-import { blankResponse, closeResponse } from './stand-in/response.js';
+import { additionsTo, copyRequest } from './clone/request.js';
+import { blankResponse, closeResponse } from './clone/response.js';
 import { splitPath } from '../routing/path.js';
 import { Capture } from './capture.js';
 

@@ -1,7 +1,7 @@
 // Tells whether anything of the user's can see an answer on its way out. If not, nothing need be held back.
 import type { Route } from '../app/route.js';
-import type { Context } from '../http/context.js';
-import type { Scope } from '../http/scope.js';
+import type { Context } from '../http/context/context.js';
+import type { Scope } from '../http/context/scope.js';
 import { getOrCreate } from '../util/objects.js';
 import { isDetached } from './detached.js';
 

@@ -2,8 +2,8 @@ import { headerToWire, HOP_BY_HOP } from '../http/header-dict.js';
 import { parseJsonPath } from '../migrate/compare/json-path.js';
 import { toHeaderNames, toPatterns } from '../migrate/compare/settings.js';
 import { toBaseUrl } from '../migrate/proxy/base-url.js';
-import type { ReplayOptions } from '../migrate/replay/replay.js';
-import type { Choice } from '../migrate/replay/select.js';
+import type { ReplayOptions } from '../rehearse/replay/replay.js';
+import type { Choice } from '../rehearse/recordings/select.js';
 import { BottleError, messageOf } from '../util/errors.js';
 
 export interface CompareFlags {

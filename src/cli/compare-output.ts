@@ -1,8 +1,8 @@
 // What `compare` prints on standard output.
 import { displayed, visible } from '../migrate/compare/difference.js';
-import { countByPlace, type Group, groupDifferences } from '../migrate/replay/groups.js';
-import type { Result } from '../migrate/replay/replay.js';
-import type { Tally } from '../migrate/replay/tally.js';
+import { countByPlace, type Group, groupDifferences } from '../rehearse/replay/groups.js';
+import type { Result } from '../rehearse/replay/replay.js';
+import type { Tally } from '../rehearse/replay/tally.js';
 
 const REQUESTS_SHOWN = 3;
 /** With more groups than this, a list of the places gives the overview. It is as long. */

@@ -1,9 +1,9 @@
 import { visible } from '../migrate/compare/difference.js';
-import { readRecording } from '../migrate/replay/read.js';
-import type { RecordedRequest } from '../migrate/replay/recording.js';
-import { replay, type ReplayOptions } from '../migrate/replay/replay.js';
-import { selectRequests } from '../migrate/replay/select.js';
-import { Tally } from '../migrate/replay/tally.js';
+import { readRecording } from '../rehearse/recordings/read.js';
+import type { RecordedRequest } from '../rehearse/recordings/recording.js';
+import { replay, type ReplayOptions } from '../rehearse/replay/replay.js';
+import { selectRequests } from '../rehearse/recordings/select.js';
+import { Tally } from '../rehearse/replay/tally.js';
 import { BottleError } from '../util/errors.js';
 import { choiceOf, type CompareFlags, replayOptions } from './compare-flags.js';
 import { asJson, asText } from './compare-output.js';

@@ -1,8 +1,8 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { toBaseUrl } from '../migrate/proxy/base-url.js';
-import { generate } from '../migrate/scaffold/generate.js';
-import { inspectApp } from '../migrate/scaffold/inspect.js';
+import { generate } from './scaffold/generate.js';
+import { inspectApp } from './scaffold/inspect.js';
 import { BottleError, messageOf } from '../util/errors.js';
 
 export interface ScaffoldFlags {

@@ -1,5 +1,5 @@
-import type { Host } from '../http/host.js';
-import { hasStatusText } from './write-reply.js';
+import type { Host } from '../http/context/host.js';
+import { hasStatusText } from './reply/write.js';
 
 type Method = (...args: unknown[]) => unknown;
 

@@ -1,17 +1,17 @@
 // Turns what a handler returned into text, bytes or a stream.
 import { inspect } from 'node:util';
-import type { Context } from '../http/context.js';
+import type { Context } from '../http/context/context.js';
 import { HOP_BY_HOP, headerFromWire } from '../http/header-dict.js';
 import type { BaseRequest } from '../http/request.js';
 import { BaseResponse, HTTPResponse } from '../http/response.js';
-import { hasAfterHooks } from '../http/scope.js';
+import { hasAfterHooks } from '../http/context/scope.js';
 import { BytesStream } from '../http/static/bytes-stream.js';
 import { writeJson } from './write-json.js';
 import { attempt, type Awaitable } from '../util/awaitable.js';
 import { encodeText, isUtf8Label } from '../util/charset.js';
 import { BottleError, isError } from '../util/errors.js';
-import { toChunkSource } from './chunk-source.js';
-import { ChunkStream } from './chunk-stream.js';
+import { toChunkSource } from './reply/chunk-source.js';
+import { ChunkStream } from './reply/chunk-stream.js';
 import { asBuffer, isBlob, isChunked, isData, isFetchResponse, isOutdatedResponse } from './output.js';
 
 export type Body = string | Buffer | ChunkStream;

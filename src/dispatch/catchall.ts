@@ -1,5 +1,5 @@
 import type { BaseRequest } from '../http/request.js';
-import { closest } from '../http/scope.js';
+import { closest } from '../http/context/scope.js';
 
 /** Whether an unexpected error is ours to answer: `catchall` is on for the route and every app around it. */
 export function catchesAll(request: BaseRequest): boolean {

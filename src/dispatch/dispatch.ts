@@ -1,18 +1,18 @@
 // A request that the app has taken, from start to end. Each step is synchronous until it meets a promise.
-import type { Context } from '../http/context.js';
+import type { Context } from '../http/context/context.js';
 import { guardStream } from '../http/guarded.js';
-import type { Reply } from '../http/host.js';
+import type { Reply } from '../http/context/host.js';
 import { BaseResponse, HTTPError } from '../http/response.js';
-import type { Scope } from '../http/scope.js';
+import type { Scope } from '../http/context/scope.js';
 import type { Match } from '../routing/method-table.js';
 import { argsForRoute } from '../app/relays.js';
 import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
 import type { RequestHook } from '../app/hooks.js';
-import { warnOnce } from '../http/log.js';
-import { ChunkStream } from './chunk-stream.js';
-import { type Observation, observe } from './observation.js';
+import { warnOnce } from '../http/context/log.js';
+import { ChunkStream } from './reply/chunk-stream.js';
+import { type Observation, observe } from './observe/observation.js';
 import { Outcome } from './outcome.js';
-import { toReply } from './reply.js';
+import { toReply } from './reply/reply.js';
 import type { Route } from '../app/route.js';
 import { type Mount, scopeBehind } from '../app/route-table.js';
 import { answerOfAfterHook, answerOfBeforeHook, watchForHostAnswer } from './verdict.js';

@@ -1,6 +1,6 @@
-import type { Context } from '../http/context.js';
+import type { Context } from '../http/context/context.js';
 import type { HTTPError } from '../http/response.js';
-import { mergeVary } from './write-reply.js';
+import { mergeVary } from './reply/write.js';
 import { isDebug } from '../util/debug.js';
 import { htmlEscape } from '../util/html.js';
 import { lazy } from '../util/objects.js';

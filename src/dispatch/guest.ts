@@ -1,8 +1,8 @@
 // The engine's side of the host interface: decides whether a request is the app's, and hands it to dispatch.
 import { inspect } from 'node:util';
-import { contextStorage } from '../http/context-storage.js';
-import type { Context } from '../http/context.js';
-import type { Host, Reply } from '../http/host.js';
+import { contextStorage } from '../http/context/storage.js';
+import type { Context } from '../http/context/context.js';
+import type { Host, Reply } from '../http/context/host.js';
 import { BaseRequest } from '../http/request.js';
 import { BaseResponse } from '../http/response.js';
 import { parseTargetPath, splitTarget } from '../http/target.js';

@@ -1,8 +1,8 @@
 // Reads what a hook or a check has given. Whatever can only mean "no" must never let the request go on.
 import { inspect, types } from 'node:util';
-import type { Context } from '../http/context.js';
-import type { NativeObjects } from '../http/host.js';
-import { warnOnce } from '../http/log.js';
+import type { Context } from '../http/context/context.js';
+import type { NativeObjects } from '../http/context/host.js';
+import { warnOnce } from '../http/context/log.js';
 import { BaseResponse, HTTPResponse } from '../http/response.js';
 import { BottleError, isError } from '../util/errors.js';
 import { isPlainObject } from '../util/objects.js';

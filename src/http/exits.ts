@@ -1,4 +1,4 @@
-import { currentContext } from './context.js';
+import { currentContext } from './context/context.js';
 import { HTTPError } from './response.js';
 import { resolveLocation } from './url.js';
 

@@ -6,8 +6,8 @@ import type { Logger } from '../app/types.js';
 import { attempt, isThenable } from '../util/awaitable.js';
 import { asError } from '../util/errors.js';
 import { GuardedPromise } from '../util/guarded-promise.js';
-import { contextStorage } from './context-storage.js';
-import { consoleLogger, logError, safeLogger, warnOnce } from './log.js';
+import { contextStorage } from './context/storage.js';
+import { consoleLogger, logError, safeLogger, warnOnce } from './context/log.js';
 import type { BaseRequest } from './request.js';
 import { BaseResponse } from './response.js';
 

@@ -1,10 +1,10 @@
 export { parseAuth } from './auth.js';
-export { type Context, request, response } from './context.js';
+export { type Context, request, response } from './context/context.js';
 export { httpDate, parseDate } from './dates.js';
 export { abort, redirect } from './exits.js';
 export { FileUpload } from './file-upload.js';
 export { HeaderDict, type HeadersInput } from './header-dict.js';
-export type { NativeContext, NativeObjects, RequestState } from './host.js';
+export type { NativeContext, NativeObjects, RequestState } from './context/host.js';
 export { FormsDict, MultiDict } from './multi-dict.js';
 export { parseRangeHeader } from './ranges.js';
 export { BaseRequest } from './request.js';

@@ -3,7 +3,7 @@ import { brand } from '../util/copies.js';
 import { type CookieAttributes, cookieError, serializeCookie } from './cookies.js';
 import { httpDate, parseDate } from './dates.js';
 import { HeaderDict, type HeadersInput, type HeaderValue } from './header-dict.js';
-import type { Host } from './host.js';
+import type { Host } from './context/host.js';
 import { charsetOf, isJsonType } from './media-type.js';
 import { cookieEncode, secretOf, type SigningOptions } from './signed-cookies.js';
 import { HTTP_CODES, parseStatus } from './status.js';

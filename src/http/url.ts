@@ -1,8 +1,8 @@
 import { canonicalPath, parsePath, percentEncode } from '../routing/path.js';
 import { BottleError } from '../util/errors.js';
-import type { Host } from './host.js';
+import type { Host } from './context/host.js';
 import { HTTPError } from './response.js';
-import type { Scope } from './scope.js';
+import type { Scope } from './context/scope.js';
 
 export interface UrlParts {
   scheme: string;

@@ -1,9 +1,9 @@
-import { loggerOf } from '../http/log.js';
+import { loggerOf } from '../http/context/log.js';
 import type { PluginObject } from '../app/plugins.js';
 import type { ResourceManager } from '../app/resources.js';
 import type { Route } from '../app/route.js';
 import type { Handler, Logger } from '../app/types.js';
-import type { Context } from '../http/context.js';
+import type { Context } from '../http/context/context.js';
 import type { BaseRequest } from '../http/request.js';
 import { HTTPError } from '../http/response.js';
 import { andThen, type Awaitable, safeToHold } from '../util/awaitable.js';

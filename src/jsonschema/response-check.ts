@@ -1,5 +1,5 @@
 import { isData } from '../dispatch/output.js';
-import type { Context } from '../http/context.js';
+import type { Context } from '../http/context/context.js';
 import { isJsonType } from '../http/media-type.js';
 import { BaseResponse } from '../http/response.js';
 import type { JsonSerializer } from '../dispatch/write-json.js';

@@ -1,6 +1,6 @@
 // What can be known of a route's schemas without a request.
 import type { Bottle } from '../bottle.js';
-import { consoleLogger, safeLogger } from '../http/log.js';
+import { consoleLogger, safeLogger } from '../http/context/log.js';
 import type { Route } from '../app/route.js';
 import type { Logger } from '../app/types.js';
 import { JSONSchemaPlugin } from './plugin.js';

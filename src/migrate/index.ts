@@ -9,10 +9,10 @@ export type { MigrationOptions } from './options.js';
 export type { UpgradeOptions } from './proxy/upgrades.js';
 export { renderReport } from './report/page/page.js';
 export type { Diff, FullReport, MigrationReport, RouteReport } from './report/report.js';
-export { redisStore, type RedisStoreOptions } from './rollout/fleet/redis-store.js';
-export type { MigrationStore } from './rollout/fleet/store.js';
+export { redisStore, type RedisStoreOptions } from './store/redis-store.js';
+export type { MigrationStore } from './store/store.js';
 export type { MigrationMode, ModeChange, ModeSetting, Verdict } from './rollout/settings.js';
-export type { WatchOptions } from './rollout/watched-files.js';
+export type { WatchOptions } from './config/watched-files.js';
 
 // Through the entry, as users do: augmenting the interface by two routes makes TypeScript lose one of them.
 declare module '../index.js' {

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { BottleError } from '../util/errors.js';
 import type { Check } from './definition.js';
-import { DEFINITIONS } from './settings.js';
+import { DEFINITIONS } from './config/reader.js';
 import { COMPARE_CHECKS, type CompareOptions } from './compare/settings.js';
 import { FORWARD_CHECKS, type ForwardOptions } from './proxy/settings.js';
 import { ROLLOUT_CHECKS, type RolloutOptions } from './rollout/settings.js';

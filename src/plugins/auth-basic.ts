@@ -1,7 +1,7 @@
 import type { Handler } from '../app/types.js';
 import { wraps } from '../app/wraps.js';
 import { admits, answerIn, watchForHostAnswer } from '../dispatch/verdict.js';
-import type { Context } from '../http/context.js';
+import type { Context } from '../http/context/context.js';
 import { HeaderDict } from '../http/header-dict.js';
 import { HTTPError } from '../http/response.js';
 import { andThen, safeToHold } from '../util/awaitable.js';

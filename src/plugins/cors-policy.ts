@@ -1,7 +1,7 @@
 // The options of `cors()`, checked, and the headers that follow from them.
 import { inspect } from 'node:util';
 import { admits, answerIn } from '../dispatch/verdict.js';
-import type { Context } from '../http/context.js';
+import type { Context } from '../http/context/context.js';
 import { TOKEN } from '../http/header-dict.js';
 import { andThen, type Awaitable } from '../util/awaitable.js';
 import { type OneOrMany, toList } from '../util/objects.js';

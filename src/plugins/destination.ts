@@ -2,7 +2,7 @@
 import { type Plugin, selects } from '../app/plugins.js';
 import type { Route } from '../app/route.js';
 import { scopeBehind } from '../app/route-table.js';
-import { closest, type Scope } from '../http/scope.js';
+import { closest, type Scope } from '../http/context/scope.js';
 
 export interface Destination {
   readonly route: Route | undefined;

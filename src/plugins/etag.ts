@@ -1,6 +1,6 @@
 import type { Interceptor } from '../app/hooks.js';
 import type { PluginObject } from '../app/plugins.js';
-import type { Context } from '../http/context.js';
+import type { Context } from '../http/context/context.js';
 import { parseDate } from '../http/dates.js';
 import type { BaseResponse } from '../http/response.js';
 import { isNotModified } from '../http/static/conditions.js';

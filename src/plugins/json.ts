@@ -3,7 +3,7 @@ import type { PluginObject } from '../app/plugins.js';
 import type { Route } from '../app/route.js';
 import type { Handler } from '../app/types.js';
 import { type JsonSerializer, writeJson } from '../dispatch/write-json.js';
-import type { Context } from '../http/context.js';
+import type { Context } from '../http/context/context.js';
 import { isThenable } from '../util/awaitable.js';
 
 /** Sends the objects and arrays that handlers return as JSON. Every app starts with one, named `json`. */

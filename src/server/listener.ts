@@ -4,10 +4,10 @@ import type { TLSSocket } from 'node:tls';
 import type { Bottle } from '../bottle.js';
 import { defaultApp } from '../app/default-app.js';
 import { createGuest, type SubAppOptions } from '../dispatch/guest.js';
-import type { Host, NativeObjects, ParsedBody, Reply } from '../http/host.js';
-import { finishBegun, hasStatusText, writeBody, writeReply } from '../dispatch/write-reply.js';
-import { cutReply } from '../dispatch/wire.js';
-import { safeLogger } from '../http/log.js';
+import type { Host, NativeObjects, ParsedBody, Reply } from '../http/context/host.js';
+import { finishBegun, hasStatusText, writeBody, writeReply } from '../dispatch/reply/write.js';
+import { cutReply } from '../dispatch/reply/wire.js';
+import { safeLogger } from '../http/context/log.js';
 import { attempt } from '../util/awaitable.js';
 
 /**

@@ -6,7 +6,7 @@ import { defaultApp } from '../app/default-app.js';
 import type { Plugin } from '../app/plugins.js';
 import type { Settings } from '../config/entry.js';
 import { guarded } from '../http/guarded.js';
-import { safeLogger } from '../http/log.js';
+import { safeLogger } from '../http/context/log.js';
 import { debug } from '../util/debug.js';
 import { BottleError } from '../util/errors.js';
 import { isPlainObject, type OneOrMany, toList } from '../util/objects.js';

@@ -1,7 +1,7 @@
 // Ends the servers that `run` has started, and on a signal the process with them.
 import type { Bottle } from '../bottle.js';
 import { closeAll } from '../app/plugins.js';
-import { safeLogger } from '../http/log.js';
+import { safeLogger } from '../http/context/log.js';
 import { BottleError } from '../util/errors.js';
 import type { Connections } from './connections.js';
 

@@ -1,6 +1,6 @@
 import { abort, request, response } from 'bottle-middleware';
 import { describe, expect, test } from 'vitest';
-import { signChoice } from '#src/migrate/compare/probe-headers';
+import { signChoice } from '#src/migrate/compare/side-headers';
 import { legacyService, migrating } from '../migrate/support.js';
 import { send } from '../support/client.js';
 import { tempFolder } from '../support/files.js';

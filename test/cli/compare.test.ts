@@ -1,7 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { readRecording } from '#src/migrate/replay/read';
+import { readRecording } from '#src/rehearse/recordings/read';
 import { answering, legacyService, stoppedService } from '../migrate/support.js';
 import { tempFolder } from '../support/files.js';
 import { cli, runToEnd } from '../support/programs.js';

@@ -6,8 +6,8 @@ import { charsetFromBom, decodeText, encodeText, isKnownCharset } from '../../ut
 import { getOrCreate, lazy } from '../../util/objects.js';
 import type { FileUpload } from '../file-upload.js';
 import { guardedStream } from '../guarded.js';
-import type { Host, ParsedBody } from '../host.js';
-import type { Lifetime } from '../lifetime.js';
+import type { Host, ParsedBody } from '../context/host.js';
+import type { Lifetime } from '../context/lifetime.js';
 import { charsetOf, isJsonType, mediaTypeOf } from '../media-type.js';
 import { FormsDict } from '../multi-dict.js';
 import { HTTPError } from '../response.js';

@@ -8,7 +8,7 @@ import { BottleError } from '../../util/errors.js';
 import { isPlainObject } from '../../util/objects.js';
 import { FileUpload } from '../file-upload.js';
 import { headerFromWire } from '../header-dict.js';
-import type { ParsedBody } from '../host.js';
+import type { ParsedBody } from '../context/host.js';
 import { charsetOf, isJsonType } from '../media-type.js';
 import { FormsDict } from '../multi-dict.js';
 import { codingsOf } from './decompress.js';

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { setImmediate } from 'node:timers/promises';
 import { BottleError } from '../../util/errors.js';
-import type { Lifetime } from '../lifetime.js';
+import type { Lifetime } from '../context/lifetime.js';
 import { HTTPError } from '../response.js';
 import type { Bound } from './limits.js';
 import { Spool } from './spool.js';

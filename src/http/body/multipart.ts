@@ -4,7 +4,7 @@ import { percentDecode } from '../../routing/path.js';
 import { decodeText, isKnownCharset, isUtf8Label } from '../../util/charset.js';
 import { FileUpload, type UploadContent } from '../file-upload.js';
 import { type HeaderDict, incomingHeaders } from '../header-dict.js';
-import type { Lifetime } from '../lifetime.js';
+import type { Lifetime } from '../context/lifetime.js';
 import { charsetOf } from '../media-type.js';
 import { FormsDict } from '../multi-dict.js';
 import { HTTPError } from '../response.js';

@@ -3,7 +3,7 @@ import type { Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { inspect } from 'node:util';
 import { BottleError } from '../../util/errors.js';
-import { currentContext } from '../context.js';
+import { currentContext } from '../context/context.js';
 import { httpDate } from '../dates.js';
 import { guarded } from '../guarded.js';
 import type { HeadersInput } from '../header-dict.js';

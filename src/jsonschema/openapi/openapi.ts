@@ -1,7 +1,7 @@
 import type { Bottle } from '../../bottle.js';
 import type { TableEntry } from '../../app/route-table.js';
-import { contextStorage } from '../../http/context.js';
-import type { Scope } from '../../http/scope.js';
+import { contextStorage } from '../../http/context/context.js';
+import type { Scope } from '../../http/context/scope.js';
 import { scriptPath } from '../../http/url.js';
 import { getOrCreate } from '../../util/objects.js';
 import { loggerFor } from '../route-schemas.js';

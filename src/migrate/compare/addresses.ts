@@ -1,6 +1,6 @@
 // Each side names itself in redirects and links, which is no difference.
 import { basePath, below } from '../proxy/base-url.js';
-import type { Side } from './probe-headers.js';
+import type { Side } from './side-headers.js';
 import type { Facts } from './rules.js';
 
 /** The ways in which a base URL is written: plain, in a query by JavaScript and by Python, and in PHP-style JSON. */

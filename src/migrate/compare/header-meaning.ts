@@ -2,7 +2,7 @@
 import { unescape } from 'node:querystring';
 import { isJsonType } from '../../http/media-type.js';
 import { listItems } from './answer.js';
-import { PROBE } from './probe-headers.js';
+import { PROBE } from './side-headers.js';
 
 /** Lists in which neither order nor case counts. */
 const SETS =

@@ -6,7 +6,7 @@ import { compareCookies, isBlank, noisyCookies } from './cookies.js';
 import { clipPair, type Difference } from './difference.js';
 import { isNow, isSameExpiry, momentOf } from './expiry.js';
 import { meaningOf } from './header-meaning.js';
-import { ANSWERED_BY, REFUSED, type Side } from './probe-headers.js';
+import { ANSWERED_BY, REFUSED, type Side } from './side-headers.js';
 import type { Terms } from './rules.js';
 import { isSameText } from './text.js';
 import { maskNoisyWords, noisyWords } from './word-noise.js';

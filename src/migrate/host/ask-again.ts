@@ -1,8 +1,8 @@
 // The host's routes can only be reached through the host, so a second try enters it as a request of its own.
 import { IncomingMessage, type Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { inertSocket } from '../../bridge/stand-in/detached-host.js';
-import { contextStorage } from '../../http/context.js';
+import { inertSocket } from '../../bridge/clone/detached-host.js';
+import { contextStorage } from '../../http/context/context.js';
 import type { BaseRequest } from '../../http/request.js';
 import type { Answer } from '../compare/answer.js';
 import type { LegacyListener } from '../shadow/overhear.js';

@@ -1,5 +1,5 @@
 import type { Route } from '../../app/route.js';
-import type { Host } from '../../http/host.js';
+import type { Host } from '../../http/context/host.js';
 import type { BaseRequest } from '../../http/request.js';
 import { isPlainObject } from '../../util/objects.js';
 import type { Answer } from '../compare/answer.js';

@@ -1,7 +1,7 @@
 // The host's own routes as the legacy side.
 import { giveBack } from '../../bridge/host-routes.js';
 import { catchesAll } from '../../dispatch/catchall.js';
-import type { Context } from '../../http/context.js';
+import type { Context } from '../../http/context/context.js';
 import type { BaseRequest } from '../../http/request.js';
 import { HTTPResponse } from '../../http/response.js';
 import { BottleError } from '../../util/errors.js';

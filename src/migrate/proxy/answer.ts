@@ -1,9 +1,9 @@
 // Turns the legacy service's reply into the route's answer.
-import { mergeVary } from '../../dispatch/write-reply.js';
-import type { Context } from '../../http/context.js';
+import { mergeVary } from '../../dispatch/reply/write.js';
+import type { Context } from '../../http/context/context.js';
 import { HOP_BY_HOP, titleCase } from '../../http/header-dict.js';
 import type { HTTPResponse } from '../../http/response.js';
-import type { Setting } from '../settings.js';
+import type { Setting } from '../config/reader.js';
 import type { ReplyHead } from './exchange.js';
 import { type Addresses, rewriteCookie, rewriteLocation } from './location.js';
 import { namedIn } from './request-headers.js';

@@ -1,9 +1,9 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Dispatcher } from 'undici';
-import { ChunkQueue } from '../../dispatch/chunk-queue.js';
+import { ChunkQueue } from '../../dispatch/reply/chunk-queue.js';
 import { headerFromWire, titleCase } from '../../http/header-dict.js';
-import { isSafeMethod } from '../methods.js';
+import { isSafeMethod } from '../../http/methods.js';
 import type { Connection } from './connection.js';
 import { atEndOfTurn } from './end-of-turn.js';
 import type { Service } from './service.js';

@@ -1,13 +1,13 @@
 // One forwarded request, from start to end.
-import { ChunkStream } from '../../dispatch/chunk-stream.js';
+import { ChunkStream } from '../../dispatch/reply/chunk-stream.js';
 import { declaredLength } from '../../http/body/incoming.js';
-import type { Context } from '../../http/context.js';
+import type { Context } from '../../http/context/context.js';
 import type { BaseRequest } from '../../http/request.js';
 import { HTTPError, type HTTPResponse } from '../../http/response.js';
-import type { Scope } from '../../http/scope.js';
+import type { Scope } from '../../http/context/scope.js';
 import { type Origin, originOf, scriptPath } from '../../http/url.js';
 import { percentEncode } from '../../routing/path.js';
-import type { Setting } from '../settings.js';
+import type { Setting } from '../config/reader.js';
 import { toAnswer } from './answer.js';
 import { onceBegun, outgoingBody } from './body.js';
 import { GatewayError, Refusal } from './errors.js';

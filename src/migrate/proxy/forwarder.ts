@@ -1,10 +1,10 @@
 import type { Server } from 'node:net';
-import type { Context } from '../../http/context.js';
+import type { Context } from '../../http/context/context.js';
 import type { HTTPResponse } from '../../http/response.js';
-import type { Scope } from '../../http/scope.js';
+import type { Scope } from '../../http/context/scope.js';
 import type { Awaitable } from '../../util/awaitable.js';
 import { getOrCreate } from '../../util/objects.js';
-import type { Setting } from '../settings.js';
+import type { Setting } from '../config/reader.js';
 import { type Caller, forward } from './forward.js';
 import { Service, type ServiceOptions } from './service.js';
 import type { ForwardOptions } from './settings.js';

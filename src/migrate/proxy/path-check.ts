@@ -1,6 +1,6 @@
 // A host's guard on `/admin` sees the path as sent. Python sees it decoded and tidied, and may take it for `/admin`.
 import type { Router } from '../../app/router.js';
-import type { Scope } from '../../http/scope.js';
+import type { Scope } from '../../http/context/scope.js';
 import { scriptPath } from '../../http/url.js';
 import { parsePath, quotePath, type RoutePath } from '../../routing/path.js';
 import type { BaseRequest } from '../../http/request.js';

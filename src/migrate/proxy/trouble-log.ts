@@ -1,4 +1,4 @@
-import { loggerOf, requestLine } from '../../http/log.js';
+import { loggerOf, requestLine } from '../../http/context/log.js';
 import type { BaseRequest } from '../../http/request.js';
 import { percentEncode } from '../../routing/path.js';
 import { getOrCreate } from '../../util/objects.js';

@@ -1,4 +1,4 @@
-import type { Context } from '../../http/context.js';
+import type { Context } from '../../http/context/context.js';
 import { PAGE_POLICY, renderReport } from './page/page.js';
 import type { MigrationReport } from './report.js';
 

@@ -1,5 +1,5 @@
 import { type History, SHORTEST_PERIOD } from './history.js';
-import type { Tally } from './tally.js';
+import type { Tally } from '../rollout/route-stats.js';
 
 /** Books what the tallies have gained into histories, once in each shortest period, so a request pays one comparison. */
 export class Traffic {

@@ -1,7 +1,7 @@
 import type { Route } from '../../app/route.js';
-import { isSafeMethod } from '../methods.js';
-import { type Counts, type Status, Tally } from '../report/tally.js';
-import type { SettingsReader } from '../settings.js';
+import { isSafeMethod } from '../../http/methods.js';
+import { type Counts, type Status, Tally } from './route-stats.js';
+import type { SettingsReader } from '../config/reader.js';
 import { NO_OVERRIDE, type Override } from './overrides.js';
 import { type Ledger, Recorder } from './recorder.js';
 import { Rollout, type Rules, type Surroundings } from './rollout.js';

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { BottleError, messageOf } from '../../util/errors.js';
 import { getOrCreate } from '../../util/objects.js';
-import { type Entry, toRank } from './fleet/store.js';
+import { type Entry, toRank } from '../store/store.js';
 import { Replica } from './replica.js';
 import { type ModeSetting, toMode, toPercent } from './settings.js';
 

@@ -1,9 +1,9 @@
 import type { Socket } from 'node:net';
-import { ChunkStream } from '../../dispatch/chunk-stream.js';
-import type { Context } from '../../http/context.js';
+import { ChunkStream } from '../../dispatch/reply/chunk-stream.js';
+import type { Context } from '../../http/context/context.js';
 import type { Evidence } from '../evidence.js';
 import type { Diff, SkipReason } from '../report/report.js';
-import type { Tally } from '../report/tally.js';
+import type { Tally } from './route-stats.js';
 import type { Rollout } from './rollout.js';
 import type { Outcome, Run } from './trial.js';
 

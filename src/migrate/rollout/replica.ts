@@ -1,4 +1,4 @@
-import type { Change, Entry, Update } from './fleet/store.js';
+import type { Change, Entry, Update } from '../store/store.js';
 
 /** Takes any counter to its floor. */
 const EVERYTHING = -1e15;

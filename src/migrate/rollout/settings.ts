@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import type { BaseRequest } from '../../http/request.js';
 import { type Check, type Definitions, FUNCTION, toItems } from '../definition.js';
-import type { MigrationStore } from './fleet/store.js';
+import type { MigrationStore } from '../store/store.js';
 
 /** Who answers: the port, the legacy side, or the legacy side with the port running beside it. */
 export type MigrationMode = 'live' | 'legacy' | 'shadow';

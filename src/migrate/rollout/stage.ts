@@ -1,4 +1,4 @@
-import { toRank } from './fleet/store.js';
+import { toRank } from '../store/store.js';
 import { LOWEST_RATE } from './statistics.js';
 
 /** Where `auto` has taken a port. Processes share it as JSON, and a change makes a new one. */

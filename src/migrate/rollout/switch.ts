@@ -1,9 +1,9 @@
 import type { Handler } from '../../app/types.js';
-import type { Context } from '../../http/context.js';
+import type { Context } from '../../http/context/context.js';
 import type { BaseRequest } from '../../http/request.js';
 import type { Args } from '../../routing/types.js';
 import { whenOutcomeKnown } from '../host/pass-on.js';
-import { isSafeMethod } from '../methods.js';
+import { isSafeMethod } from '../../http/methods.js';
 import { type ClientKey, isInShare } from '../share.js';
 import type { LegacyRun } from '../sides.js';
 import type { MigratedRoute } from './migrated-route.js';

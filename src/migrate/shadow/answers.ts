@@ -1,7 +1,7 @@
 // Turns what a side has answered into what the client would get.
 import type { OutgoingHttpHeaders } from 'node:http';
-import { ChunkStream } from '../../dispatch/chunk-stream.js';
-import { mergeVary } from '../../dispatch/write-reply.js';
+import { ChunkStream } from '../../dispatch/reply/chunk-stream.js';
+import { mergeVary } from '../../dispatch/reply/write.js';
 import { headerFromWire } from '../../http/header-dict.js';
 import type { BaseResponse } from '../../http/response.js';
 import type { Awaitable } from '../../util/awaitable.js';

@@ -1,6 +1,6 @@
 import { headerFromWire } from '../../http/header-dict.js';
 import type { BaseRequest } from '../../http/request.js';
-import type { Scope } from '../../http/scope.js';
+import type { Scope } from '../../http/context/scope.js';
 import { scriptPath } from '../../http/url.js';
 import { andThen, type Awaitable } from '../../util/awaitable.js';
 import type { Answer } from '../compare/answer.js';

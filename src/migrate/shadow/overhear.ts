@@ -1,5 +1,5 @@
-import { ChunkStream } from '../../dispatch/chunk-stream.js';
-import type { Context } from '../../http/context.js';
+import { ChunkStream } from '../../dispatch/reply/chunk-stream.js';
+import type { Context } from '../../http/context/context.js';
 import type { Answer } from '../compare/answer.js';
 import { isLeftToHost } from '../host/pass-on.js';
 import { BodyCopy, bounded, fromWire, hasNoBody, headOf, NO_BODY } from './answers.js';

@@ -1,7 +1,7 @@
 import type { Handler } from '../../app/types.js';
-import type { Context } from '../../http/context.js';
+import type { Context } from '../../http/context/context.js';
 import { HTTPError } from '../../http/response.js';
-import { hasAfterHooks, type Scope } from '../../http/scope.js';
+import { hasAfterHooks, type Scope } from '../../http/context/scope.js';
 import { andThen, type Awaitable } from '../../util/awaitable.js';
 import type { Answer } from '../compare/answer.js';
 import type { Difference } from '../compare/difference.js';

@@ -1,6 +1,6 @@
 // A host's session middleware writes its cookie after both sides have answered, so neither answer shows a
 // login or a logout. What each side does to the session's data does.
-import type { NativeObjects } from '../../http/host.js';
+import type { NativeObjects } from '../../http/context/host.js';
 import { clipPair, type Difference } from '../compare/difference.js';
 
 /** Each key's value as JSON. */

@@ -1,6 +1,6 @@
-import { logError } from '../../http/log.js';
+import { logError } from '../../http/context/log.js';
 import type { Route } from '../../app/route.js';
-import type { Context } from '../../http/context.js';
+import type { Context } from '../../http/context/context.js';
 import { andThen, attempt } from '../../util/awaitable.js';
 import type { Evidence } from '../evidence.js';
 import type { Diff } from '../report/report.js';

@@ -1,6 +1,6 @@
 import type { Handler } from '../../app/types.js';
 import { DetachedRun } from '../../bridge/detached.js';
-import type { Context } from '../../http/context.js';
+import type { Context } from '../../http/context/context.js';
 import { andThen, attempt, type Awaitable } from '../../util/awaitable.js';
 import { messageOf } from '../../util/errors.js';
 import type { Answer } from '../compare/answer.js';

@@ -6,7 +6,7 @@ import { isApp } from '../../app/is-app.js';
 import type { Bottle } from '../../bottle.js';
 import { defaultApp } from '../../app/default-app.js';
 import { Route } from '../../app/route.js';
-import { contextStorage, request, response } from '../../http/context.js';
+import { contextStorage, request, response } from '../../http/context/context.js';
 import { abort, redirect } from '../../http/exits.js';
 import { BaseResponse, HTTPError } from '../../http/response.js';
 import { HTTP_CODES } from '../../http/status.js';

@@ -1,5 +1,5 @@
 // The request under Bottle's Python names. `native`, `state` and the engine's internals are not among them.
-import { currentContext, request as currentRequest } from '../../http/context.js';
+import { currentContext, request as currentRequest } from '../../http/context/context.js';
 import { FileUpload } from '../../http/file-upload.js';
 import { FormsDict } from '../../http/multi-dict.js';
 import { BaseRequest } from '../../http/request.js';

@@ -1,0 +1,203 @@
+import { Bottle } from '../../bottle.js';
+import { messageOf } from '../../util/errors.js';
+import { getOrCreate } from '../../util/objects.js';
+import { visible } from '../../migrate/compare/difference.js';
+import type { PythonApp, PythonCallable, PythonPart, PythonRoute } from './inspect.js';
+import { inMatchingOrder } from './order.js';
+import { sessionCode } from './sessions.js';
+import { comment, literal } from './source-text.js';
+
+/** `.*` would miss a path that holds a line break. */
+const CATCH_ALL = String.raw`/<:re:[\s\S]*>`;
+const SHORTCUTS = ['GET', 'POST', 'PUT', 'DELETE', 'PATCH', 'HEAD', 'OPTIONS'];
+
+const SERVER = `// Serves the app by itself. Inside Express or Koa, use bottleSubApp(app) instead.
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { requestListener } from 'bottle-middleware';
+import { app, migration } from './app.js';
+
+// Behind a proxy that ends TLS or signs users in, set TRUST_PROXY=true. Otherwise its X-Forwarded-* headers
+// are ignored, and https redirects become http. Inside Express or Koa, their own proxy setting decides.
+app.config.set('trust_proxy', process.env.TRUST_PROXY ?? false);
+
+// Node's defaults would cut an upload after five minutes, and refuse 16 KiB of cookies.
+const limits = { requestTimeout: 0, headersTimeout: 60_000, maxHeaderSize: 65_536 };
+const server = createServer(limits, requestListener(app));
+// Forwards WebSockets too.
+migration.acceptUpgrades(server);
+server.listen(Number(process.env.PORT ?? 3000), '127.0.0.1', () => {
+  console.log(\`Listening on http://127.0.0.1:\${(server.address() as AddressInfo).port}/\`);
+});
+`;
+
+const MIGRATION_OPTIONS = [
+  'preserveHost: true, // Python sees the Host header that the client sent.',
+  'passProxyHeaders: true, // A trusted proxy may send X-Forwarded-User and the like.',
+  "checkPaths: 'rules', // Refuse only dot segments, and spellings that hide a rule below from a guard.",
+  'maxUpload: Infinity, // Python decides how large an upload may be.',
+  'readTimeout: Infinity, // Slow answers and quiet event streams stay open.',
+];
+
+export interface Scaffold {
+  /** The source of app.ts. */
+  readonly app: string;
+  /** The source of server.ts. */
+  readonly server: string;
+  readonly warnings: readonly string[];
+  /** What the user must do before the server can start. */
+  readonly steps: readonly string[];
+}
+
+/** A rule that cannot be added here is left to the catch-all, with a warning. */
+export function generate(python: PythonApp, legacy = addressOf(python)): Scaffold {
+  const sessions = sessionCode(python);
+  const warnings = [...sessions.warnings];
+  const hasCatchAll = python.routes.some(({ method, rule }) => method === 'ANY' && rule === CATCH_ALL);
+  const sections = [
+    [
+      '// Every route of the Python service, forwarded to it. To port one, put your handler in place of',
+      "// migration.forward and add 'migrate.mode': 'shadow' to its options. Keep the order, and keep the",
+      '// routes that you have not ported: they stop a ported wildcard from taking their requests.',
+      "import { Bottle } from 'bottle-middleware';",
+      ...sessions.imports,
+      "import { Migration } from 'bottle-middleware/migrate';",
+    ],
+    [
+      `export const app = new Bottle${sessions.typeArguments}(${python.strictOrder ? '{ strictOrder: true }' : ''});`,
+      'export const migration = new Migration({',
+      `  legacy: process.env.LEGACY_URL ?? ${literal(legacy)},`,
+      ...MIGRATION_OPTIONS.map((line) => `  ${line}`),
+      '});',
+      'app.install(migration);',
+    ],
+    sessions.lines,
+    partsToPort(python),
+    ...Object.entries(python.filters).map(filterLines),
+    python.routes.some(({ rule }) => /<\w*:int>/.test(rule))
+      ? ['// In a live port, <id:int> answers 400 past 2^53. Where numbers can be larger, write <id:bigint>.']
+      : [],
+    ...routeSections(python, warnings),
+    hasCatchAll
+      ? []
+      : [
+          '// All the rest, so that Python still gives its own 404 and 405, and runs its hooks for them.',
+          `app.route(${literal(CATCH_ALL)}, { method: 'ANY' }, migration.forward);`,
+        ],
+  ];
+  const app = sections.filter(({ length }) => length > 0).map((lines) => `${lines.join('\n')}\n`);
+  return { app: app.join('\n'), server: SERVER, warnings, steps: sessions.steps };
+}
+
+function addressOf({ address }: PythonApp): string {
+  const { host = '', port = '8080' } = address ?? {};
+  const name = ['', '0.0.0.0', '::'].includes(host) ? '127.0.0.1' : host.includes(':') ? `[${host}]` : host;
+  const url = `http://${name}:${port}`;
+  return URL.canParse(url) && Number(port) > 0 ? url : 'http://127.0.0.1:8080';
+}
+
+function partsToPort({ parts }: PythonApp): string[] {
+  if (parts.length === 0) return ['// The Python app has no hooks, plugins or error handlers to port.'];
+  const list = (heading: string, listed: readonly PythonPart[]) =>
+    listed.length === 0 ? [] : [comment(heading), ...listed.map(partLine)];
+  return [
+    ...list(
+      'To port. These still run in Python for what is forwarded, but not for a route that is live:',
+      parts.filter(({ idle }) => !idle),
+    ),
+    ...list(
+      'Python never runs these, since their app was merged, or mounted by Bottle 0.13. Decide whether to:',
+      parts.filter(({ idle }) => idle),
+    ),
+  ];
+}
+
+function partLine(part: PythonPart): string {
+  return comment(`  [ ] ${part.kind}${part.prefix && ` under ${part.prefix}`}: ${placeOf(part)}`);
+}
+
+function filterLines([name, filter]: [string, PythonApp['filters'][string]]): string[] {
+  const patterns = Object.entries(filter.patterns);
+  const cases = patterns
+    .slice(0, -1)
+    .map(
+      ([config, pattern]) =>
+        `${config ? `config === ${literal(config)}` : '!config'} ? ${literal(pattern)} : `,
+    );
+  return [
+    comment(
+      `${placeOf(filter)}: only its pattern is here. Port its conversions with the routes that use it.`,
+    ),
+    `app.addFilter(${literal(name)}, (${cases.length > 0 ? 'config' : ''}) => [${cases.join('')}${literal(patterns.at(-1)![1])}]);`,
+  ];
+}
+
+function routeSections(python: PythonApp, warnings: string[]): string[][] {
+  const trial = new Bottle();
+  for (const [name, { patterns }] of Object.entries(python.filters))
+    trial.addFilter(name, (config) => [patterns[config ?? '']!]);
+  const nameOf = routeNamer(python.routes);
+
+  return inMatchingOrder(python.routes).map((route) => {
+    const lines = [comment(aboutRoute(route)), routeLine(route, nameOf(route))];
+    try {
+      trial.route(route.rule, { method: route.method }, () => '');
+      return lines;
+    } catch (error) {
+      warnings.push(
+        visible(
+          `${placeOf(route.handler)} is left to the catch-all route. ${messageOf(error)} If a host guards that path, set checkPaths: true.`,
+        ),
+      );
+      return [lines[0]!, comment(`Left to the catch-all route. ${messageOf(error)}`), comment(lines[1]!)];
+    }
+  });
+}
+
+/** A config file picks routes by name, so each handler gets one of its own. Mounted apps often repeat a name. */
+function routeNamer(routes: readonly PythonRoute[]): (route: PythonRoute) => string {
+  const given = new Set(routes.map(({ name }) => name));
+  const taken = new Set<string>();
+  const byHandler = new Map<string, string>();
+  const choose = (route: PythonRoute) => {
+    const stem = route.name ?? stemOf(route);
+    const isFree = (name: string) => !taken.has(name) && (name === route.name || !given.has(name));
+    let name = stem;
+    for (let count = 2; !isFree(name); count++) name = `${stem}_${count}`;
+    taken.add(name);
+    return name;
+  };
+  return (route) => {
+    const { name, handler, rule } = route;
+    const identity = JSON.stringify([name, placeOf(handler), !name && handler.name === '<lambda>' && rule]);
+    return getOrCreate(byHandler, identity, () => choose(route));
+  };
+}
+
+function stemOf({ handler, rule }: PythonRoute): string {
+  const text = handler.name === '<lambda>' ? rule.replace(/:[^>/]*/g, '') : handler.name;
+  return text.match(/[\p{L}\d_]+/gu)?.join('_') ?? 'index';
+}
+
+function aboutRoute({ handler, decorators, templates, apply, skip }: PythonRoute): string {
+  const lists = Object.entries({
+    'decorated by': decorators,
+    renders: templates,
+    applies: apply,
+    skips: skip,
+  });
+  const notes = lists
+    .filter(([, names]) => names.length > 0)
+    .map(([what, names]) => `${what} ${names.join(', ')}`);
+  return [placeOf(handler), ...notes].join('; ');
+}
+
+function routeLine({ method, rule }: PythonRoute, name: string): string {
+  const hasShortcut = SHORTCUTS.includes(method);
+  const options = `${hasShortcut ? '' : `method: ${literal(method)}, `}name: ${literal(name)}`;
+  return `app.${hasShortcut ? method.toLowerCase() : 'route'}(${literal(rule)}, { ${options} }, migration.forward);`;
+}
+
+function placeOf({ name, source }: PythonCallable): string {
+  return source ? `${source} ${name}` : name;
+}

@@ -1,0 +1,71 @@
+import { Buffer, isUtf8 } from 'node:buffer';
+import type { Context } from '../../http/context/context.js';
+import { headerToWire } from '../../http/header-dict.js';
+import type { Reply } from '../../http/context/host.js';
+import type { BaseResponse } from '../../http/response.js';
+import { setOwn } from '../../util/objects.js';
+import { type Body, inCharset, sendsNoBody } from '../cast.js';
+import { ChunkStream } from './chunk-stream.js';
+import { fitToHttp2 } from './http2.js';
+import { isHttp2 } from './wire.js';
+
+/** Fixes the response as it goes on the wire, so that every host sends the same. */
+export function toReply(context: Context, settled: Body): Reply {
+  const { response } = context;
+  const { onlyHeader } = response;
+  const headers = onlyHeader ? { 'Content-Type': onlyHeader } : wireHeaders(response);
+  if (isHttp2(context.request.native.res)) fitToHttp2(response.status, headers);
+
+  let body = typeof settled === 'string' ? inCharset(settled, response) : settled;
+  const length = lengthOf(body, context);
+  if (sendsNoBody(context)) {
+    if (body instanceof ChunkStream) body.destroy();
+    body = '';
+  }
+  if (body instanceof ChunkStream) body.commit(length);
+  // With a string for a body, Node would encode the headers' bytes as UTF-8 once more.
+  else if (!onlyHeader && /[\x80-\xff]/.test(Object.values(headers).join())) body = Buffer.from(body);
+  return { status: response.status, statusText: response.statusText, headers, length, body };
+}
+
+function wireHeaders(response: BaseResponse): Reply['headers'] {
+  const headers: Reply['headers'] = {};
+  response.forEachHeader((name, text) => {
+    // How the body is framed is not the handler's to say.
+    if (name === 'Content-Length' || name === 'Transfer-Encoding' || name === 'Trailer') return;
+    const value = name === 'Content-Disposition' ? asciiDisposition(headerToWire(text)) : headerToWire(text);
+    setOwn(headers, name, Object.hasOwn(headers, name) ? [headers[name]!, value].flat() : value);
+  });
+  return headers;
+}
+
+function lengthOf(body: Body, { request, response }: Context): number | undefined {
+  // An answer from legacy code gains no length that it did not have, as it gains no type.
+  const { status, untyped } = response;
+  if (status === 101 || status === 204) return undefined;
+  if (status === 205) return untyped ? 0 : undefined;
+  if (status === 304) return untyped ? response.contentLength : undefined;
+  if (body instanceof ChunkStream) return response.contentLength;
+  if (body.length === 0 && request.native.req.method === 'HEAD')
+    return response.contentLength ?? (untyped ? undefined : 0);
+  return Buffer.byteLength(body);
+}
+
+/**
+ * Node encodes this one header a second time, which garbles other characters, even into CR and LF.
+ * So a file's name goes as RFC 6266 has it, which browsers read best anyway.
+ */
+function asciiDisposition(latin1: string): string {
+  const notAscii = /[\x80-\xff]/g;
+  if (!notAscii.test(latin1)) return latin1;
+  const escape = (byte: string) => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
+  const withExtendedName = (whole: string, quoted: string | undefined, bare: string) => {
+    const name = quoted?.replace(/\\(.)/g, '$1') ?? bare;
+    if (latin1.includes('filename*=') || !/[\x80-\xff]/.test(name)) return whole;
+    const charset = isUtf8(Buffer.from(name, 'latin1')) ? 'UTF-8' : 'ISO-8859-1';
+    return `filename*=${charset}''${name.replace(/[^\w.~-]/g, escape)}`;
+  };
+  return latin1
+    .replace(/filename=(?:"((?:\\.|[^"\\])*)"|([^;]*))/i, withExtendedName)
+    .replace(notAscii, escape);
+}

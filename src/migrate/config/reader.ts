@@ -1,0 +1,116 @@
+// The `migrate.*` config keys. Each is read anew for every request, so a change applies at once.
+import type { Route } from '../../app/route.js';
+import type { ConfigDict } from '../../config/config-dict.js';
+import { BottleError, messageOf } from '../../util/errors.js';
+import type { Definitions } from '../definition.js';
+import { COMPARE_SETTINGS, type CompareSettings } from '../compare/settings.js';
+import { FORWARD_SETTINGS, type ForwardSettings } from '../proxy/settings.js';
+import { ROLLOUT_SETTINGS, type RolloutSettings } from '../rollout/settings.js';
+import { SIDE_SETTINGS, type SideSettings } from '../shadow/settings.js';
+
+export interface Settings extends RolloutSettings, SideSettings, ForwardSettings, CompareSettings {}
+
+type Key = keyof Settings;
+
+/** Gives the settings of one request. */
+export type Setting = <K extends Key>(key: K) => Settings[K];
+
+export const DEFINITIONS: Definitions<Settings> = {
+  ...ROLLOUT_SETTINGS,
+  ...SIDE_SETTINGS,
+  ...FORWARD_SETTINGS,
+  ...COMPARE_SETTINGS,
+};
+
+/** Where one route finds one setting, and what it found there last. Requests build no keys and run no filters. */
+class Lookup<K extends Key> {
+  private readonly plainKey: string;
+  /** INI files and the environment give their keys in lower case. Those win, as they carry the rollbacks. */
+  private readonly namedKeys: readonly string[];
+  private found: unknown;
+  private value: Settings[K];
+
+  constructor(
+    private readonly key: K,
+    routeName: string | undefined,
+    private readonly fallback: Settings[K],
+  ) {
+    const names = routeName === undefined ? [] : new Set([routeName.toLowerCase(), routeName]);
+    this.namedKeys = [...names].map((name) => `migrate.${name}.${key}`);
+    this.plainKey = `migrate.${key}`;
+    this.value = fallback;
+  }
+
+  read(config: ConfigDict | undefined, outer: ConfigDict | undefined): Settings[K] {
+    let found: unknown;
+    for (const key of this.namedKeys) found ??= config?.get(key);
+    found ??= config?.get(this.plainKey) ?? outer?.get(this.plainKey);
+    if (found === this.found) return this.value;
+    // Keys by name, and options of routes that came before the plugin, have met no filter.
+    this.value = found === undefined ? this.fallback : filtered(this.key, found, this.plainKey);
+    this.found = found;
+    return this.value;
+  }
+}
+
+/** Looks a setting up by the route's name, on the route, in its app, and then among the migration's options. */
+export class SettingsReader {
+  private readonly defaults: Settings;
+  private readonly lookups = new WeakMap<Route | this, Map<Key, Lookup<Key>>>();
+
+  constructor(options: object) {
+    const entries = (Object.keys(DEFINITIONS) as Key[]).map((key) => {
+      const { option, value } = DEFINITIONS[key];
+      const given: unknown = option && Reflect.get(options, option);
+      return [key, given === undefined ? value : filtered(key, given, key)];
+    });
+    this.defaults = Object.fromEntries(entries) as Settings;
+  }
+
+  /**
+   * `outer` is the config of an app that the route's own is mounted in. While a setting stays as it is, so does
+   * the identity of the result.
+   */
+  get<K extends Key>(key: K, route: Route | undefined, outer?: ConfigDict): Settings[K] {
+    const lookup = this.lookups.get(route ?? this)?.get(key) ?? this.addLookup(key, route);
+    return lookup.read(route?.config, outer) as Settings[K];
+  }
+
+  private addLookup(key: Key, route: Route | undefined): Lookup<Key> {
+    const lookup = new Lookup(key, route?.name, this.defaults[key]);
+    const lookups = this.lookups.get(route ?? this) ?? new Map<Key, Lookup<Key>>();
+    this.lookups.set(route ?? this, lookups.set(key, lookup));
+    return lookup;
+  }
+}
+
+export function describeSettings(config: ConfigDict): void {
+  for (const [key, definition] of Object.entries(DEFINITIONS)) {
+    config.metaSet(`migrate.${key}`, 'help', definition.help);
+    config.metaSet(`migrate.${key}`, 'filter', (value) => definition.filter(value));
+  }
+}
+
+/** Reads `migrate.mode` and `migrate.<route name>.mode`. Gives `undefined` for a key of another namespace. */
+export function parseKey(
+  key: string,
+): { routeName: string | undefined; setting: Key | undefined } | undefined {
+  const [, routeName, name] = /^migrate\.(?:(.+)\.)?([^.]+)$/s.exec(key) ?? [];
+  if (name === undefined) return undefined;
+  return { routeName, setting: Object.hasOwn(DEFINITIONS, name) ? (name as Key) : undefined };
+}
+
+export function checkValue(key: string, value: unknown): void {
+  const setting = parseKey(key)?.setting;
+  if (setting && value !== undefined) filtered(setting, value, key);
+}
+
+function filtered<K extends Key>(key: K, value: unknown, label: string): Settings[K] {
+  try {
+    return DEFINITIONS[key].filter(value);
+  } catch (cause) {
+    throw new BottleError('CONFIG_VALUE', `The value of "${label}" is rejected: ${messageOf(cause)}`, {
+      cause,
+    });
+  }
+}

@@ -1,0 +1,102 @@
+// Sends a recorded request to one side, and learns from a migration in front of it who has answered.
+import { headerFromWire } from '../../http/header-dict.js';
+import { BottleError, messageOf } from '../../util/errors.js';
+import { type Answer, headerPairs, headerValues, readUpTo } from '../../migrate/compare/answer.js';
+import {
+  ANSWERED_BY,
+  PROBE,
+  REFUSED,
+  REPLACED,
+  type Side,
+  signChoice,
+} from '../../migrate/compare/side-headers.js';
+import { baseHost, basePath, socketPath } from '../../migrate/proxy/base-url.js';
+import { isTimeout, type PooledClient } from './client.js';
+import type { RecordedRequest } from '../recordings/recording.js';
+
+export interface AskOptions extends Readonly<Record<Side, URL>> {
+  /** The migration's `compareSecret`. With it, each base URL is asked for the answer of its own side. */
+  readonly secret: string | undefined;
+  readonly timeout: number;
+  readonly maxBody: number;
+}
+
+export interface Heard extends Answer {
+  /** It is `undefined` unless a migration has said. */
+  readonly answeredBy: Side | undefined;
+  /** Whether a migration has refused to send this write to the side that was asked for. */
+  readonly isWriteRefused: boolean;
+}
+
+/** Gives the answer, or why there is none. */
+export async function ask(
+  client: PooledClient,
+  side: Side,
+  request: RecordedRequest,
+  options: AskOptions,
+): Promise<Heard | string> {
+  let answer: Answer;
+  try {
+    answer = await fetchAnswer(client, side, request, options);
+  } catch (error) {
+    return failureOf(error, options.timeout);
+  }
+  const [refusal] = headerValues(answer, REFUSED);
+  if (refusal === 'secret') {
+    throw new BottleError(
+      'COMPARE',
+      `The migration at ${options[side].href} has refused --ask-ports. Give it a compareSecret equal to BOTTLE_COMPARE_SECRET, and check that the two clocks are within five minutes.`,
+    );
+  }
+  const [mark] = headerValues(answer, ANSWERED_BY);
+  const answeredBy = mark === 'legacy' || mark === 'port' ? mark : undefined;
+  return { ...answer, headers: withOwnCaching(answer), answeredBy, isWriteRefused: refusal === 'write' };
+}
+
+/** The base URLs by which a side may name itself. With a Host header, that is the one that it knows. */
+export function addressesOf(base: URL, { headers }: RecordedRequest, isForwarded: boolean): string[] {
+  const named = headers.filter(([name]) => name === 'host').map(([, value]) => value);
+  const scheme = base.protocol === 'https:' ? 'https' : 'http';
+  const origins = [...named, baseHost(base)].map((host) => `${scheme}://${host}`);
+  // A service behind a migration gets the client's Host, but not the prefix.
+  return [...origins.map((origin) => origin + basePath(base)), ...(isForwarded ? origins : [])];
+}
+
+async function fetchAnswer(
+  client: PooledClient,
+  side: Side,
+  { method, target, headers, body }: RecordedRequest,
+  options: AskOptions,
+): Promise<Answer> {
+  const { [side]: base, secret, timeout, maxBody } = options;
+  const probe = secret === undefined ? 'who' : signChoice(secret, side, method);
+  const outgoing = {
+    method,
+    path: basePath(base) + target,
+    headers: [...headers.filter(([name]) => name !== PROBE).flat(), PROBE, probe],
+    body,
+    // It also ends a stream that never does.
+    signal: AbortSignal.timeout(timeout),
+  };
+  const reply = await client.send(socketPath(base) ? base.href : base.origin, outgoing, timeout);
+  const received = headerPairs(reply.headers).map(([name, wire]) => [name, headerFromWire(wire)] as const);
+  return { status: reply.statusCode, headers: received, body: await readUpTo(reply.body, maxBody) };
+}
+
+/** Puts back the headers that a migration has replaced to keep its answer out of caches. */
+function withOwnCaching(answer: Answer): Answer['headers'] {
+  const [replaced] = headerValues(answer, REPLACED);
+  if (replaced === undefined) return answer.headers;
+  const others = answer.headers.filter(([name]) => name !== REPLACED && name !== 'cache-control');
+  return [
+    ...others,
+    ...Array.from(new URLSearchParams(replaced), ([name, wire]) => [name, headerFromWire(wire)] as const),
+  ];
+}
+
+function failureOf(error: unknown, timeout: number): string {
+  if (isTimeout(error) || (error as Error).name === 'TimeoutError')
+    return `no whole answer within ${timeout} ms (--timeout)`;
+  // A name with several addresses fails with an error for each, and no message of its own.
+  return messageOf(error instanceof AggregateError ? error.errors[0] : error);
+}
