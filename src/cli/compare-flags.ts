@@ -3,7 +3,7 @@ import { parseJsonPath } from '../migrate/compare/json-path.js';
 import { toHeaderNames, toPatterns } from '../migrate/compare/settings.js';
 import { toBaseUrl } from '../migrate/proxy/base-url.js';
 import type { ReplayOptions } from '../rehearse/replay/replay.js';
-import type { Choice } from '../rehearse/recordings/select.js';
+import type { Choice } from '../rehearse/recordings/recording.js';
 import { BottleError, messageOf } from '../util/errors.js';
 
 export interface CompareFlags {

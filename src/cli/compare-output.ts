@@ -1,15 +1,14 @@
 // What `compare` prints on standard output.
 import { displayed, visible } from '../migrate/compare/difference.js';
-import { countByPlace, type Group, groupDifferences } from '../rehearse/replay/groups.js';
+import { countByPlace, type Findings, type Group, groupDifferences } from '../rehearse/replay/results.js';
 import type { Result } from '../rehearse/replay/replay.js';
-import type { Tally } from '../rehearse/replay/tally.js';
 
 const REQUESTS_SHOWN = 3;
 /** With more groups than this, a list of the places gives the overview. It is as long. */
 const FEW_GROUPS = 10;
 
-export function asJson(tally: Tally, unreadable: readonly string[]): string {
-  const { counts, results, fromPort, forwarded, noise } = tally;
+export function asJson(findings: Findings, unreadable: readonly string[]): string {
+  const { counts, results, fromPort, forwarded, noise } = findings;
   const groups = groupDifferences(results).map((group) => ({
     places: group.results.map(({ place }) => place),
     differences: group.differences,
@@ -19,8 +18,8 @@ export function asJson(tally: Tally, unreadable: readonly string[]): string {
   return JSON.stringify(output, undefined, 2);
 }
 
-export function asText(tally: Tally, unreadable: readonly string[]): string {
-  const { results, forwarded, noise } = tally;
+export function asText(findings: Findings, unreadable: readonly string[]): string {
+  const { results, forwarded, noise } = findings;
   const groups = groupDifferences(results);
   const partial = results.filter(({ outcome }) => outcome === 'partial');
   const paragraphs = [
@@ -32,7 +31,7 @@ export function asText(tally: Tally, unreadable: readonly string[]): string {
       requestLines(partial),
     ),
     titled('Answered by the legacy side, not by a port:', requestLines(forwarded)),
-    [...sideLines(tally), summary(tally, unreadable.length)],
+    [...sideLines(findings), summary(findings, unreadable.length)],
   ];
   return paragraphs
     .filter((lines) => lines.length > 0)
@@ -67,12 +66,12 @@ function placeLines(results: readonly Result[]): string[] {
   return places.map(([place, count]) => `${String(count).padStart(width)}  ${place}`);
 }
 
-function sideLines({ hasMigration, fromPort, answered }: Tally): string[] {
+function sideLines({ hasMigration, fromPort, answered }: Findings): string[] {
   if (!hasMigration) return [];
   return [`${fromPort} of ${answered} ${answered === 1 ? 'answer' : 'answers'} came from a port.`];
 }
 
-function summary({ counts: { same, different, partial, failed } }: Tally, unreadable: number): string {
+function summary({ counts: { same, different, partial, failed } }: Findings, unreadable: number): string {
   const rarer = Object.entries({ 'partly compared': partial, 'without an answer': failed, unreadable });
   const others = rarer.filter(([, count]) => count > 0).map(([what, count]) => `${count} ${what}`);
   return `${[`${same} same`, `${different} different`, ...others].join(', ')}.`;

@@ -2,8 +2,8 @@ import { visible } from '../migrate/compare/difference.js';
 import { readRecording } from '../rehearse/recordings/read.js';
 import type { RecordedRequest } from '../rehearse/recordings/recording.js';
 import { replay, type ReplayOptions } from '../rehearse/replay/replay.js';
-import { selectRequests } from '../rehearse/recordings/select.js';
-import { Tally } from '../rehearse/replay/tally.js';
+import { selectRequests } from '../rehearse/recordings/recording.js';
+import { Findings } from '../rehearse/replay/results.js';
 import { BottleError } from '../util/errors.js';
 import { choiceOf, type CompareFlags, replayOptions } from './compare-flags.js';
 import { asJson, asText } from './compare-output.js';
@@ -28,24 +28,24 @@ export async function compare(
   if (chosen.length === 0) throw new BottleError('COMPARE', `${file} holds no request to replay.`);
 
   note(`Comparing ${chosen.length} ${chosen.length === 1 ? 'request' : 'requests'}.`);
-  const tally = new Tally();
-  const reasonToStop = await run(chosen, options, tally);
-  console.log('%s', flags.json ? asJson(tally, problems) : asText(tally, problems));
+  const findings = new Findings();
+  const reasonToStop = await run(chosen, options, findings);
+  console.log('%s', flags.json ? asJson(findings, problems) : asText(findings, problems));
   if (reasonToStop) note(reasonToStop);
-  for (const remark of remarksOnSides(tally, options)) note(remark);
-  const doubt = whyNothingIsProved(tally, options, flags);
+  for (const remark of remarksOnSides(findings, options)) note(remark);
+  const doubt = whyNothingIsProved(findings, options, flags);
   if (doubt) note(doubt);
 
-  const isIncomplete = tally.answered < chosen.length || (problems.length > 0 && !flags.lenient);
+  const isIncomplete = findings.answered < chosen.length || (problems.length > 0 && !flags.lenient);
   if (isIncomplete || doubt) return 2;
-  return tally.counts.different > 0 ? 1 : 0;
+  return findings.counts.different > 0 ? 1 : 0;
 }
 
 /** Gives the reason, if it has stopped early. */
 async function run(
   requests: readonly RecordedRequest[],
   options: ReplayOptions,
-  tally: Tally,
+  findings: Findings,
 ): Promise<string | undefined> {
   const progress = new Progress();
   let reasonToStop: string | undefined;
@@ -54,8 +54,8 @@ async function run(
   process.once('SIGINT', interrupt);
   try {
     for await (const replayed of replay(requests, options)) {
-      tally.add(replayed);
-      const { total, answered, counts } = tally;
+      findings.add(replayed);
+      const { total, answered, counts } = findings;
       if (total === MAX_EARLY_FAILURES && answered === 0 && total < requests.length)
         reasonToStop = `Stopped, since the first ${total} requests got no answer. Are both services running?`;
       if (reasonToStop) break;
@@ -68,8 +68,8 @@ async function run(
   return reasonToStop;
 }
 
-function* remarksOnSides(tally: Tally, { port }: ReplayOptions): Generator<string> {
-  const { answered, hasMigration, portedAtLegacy, refusedWrites } = tally;
+function* remarksOnSides(findings: Findings, { port }: ReplayOptions): Generator<string> {
+  const { answered, hasMigration, portedAtLegacy, refusedWrites } = findings;
   if (answered > 0 && !hasMigration)
     yield `No migration answered at ${port.href}, so ${answered} of ${answered} count as answers from a port.`;
   if (portedAtLegacy > 0) yield `At the legacy URL, a port gave ${portedAtLegacy} of the answers.`;
@@ -78,8 +78,12 @@ function* remarksOnSides(tally: Tally, { port }: ReplayOptions): Generator<strin
 }
 
 /** Why finding no difference would say nothing about a port. */
-function whyNothingIsProved(tally: Tally, options: ReplayOptions, flags: CompareFlags): string | undefined {
-  const { answered, fromPort, counts, portedAtLegacy, hasMigration } = tally;
+function whyNothingIsProved(
+  findings: Findings,
+  options: ReplayOptions,
+  flags: CompareFlags,
+): string | undefined {
+  const { answered, fromPort, counts, portedAtLegacy, hasMigration } = findings;
   if (answered === 0) return undefined;
   const isOneService = options.legacy.href === options.port.href;
   if (!hasMigration && flags.askPorts)

@@ -1,6 +1,9 @@
 import { METHODS } from 'node:http';
 import { headerToWire, HOP_BY_HOP, TOKEN } from '../../http/header-dict.js';
+import { isSafeMethod } from '../../http/methods.js';
+import { below } from '../../migrate/proxy/base-url.js';
 import { percentEncode } from '../../routing/path.js';
+import { getOrCreate } from '../../util/objects.js';
 
 export interface RecordedRequest {
   /** Such as `line 7` or `entry 3`. */
@@ -14,6 +17,23 @@ export interface RecordedRequest {
   readonly body?: Buffer;
   /** Whether it had a body that the file has not kept. */
   readonly lacksBody?: boolean;
+  /** The migration's route that took it, such as `POST /orders`. Only a migration's own recording knows it. */
+  readonly route?: string | undefined;
+  /** The route's `migrate.safe`, where that is set. Ask `isRead`, which falls back on the method. */
+  readonly safe?: boolean | undefined;
+  /** Tells senders apart by their address and user agent. Several people may share one. */
+  readonly client?: string | undefined;
+  /** What it was answered, if the file has kept that. */
+  readonly answer?: RecordedAnswer | undefined;
+}
+
+/** An answer as it was recorded. */
+export interface RecordedAnswer {
+  readonly status: number;
+  /** The names are in lower case. */
+  readonly headers: readonly (readonly [name: string, value: string])[];
+  /** Already decompressed. It is `undefined` if the file has not kept it. */
+  readonly body: Buffer | undefined;
 }
 
 /** What one line or entry says. */
@@ -25,6 +45,8 @@ export interface Recording {
   readonly problems: string[];
   /** The places of entries that hold nothing to replay, such as a log's line for a connection that sent nothing. */
   readonly empty: string[];
+  /** All the routes that the migration had, such as `GET /orders/<id:int>`, if it wrote the file. */
+  routes?: string[];
 }
 
 /**
@@ -61,6 +83,11 @@ export function splitUrl(url: string): Pick<RecordedRequest, 'host' | 'target'> 
   };
 }
 
+/** Whether a request changes nothing: as its route has declared, or else by its method. */
+export function isRead({ safe, method }: Pick<RecordedRequest, 'safe' | 'method'>): boolean {
+  return safe ?? isSafeMethod(method);
+}
+
 export function isReplayable(method: string): boolean {
   return METHODS.includes(method) && method !== 'CONNECT';
 }
@@ -78,4 +105,39 @@ export function replayedHeaders(given: Entry['headers'], type: string | undefine
   const broken = headers.find(([name, value]) => !TOKEN.test(name) || /(?!\t)\p{Cc}/u.test(value));
   if (broken) throw new Unreadable(`the header ${JSON.stringify(broken[0])} cannot be sent`);
   return headers.map(([name, value]) => [name, headerToWire(value)]);
+}
+
+export interface Choice {
+  readonly writes: boolean;
+  /** The recorded host whose requests count. */
+  readonly host: string | undefined;
+  /** A path to take off the recorded ones. */
+  readonly strip: string;
+}
+
+/** Picks the requests to replay, and counts the others by the reason for leaving them out. */
+export function selectRequests(
+  requests: readonly RecordedRequest[],
+  { writes, host = mainHost(requests), strip }: Choice,
+): { chosen: RecordedRequest[]; skipped: Map<string, number> } {
+  const chosen: RecordedRequest[] = [];
+  const skipped = new Map<string, number>();
+  const skip = (reason: string) => skipped.set(reason, (skipped.get(reason) ?? 0) + 1);
+  for (const request of requests) {
+    const rest = below(strip, request.target);
+    if (request.host !== undefined && request.host !== host)
+      skip(`for other hosts than ${host} (choose with --host)`);
+    else if (rest === undefined) skip(`outside ${strip}`);
+    else if (!writes && !isSafeMethod(request.method)) skip('that would write (replay them with --writes)');
+    else if (request.lacksBody) skip('whose body the file has not kept');
+    else chosen.push({ ...request, target: rest.replace(/^(?!\/)/, '/') });
+  }
+  return { chosen, skipped };
+}
+
+/** A browser also records what a page loads from other sites, whose cookies must not be sent on. */
+function mainHost(requests: readonly RecordedRequest[]): string | undefined {
+  const counts = new Map<string, { count: number }>();
+  for (const { host } of requests) if (host) getOrCreate(counts, host, () => ({ count: 0 })).count++;
+  return [...counts].sort(([, a], [, b]) => b.count - a.count)[0]?.[0];
 }
