@@ -14,7 +14,7 @@ import { JSONPlugin } from './plugins/json.js';
 import { TemplatePlugin } from './templates/plugin.js';
 import { RouteSyntaxError } from './routing/errors.js';
 import type { Filter } from './routing/filters.js';
-import { findForeignSyntax } from './routing/foreign-syntax.js';
+import { findForeignSyntax } from './routing/syntax.js';
 import type { Router } from './app/router.js';
 import type { Args } from './routing/types.js';
 import { run, type RunningServer, type RunOptions } from './server/run.js';

@@ -1,3 +1,3 @@
 export { ConfigDict } from './config-dict.js';
-export type { SaveConfigOptions } from './ini-write.js';
+export type { SaveConfigOptions } from './ini.js';
 export type { LoadConfigOptions } from './load-files.js';

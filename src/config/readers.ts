@@ -1,6 +1,6 @@
 // Reads text as Python's configparser does. Each reader also takes a value that has its type already.
 import { inspect } from 'node:util';
-import { asciiDigits } from '../python/digits.js';
+import { asciiDigits } from '../python/text.js';
 
 const DIGITS = String.raw`\d+(?:_\d+)*`;
 const INTEGER = new RegExp(`^[+-]?${DIGITS}$`);

@@ -1,7 +1,7 @@
 // Cookies as Python's http.cookies writes and reads them.
 import { isUtf8 } from 'node:buffer';
 import { BottleError } from '../util/errors.js';
-import { httpDate } from './dates.js';
+import { httpDate } from './header-values.js';
 import { FormsDict } from './multi-dict.js';
 
 export interface CookieAttributes {

@@ -1,12 +1,10 @@
-export { parseAuth } from './auth.js';
+export { httpDate, parseAuth, parseDate, parseRangeHeader } from './header-values.js';
 export { type Context, request, response } from './context/context.js';
-export { httpDate, parseDate } from './dates.js';
 export { abort, redirect } from './exits.js';
 export { FileUpload } from './file-upload.js';
 export { HeaderDict, type HeadersInput } from './header-dict.js';
 export type { NativeContext, NativeObjects, RequestState } from './context/host.js';
 export { FormsDict, MultiDict } from './multi-dict.js';
-export { parseRangeHeader } from './ranges.js';
 export { BaseRequest } from './request.js';
 export { BaseResponse, type CookieOptions, HTTPError, HTTPResponse } from './response.js';
 export { cookieDecode, cookieEncode, cookieIsEncoded } from './signed-cookies.js';

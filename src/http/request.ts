@@ -6,7 +6,7 @@ import { canonicalPath, parsePath, quotePath, rewritePath } from '../routing/pat
 import type { Args } from '../routing/types.js';
 import { brand } from '../util/copies.js';
 import type { OneOrMany } from '../util/objects.js';
-import { parseAuth } from './auth.js';
+import { parseAuth } from './header-values.js';
 import { type Form, RequestBody } from './body/body.js';
 import { parseCookies } from './cookies.js';
 import { createEnviron, type Environ } from './environ.js';

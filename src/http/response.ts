@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { brand } from '../util/copies.js';
 import { type CookieAttributes, cookieError, serializeCookie } from './cookies.js';
-import { httpDate, parseDate } from './dates.js';
+import { httpDate, parseDate } from './header-values.js';
 import { HeaderDict, type HeadersInput, type HeaderValue } from './header-dict.js';
 import type { Host } from './context/host.js';
 import { charsetOf, isJsonType } from './media-type.js';

@@ -1,8 +1,7 @@
 // Bottle's format: `!<signature>?<message>`, where the message is a pickle and both are in base64.
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import { inspect, types } from 'node:util';
-import { pickle } from '../python/pickle-write.js';
-import { PickleError, unpickle } from '../python/pickle-read.js';
+import { pickle, PickleError, unpickle } from '../python/plain-pickle.js';
 import { BottleError } from '../util/errors.js';
 import { type OneOrMany, toList } from '../util/objects.js';
 

@@ -2,11 +2,12 @@ import { join } from 'node:path';
 import type { Bottle } from '../bottle.js';
 import type { Route } from '../app/route.js';
 import { BottleError, messageOf } from '../util/errors.js';
+import { consoleLogger, safeLogger } from '../http/context/log.js';
+import type { Logger } from '../app/types.js';
 import type { User } from './compiler.js';
 import { jsonFilesIn } from './load/library.js';
-import type { JSONSchemaPlugin } from './plugin.js';
-import { fileSchemaOf, loggerFor, schemaPluginOf } from './route-schemas.js';
-import { takesAnyMethod } from './schema-names.js';
+import { JSONSchemaPlugin } from './plugin.js';
+import { takesAnyMethod } from './schema-files.js';
 import { isStandardSchema } from './standard/standard-schema.js';
 import { inlineSchemasOf, type PartSchema } from './validate.js';
 
@@ -65,4 +66,22 @@ function pluginsByApp(routes: Route[]): [Bottle, JSONSchemaPlugin][] {
       pairs.push([route.app, plugin]);
   }
   return pairs;
+}
+
+// What can be known of a route's schemas without a request.
+
+export function schemaPluginOf(route: Route): JSONSchemaPlugin | undefined {
+  return route.allPlugins().find((plugin) => plugin instanceof JSONSchemaPlugin);
+}
+
+/** The file that the plugin checks this method's bodies against. */
+export function fileSchemaOf(route: Route, method: string, logger: Logger): PartSchema | undefined {
+  const plugin = schemaPluginOf(route);
+  const source = plugin?.fileFor(route, method, logger);
+  return source && { part: 'body', source, compiler: plugin!.compiler };
+}
+
+/** A mounted app without a logger of its own uses the outermost one's. */
+export function loggerFor({ app }: Pick<Route, 'app'>, outermost: Bottle): Logger {
+  return safeLogger(app.logger === consoleLogger ? outermost.logger : app.logger);
 }

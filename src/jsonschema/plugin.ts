@@ -8,14 +8,12 @@ import type { BaseRequest } from '../http/request.js';
 import { HTTPError } from '../http/response.js';
 import { andThen, type Awaitable, safeToHold } from '../util/awaitable.js';
 import { getOrCreate, type OneOrMany, toList } from '../util/objects.js';
-import type { Checker } from './checker.js';
+import { type Checker, checkPayload, sendsJson } from './checker.js';
 import { Compiler, type SchemaOptions } from './compiler.js';
 import { SchemaValidationError } from './errors.js';
 import type { Source } from './load/library.js';
 import { A_FUNCTION, checkOptions, METHODS } from './options.js';
-import { checkPayload, sendsJson } from './payload.js';
-import { SchemaFiles } from './schema-files.js';
-import { schemaNamesOf, spellingsOf, takesAnyMethod } from './schema-names.js';
+import { SchemaFiles, schemaNamesOf, spellingsOf, takesAnyMethod } from './schema-files.js';
 import type { JSONSchema } from './types.js';
 
 /** The options of `new JSONSchemaPlugin()`. */

@@ -1,7 +1,7 @@
 import type { Interceptor } from '../app/hooks.js';
 import type { PluginObject } from '../app/plugins.js';
 import type { Context } from '../http/context/context.js';
-import { parseDate } from '../http/dates.js';
+import { parseDate } from '../http/header-values.js';
 import type { BaseResponse } from '../http/response.js';
 import { isNotModified } from '../http/static/conditions.js';
 import { lazy } from '../util/objects.js';

@@ -1,6 +1,6 @@
 // Translates a pattern of Python's `re` module into a JavaScript one for the `u` flag.
 import { BottleError } from '../util/errors.js';
-import { LETTER_ESCAPES } from './escapes.js';
+import { LETTER_ESCAPES } from './text.js';
 import { type CharacterSet, classMembers, escapeCodePoint, setSource, withOtherCases } from './regex-sets.js';
 
 export interface TranslateOptions {

@@ -1,4 +1,4 @@
-import { asciiDigits } from '../python/digits.js';
+import { asciiDigits } from '../python/text.js';
 
 /**
  * Makes a wildcard filter from the text after its second colon. It gives the Python pattern to match,

@@ -6,7 +6,7 @@ import { getOrCreate } from '../util/objects.js';
 import { compileTemplate } from './compiler/compile.js';
 import { TemplateError } from './errors.js';
 import { readTemplate } from './files.js';
-import { modules } from './render/modules.js';
+import { modules } from './render/frame.js';
 
 export interface CheckOptions {
   extensions: readonly string[];

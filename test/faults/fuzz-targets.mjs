@@ -85,7 +85,7 @@ export const targets = {
   },
 
   async pickle() {
-    const { PickleError, unpickle } = await import('#src/python/pickle-read');
+    const { PickleError, unpickle } = await import('#src/python/plain-pickle');
     const { Op } = await import('#src/python/pickle-opcodes');
     const signed = recorded('cookies').filter(({ secret }) => secret);
     return {

@@ -1,7 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { PickleError, unpickle } from '#src/python/pickle-read';
-import { pickle } from '#src/python/pickle-write';
+import { pickle, PickleError, unpickle } from '#src/python/plain-pickle';
 import { plainData } from './plain-data.js';
 
 const bytes = (latin1) => Buffer.from(latin1, 'latin1');

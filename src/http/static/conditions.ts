@@ -1,5 +1,5 @@
 // Conditional requests, as in RFC 9110, section 13.
-import { parseDate } from '../dates.js';
+import { parseDate } from '../header-values.js';
 import type { BaseRequest } from '../request.js';
 
 export interface Validators {

@@ -3,10 +3,9 @@ import { close, constants, createReadStream, fstat, open, read, stat, type Stats
 import { join, resolve, sep } from 'node:path';
 import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
-import type { ByteRange } from '../ranges.js';
+import type { ByteRange } from '../header-values.js';
 import { HTTPError } from '../response.js';
 import { BytesStream } from './bytes-stream.js';
-import { recall, remember } from './recent-files.js';
 
 /** A file with a descriptor, or with its content if that is in memory. */
 export type OpenFile = { readonly path: string; readonly stats: Stats } & (
@@ -83,4 +82,30 @@ function trimSlashes(name: string): string {
 
 function notFound(): HTTPError {
   return new HTTPError(404, 'File does not exist.');
+}
+
+// The content of small files that were sent lately. With it a request takes one trip to the thread pool, and not five.
+
+const MAX_FILES = 128;
+/** A file system's clock ticks this slowly at worst. Until the next tick, a second change would leave no trace. */
+const SETTLING_MS = 2000;
+
+const recent = new Map<string, { readonly stats: Stats; readonly content: Buffer }>();
+
+/** The content, if `stats` show the same file, unchanged. Any write or change of permissions moves its ctime. */
+export function recall(path: string, stats: Stats): Buffer | undefined {
+  const entry = recent.get(path);
+  if (!entry) return undefined;
+  const { dev, ino, size, ctimeMs, mtimeMs } = entry.stats;
+  const isSameFile = dev === stats.dev && ino === stats.ino;
+  if (isSameFile && size === stats.size && ctimeMs === stats.ctimeMs && mtimeMs === stats.mtimeMs)
+    return entry.content;
+  recent.delete(path);
+  return undefined;
+}
+
+export function remember(path: string, stats: Stats, content: Buffer): void {
+  if (Date.now() - stats.ctimeMs < SETTLING_MS) return;
+  recent.set(path, { stats, content });
+  if (recent.size > MAX_FILES) recent.delete(recent.keys().next().value!);
 }

@@ -1,18 +1,20 @@
 import { createHash } from 'node:crypto';
+import { extname } from 'node:path';
 import type { Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { inspect } from 'node:util';
 import { BottleError } from '../../util/errors.js';
 import { currentContext } from '../context/context.js';
-import { httpDate } from '../dates.js';
+import { type ByteRange, httpDate, isByteRange, parseRangeHeader } from '../header-values.js';
 import { guarded } from '../guarded.js';
 import type { HeadersInput } from '../header-dict.js';
-import { type ByteRange, isByteRange, parseRangeHeader } from '../ranges.js';
 import type { BaseRequest } from '../request.js';
 import { HTTPError, HTTPResponse } from '../response.js';
+import { percentEncode } from '../../routing/path.js';
+import { lazy } from '../../util/objects.js';
+import { charsetOf } from '../media-type.js';
 import { BytesStream } from './bytes-stream.js';
 import { mayResume, toEntityTag, unmetCondition, type Validators } from './conditions.js';
-import { attachment, guessType, withCharset } from './content-headers.js';
 import { closeFile, openBelow, type OpenFile, readRange } from './open-file.js';
 
 /** The headers with which `staticFile` describes a file. */
@@ -127,4 +129,30 @@ function select(
 /** The stream owns the file, which must close even if the answer is never sent. */
 function closeWithRequest(stream: Readable, request: BaseRequest): void {
   request.lifetime.onEnd(() => stream.destroy());
+}
+
+const mimeTypes = lazy(() => require('mime-types') as typeof import('mime-types'));
+
+/** A compressed file has the type of its wrapping: it goes out as it is, with no Content-Encoding. */
+export function guessType(name: string): string | undefined {
+  const extension = extname(name).toLowerCase();
+  if (extension === '.tgz' || extension === '.svgz') return 'application/gzip';
+  return mimeTypes().lookup(extension) || undefined;
+}
+
+export function withCharset(type: string, charset: string | false): string {
+  const isText = /^(?:text\/|application\/javascript\b)/i.test(type);
+  return isText && charset && !charsetOf(type) ? `${type}; charset=${charset}` : type;
+}
+
+/** As RFC 6266 advises: a plain name for every client and, if that loses anything, the exact one too. */
+export function attachment(path: string): string {
+  const name = path.slice(Math.max(path.lastIndexOf('/'), path.lastIndexOf('\\')) + 1);
+  const plain = name
+    .normalize('NFKD')
+    .replace(/\p{M}/gu, '')
+    .replace(/[^ -~]|["\\/]|%(?=[\da-f]{2})/giu, '_');
+  const header = `attachment; filename="${plain}"`;
+  if (plain === name) return header;
+  return `${header}; filename*=UTF-8''${name.replace(/[^\w!#$&+.^`|~-]+/g, percentEncode)}`;
 }

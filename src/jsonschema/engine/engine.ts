@@ -1,6 +1,7 @@
 // Hands a bundle's schemas to Ajv.
 import { Ajv2020, type CodeKeywordDefinition, type Options, type ValidateFunction } from 'ajv/dist/2020.js';
-import { getOrCreate, toList } from '../../util/objects.js';
+import type { Format, Vocabulary } from 'ajv';
+import { getOrCreate, lazy, toList } from '../../util/objects.js';
 import type { Bundle } from '../load/bundle.js';
 import { CONSTRAINTS } from '../load/drafts.js';
 import {
@@ -13,13 +14,11 @@ import {
   transform,
 } from '../load/schema.js';
 import { ownKeywordsOf } from '../options.js';
-import { containsKeyword } from './contains.js';
-import { standardFormats } from './formats.js';
-import { comparingKeywords, EXACT_TYPE } from './keywords.js';
+import { dismiss, isThenable } from '../../util/awaitable.js';
+import { BottleError } from '../../util/errors.js';
+import { comparingKeywords, containsKeyword, EXACT_TYPE, type Slot } from './keywords.js';
 import { compilePattern, type PatternDialect } from './patterns.js';
 import { Recursion } from './recursion.js';
-import type { Slot } from './slot.js';
-import { synchronousKeyword, synchronousFormat } from './synchronous.js';
 import { FIND_UNEVALUATED, UnevaluatedFinder, unevaluatedKeywords } from './unevaluated.js';
 
 export interface Settings {
@@ -144,4 +143,63 @@ function withProtoProperty(schema: SchemaObject): SchemaObject {
   if (!schema.properties || !Object.hasOwn(schema.properties, '__proto__')) return schema;
   const patternProperties = { ...schema.patternProperties, '^__proto__$': schema.properties.__proto__! };
   return { ...schema, patternProperties };
+}
+
+/** The formats of ajv-formats, two of them mended. */
+export const standardFormats = lazy((): Record<string, Format> => {
+  const { fullFormats } =
+    require('ajv-formats/dist/formats.js') as typeof import('ajv-formats/dist/formats.js');
+  const { source, flags } = fullFormats.url as RegExp;
+  const url = new RegExp(source.replace('\\S+(?::\\S*)?@', '\\S+@'), flags);
+  return {
+    ...fullFormats,
+    // The original takes quadratic time to refuse a run of colons, or a space after many `@`.
+    url: (text) => !/\s/.test(text) && url.test(text),
+    // The original is content if any one line is Base64, even an empty one.
+    byte: (text) => {
+      const joined = text.replace(/\r?\n/g, '');
+      return joined.length % 4 === 0 && /^[A-Za-z\d+/]*={0,2}$/.test(joined);
+    },
+  };
+});
+
+// Ajv takes any truthy result for a pass, so an async check that does not say `async: true` would pass everything.
+
+export function synchronousKeyword(definition: Vocabulary[number]): Vocabulary[number] {
+  if (typeof definition === 'string') return definition;
+  const label = `The keyword "${String(definition.keyword)}"`;
+  if ('macro' in definition && definition.macro)
+    return { ...definition, macro: refusingPromises(definition.macro, label) };
+  if ('compile' in definition && definition.compile) {
+    const compile = refusingPromises(definition.compile, label);
+    return {
+      ...definition,
+      compile(...args: Parameters<typeof compile>) {
+        return refusingPromises(compile.apply(this, args), label);
+      },
+    };
+  }
+  if (!('validate' in definition) || !definition.validate) return definition;
+  return { ...definition, validate: refusingPromises(definition.validate, label) };
+}
+
+export function synchronousFormat(name: string, format: Format): Format {
+  const label = `The format "${name}"`;
+  if (typeof format === 'function') return refusingPromises(format, label);
+  if (typeof format !== 'object' || !('validate' in format) || typeof format.validate !== 'function')
+    return format;
+  return { ...format, validate: refusingPromises(format.validate, label) } as Format;
+}
+
+/** A proxy, because Ajv reads `errors` from the function after each call. */
+function refusingPromises<Check extends (...args: never[]) => unknown>(check: Check, label: string): Check {
+  return new Proxy(check, {
+    apply(target, self, args) {
+      const result: unknown = Reflect.apply(target, self, args);
+      if (!isThenable(result)) return result;
+      dismiss(result);
+      const remedy = 'Check that in the handler, or use a Standard Schema, which may be async.';
+      throw new BottleError('SCHEMA', `${label} returned a promise, and must be synchronous. ${remedy}`);
+    },
+  });
 }

@@ -9,11 +9,10 @@ import { escapePointer, splitPointer } from '../load/document.js';
 import { limitsUnevaluated, mapValues, pick, type Schema, type SchemaObject } from '../load/schema.js';
 import { intentOf } from './branches.js';
 import type { Engine } from './engine.js';
-import { EXACT_TYPE, NOT_AMONG } from './keywords.js';
+import { EXACT_TYPE, NOT_AMONG, type Slot, slotOf } from './keywords.js';
 import { compilePattern, type PatternDialect } from './patterns.js';
 import { memberText } from './python-text.js';
 import type { Fault, Report } from './report.js';
-import { type Slot, slotOf } from './slot.js';
 
 /** Where the walk stands: in the data as a JSON Pointer, and in the schema as dotted steps. */
 interface Position {

@@ -1,10 +1,10 @@
-// Stand-ins for Ajv's keywords that compare values. Its own skip a BigInt, throw on data with a member called
+// Replacements for some of Ajv's keywords. Those that compare values skip a BigInt, throw on data with a member called
 // `valueOf`, and take quadratic time to find equal objects in an array.
 import { _, type CodeKeywordDefinition, str } from 'ajv/dist/2020.js';
-import { toList } from '../../util/objects.js';
+import { Type } from 'ajv/dist/compile/util.js';
+import type { ValidateFunction } from 'ajv';
+import { getOrCreate, toList } from '../../util/objects.js';
 import { typeOf } from '../load/schema.js';
-import { isMultiple, type Numeric } from './multiples.js';
-import { hasRepeats } from './repeats.js';
 
 export const NOT_AMONG = 'must be equal to one of the allowed values';
 
@@ -91,4 +91,126 @@ function isEqual(data: unknown, value: unknown): boolean {
     members.every(([key, member]) => Object.hasOwn(data, key) && isEqual(Reflect.get(data, key), member)) &&
     members.length === (Array.isArray(data) ? data : Object.keys(data)).length
   );
+}
+
+/**
+ * Stands in for Ajv's `contains`, which lets some empty and short arrays through, and keeps an error for each
+ * item that does not match. Behind a `$ref` it copies them all each time: minutes for a body of 1 MiB.
+ */
+export const containsKeyword: CodeKeywordDefinition = {
+  keyword: 'contains',
+  trackErrors: true,
+  error: { message: ({ params }) => str`must contain ${params.wanted} matching item(s)` },
+  code(cxt) {
+    const { gen, data } = cxt;
+    const { minContains = 1, maxContains } = cxt.parentSchema as {
+      minContains?: number;
+      maxContains?: number;
+    };
+    cxt.setParams({
+      wanted: maxContains === undefined ? `at least ${minContains}` : `${minContains} to ${maxContains}`,
+    });
+    const count = gen.let('count', 0);
+    const matches = gen.name('matches');
+    gen.if(_`Array.isArray(${data})`, () =>
+      gen.forRange('i', 0, _`${data}.length`, (index) => {
+        const item = { keyword: 'contains', dataProp: index, dataPropType: Type.Num };
+        cxt.subschema({ ...item, compositeRule: true, createErrors: false, allErrors: false }, matches);
+        cxt.reset();
+        gen.if(matches, _`${count}++`);
+      }),
+    );
+    cxt.fail(
+      _`Array.isArray(${data}) && (${count} < ${minContains} || ${count} > ${maxContains ?? Infinity})`,
+    );
+  },
+};
+
+export type Numeric = number | bigint;
+
+/** Whether a number is a multiple of another as they are written. In floats, 1.11 / 0.01 is not whole. */
+export function isMultiple(data: Numeric, step: Numeric, tolerance: number): boolean {
+  if (Number(step) === 0 || isInfinite(data) || isInfinite(step)) return false;
+  if (typeof data === 'number' && Number.isInteger(step)) return data % Number(step) === 0;
+  if (isInteger(data) && isInteger(step)) return BigInt(data) % BigInt(step) === 0n;
+  // A step such as 1 / 3 has no exact decimal. A large quotient has lost its fraction, and so proves nothing.
+  const quotient = Number(data) / Number(step);
+  if (Math.abs(quotient) < 1e12 && Math.abs(Math.round(quotient) - quotient) <= tolerance) return true;
+  const [a, b] = [decimalOf(data), decimalOf(step)];
+  const scaled = ({ digits, exponent }: Decimal) =>
+    digits * 10n ** BigInt(exponent - Math.min(a.exponent, b.exponent));
+  return scaled(a) % scaled(b) === 0n;
+}
+
+/** Stands for `digits` times ten to the `exponent`. */
+interface Decimal {
+  readonly digits: bigint;
+  readonly exponent: number;
+}
+
+function decimalOf(value: Numeric): Decimal {
+  const [mantissa = '', exponent = '0'] = String(value).split('e');
+  const [whole = '', fraction = ''] = mantissa.split('.');
+  return { digits: BigInt(whole + fraction), exponent: Number(exponent) - fraction.length };
+}
+
+function isInteger(value: Numeric): boolean {
+  return typeof value === 'bigint' || Number.isInteger(value);
+}
+
+function isInfinite(value: Numeric): boolean {
+  return typeof value === 'number' && !Number.isFinite(value);
+}
+
+/** Whether two items are equal as JSON, in about linear time. */
+export function hasRepeats(items: unknown[]): boolean {
+  const scalars = items.filter((item) => typeof item !== 'object');
+  if (new Set(scalars).size < scalars.length) return true;
+  return hasEqualContainers(
+    items.filter((item) => typeof item === 'object'),
+    16,
+  );
+}
+
+/**
+ * Groups the items by their first tokens, and reads further only within a group. Reading each to its end would
+ * go through the deepest data once for every level of a recursive schema.
+ */
+function hasEqualContainers(items: unknown[], maxTokens: number): boolean {
+  if (items.length < 2) return false;
+  const whole = new Set<string>();
+  const unfinished = new Map<string, unknown[]>();
+  for (const item of items) {
+    const tokens: string[] = [];
+    const isWhole = tokenize(item, tokens, maxTokens);
+    const text = tokens.join();
+    if (!isWhole) getOrCreate(unfinished, text, () => []).push(item);
+    else if (whole.has(text)) return true;
+    else whole.add(text);
+  }
+  return [...unfinished.values()].some((group) => hasEqualContainers(group, maxTokens * 4));
+}
+
+/** Equal values give equal tokens, whatever the order of their members. Tells whether it reached the end. */
+function tokenize(value: unknown, tokens: string[], max: number): boolean {
+  if (tokens.length >= max) return false;
+  if (Array.isArray(value)) {
+    tokens.push(`[${value.length}`);
+    return value.every((item) => tokenize(item, tokens, max));
+  }
+  if (typeof value !== 'object' || value === null) {
+    tokens.push(typeof value === 'string' ? JSON.stringify(value) : String(value));
+    return true;
+  }
+  const keys = Object.keys(value).sort();
+  tokens.push(`{${keys.length}`);
+  return keys.every((key) => tokenize(key, tokens, max) && tokenize(Reflect.get(value, key), tokens, max));
+}
+
+/** Where a value sits in the data. Users' keywords are given this, to read its neighbours or to replace it. */
+export type Slot = NonNullable<Parameters<ValidateFunction>[1]>;
+
+/** Without a holder, the slot of the data as a whole. Paths of errors start from the value either way. */
+export function slotOf(rootData: unknown, parentData?: unknown, parentDataProperty?: string | number): Slot {
+  return { instancePath: '', rootData, parentData, parentDataProperty, dynamicAnchors: {} } as Slot;
 }

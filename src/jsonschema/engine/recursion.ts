@@ -3,7 +3,7 @@
 import type { CodeKeywordDefinition, ErrorObject, ValidateFunction } from 'ajv/dist/2020.js';
 import { callRef } from 'ajv/dist/vocabularies/core/ref.js';
 import { getOrCreate } from '../../util/objects.js';
-import type { Slot } from './slot.js';
+import type { Slot } from './keywords.js';
 
 export class Recursion {
   /** By reference and value, the fault that was found, with a path from that value. `null` is none. */

@@ -5,7 +5,7 @@ import { Type } from 'ajv/dist/compile/util.js';
 import { getOrCreate } from '../../util/objects.js';
 import type { Definitions, Schema, SchemaObject } from '../load/schema.js';
 import { compilePattern, type PatternDialect } from './patterns.js';
-import { type Slot, slotOf } from './slot.js';
+import { type Slot, slotOf } from './keywords.js';
 
 /** Beside the two keywords, holds the function that lists a value's unevaluated members. */
 export const FIND_UNEVALUATED = 'bottle:unevaluated';

@@ -4,7 +4,7 @@ import { contextStorage } from '../../http/context/context.js';
 import type { Scope } from '../../http/context/scope.js';
 import { scriptPath } from '../../http/url.js';
 import { getOrCreate } from '../../util/objects.js';
-import { loggerFor } from '../route-schemas.js';
+import { loggerFor } from '../check-schemas.js';
 import { Components } from './components.js';
 import { operationOf } from './operation.js';
 import { parameterNamesOf, pathParametersOf, templateOf } from './paths.js';

@@ -2,7 +2,7 @@ import type { Route } from '../../app/route.js';
 import type { Logger } from '../../app/types.js';
 import { getOrCreate, toList } from '../../util/objects.js';
 import { defaultOf, facetsOf, type Schema } from '../load/schema.js';
-import { fileSchemaOf } from '../route-schemas.js';
+import { fileSchemaOf } from '../check-schemas.js';
 import { inlineSchemasOf, type PartSchema } from '../validate.js';
 import type { Components } from './components.js';
 import type { Content, Operation, Parameter, PublishedSchema } from './types.js';

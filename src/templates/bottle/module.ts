@@ -1,5 +1,5 @@
 // The module `bottle`, and how the engine's other objects appear to a template.
-import './config.js';
+import './module.js';
 import './multi-dict.js';
 import './request.js';
 import { isApp } from '../../app/is-app.js';
@@ -17,13 +17,14 @@ import { raise } from '../python/runtime/errors.js';
 import { toException } from '../python/runtime/exceptions.js';
 import { toJs } from '../python/runtime/foreign.js';
 import { addMethods, builtin, builtins } from '../python/runtime/functions.js';
-import { addView, PyType } from '../python/runtime/objects.js';
-import { str } from '../python/runtime/repr.js';
-import { requireMapping, requireText } from '../python/runtime/types.js';
+import { addView, type Mapping, PyType } from '../python/runtime/objects.js';
+import { repr, str } from '../python/runtime/repr.js';
+import { DictType, requireMapping, requireText } from '../python/runtime/types.js';
 import { isDebug } from '../../util/debug.js';
 import { htmlEscape } from '../../util/html.js';
 import { BaseTemplate } from '../base-template.js';
 import { template } from '../template.js';
+import { ConfigDict } from '../../config/config-dict.js';
 import { addAttributes, addFacade, Facade } from './facade.js';
 
 const AppType = new PyType('Bottle');
@@ -109,3 +110,22 @@ addMethods<Facade<BaseResponse>>(ResponseType, {
 });
 
 addFacade<BaseTemplate>(BaseTemplate, new PyType('BaseTemplate'), { name: ({ name }) => name });
+
+// A ConfigDict is only a dict to a template. Its methods read files and load modules.
+
+const ConfigType = new PyType('ConfigDict', DictType);
+
+class Config extends Facade<ConfigDict> {
+  override mapping(): Mapping {
+    return this.target;
+  }
+
+  override repr(): string {
+    return repr(dict(this.target));
+  }
+}
+
+addView(
+  (value): value is ConfigDict => value instanceof ConfigDict,
+  (config) => new Config(ConfigType, config),
+);

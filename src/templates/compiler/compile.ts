@@ -1,6 +1,6 @@
 import { SourceError } from '../python/syntax/ast.js';
 import { TemplateError } from '../errors.js';
-import { delimitersOf } from '../parser/delimiters.js';
+import { delimitersOf } from '../parser/scanner.js';
 import { parseTemplate } from '../parser/parse.js';
 import { type Needs, needsOf } from './needs.js';
 import { Scope } from './scope.js';

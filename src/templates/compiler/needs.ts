@@ -1,6 +1,6 @@
 // What a template needs from outside, as far as its source shows.
 import type { Expression } from '../python/syntax/ast.js';
-import type { Statement } from '../parser/tree.js';
+import type { Statement } from '../parser/parse.js';
 import type { BodyPart } from '../request-body.js';
 
 export interface Import {

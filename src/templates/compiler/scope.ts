@@ -1,7 +1,7 @@
 // Python's rules for names. A template's top level keeps its variables in a Map, which `include` copies;
 // functions and comprehensions keep theirs in JavaScript variables.
 import { type Expression, SourceError } from '../python/syntax/ast.js';
-import type { Statement } from '../parser/tree.js';
+import type { Statement } from '../parser/parse.js';
 
 export const quote = (text: string): string => JSON.stringify(text);
 

@@ -1,6 +1,6 @@
 // Writes JavaScript for a template's statements.
 import { type Expression, SourceError } from '../python/syntax/ast.js';
-import { type Clause, fromLine, type Interpolation, type Statement } from '../parser/tree.js';
+import { type Clause, fromLine, type Interpolation, type Statement } from '../parser/parse.js';
 import { assignment, expression, pythonFunction, test } from './expressions.js';
 import { quote, type Scope } from './scope.js';
 

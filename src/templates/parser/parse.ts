@@ -1,11 +1,14 @@
 // Builds a template's tree of blocks from the scanner's pieces.
-import { type Header, type Line, SourceError } from '../python/syntax/ast.js';
+import {
+  type Expression,
+  type Header,
+  type Line,
+  type SimpleStatement,
+  SourceError,
+} from '../python/syntax/ast.js';
 import { parseExpression } from '../python/syntax/expressions.js';
 import { parseLine } from '../python/syntax/lines.js';
-import type { Delimiters } from './delimiters.js';
-import { type Inline, splitInline } from './inline.js';
-import { type Piece, scan } from './scanner.js';
-import { type Clause, fromLine, type Interpolation, type Statement } from './tree.js';
+import { type Delimiters, type Inline, type Piece, scan, splitInline } from './scanner.js';
 
 /** Python's own bound. */
 const MAX_DEPTH = 100;
@@ -102,4 +105,34 @@ function withCalls(code: string): string {
 /** A bare `include` stands for `{{!base}}`. */
 function printBase(line: number): Statement {
   return { kind: 'output', parts: [{ value: { kind: 'name', name: 'base' }, raw: true, line }], line };
+}
+
+export interface Interpolation {
+  readonly value: Expression;
+  /** Written as `{{!value}}`. */
+  readonly raw: boolean;
+  readonly line: number;
+}
+
+/** One `if`, `else`, `except` or the like, with what it holds. */
+export type Clause = Header & { readonly line: number; readonly body: Statement[] };
+
+export type Statement = { readonly line: number } & (
+  | SimpleStatement
+  | { readonly kind: 'output'; readonly parts: (string | Interpolation)[] }
+  | { readonly kind: 'block'; readonly clauses: [Clause, ...Clause[]] }
+);
+
+const placed = new WeakSet<SourceError>();
+
+/** Runs work whose errors count their lines from `line`. Where calls nest, the innermost counts. */
+export function fromLine<T>(line: number, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    if (!(error instanceof SourceError) || placed.has(error)) throw error;
+    const moved = new SourceError(error.message, line + error.line - 1);
+    placed.add(moved);
+    throw moved;
+  }
 }

@@ -1,7 +1,7 @@
 // Splits a template into runs of text and logical lines of Python, each with its depth in blocks.
 import { CR_ALONE, SourceError } from '../python/syntax/ast.js';
 import { endOfString } from '../python/syntax/strings.js';
-import { asPattern, countLines, type Delimiters } from './delimiters.js';
+import { BottleError } from '../../util/errors.js';
 
 export interface Piece {
   readonly isCode: boolean;
@@ -157,4 +157,94 @@ class Scanner {
     pattern.lastIndex = this.position;
     return pattern.exec(this.source);
   }
+}
+
+// Finds the `{{…}}` in a run of text.
+
+export interface Inline {
+  readonly code: string;
+  readonly line: number;
+}
+
+/** As in Bottle, an opening that is not closed on its line is text, and so is one with an unclosed quote. */
+export function splitInline(text: string, firstLine: number, delimiters: Delimiters): (string | Inline)[] {
+  const { inlineStart, inlineEnd } = delimiters;
+  const findEnd = endFinder(text, inlineEnd);
+  const parts: (string | Inline)[] = [];
+  let line = firstLine;
+  let taken = 0;
+  for (let start = text.indexOf(inlineStart); start >= 0;) {
+    const end = findEnd(start + inlineStart.length);
+    if (end >= 0) {
+      const before = text.slice(taken, start);
+      const code = text.slice(start + inlineStart.length, end);
+      line += countLines(before);
+      parts.push(before, { code: code.trim(), line });
+      line += countLines(code);
+      taken = end + inlineEnd.length;
+    }
+    start = text.indexOf(inlineStart, Math.max(taken, start + 1));
+  }
+  // Two backslashes remove the line break before a line of code.
+  parts.push(text.slice(taken).replace(/\\\\\r?\n$/, ''));
+  return parts.filter((part) => part !== '');
+}
+
+/** Remembers its dead ends, so that a text full of unclosed openings still takes linear time. */
+function endFinder(text: string, closing: string): (start: number) => number {
+  const visited = new Uint8Array(text.length);
+  const lastSearch = new Map<string, { from: number; found: number }>();
+
+  const afterString = (start: number): number => {
+    const triple = text[start]!.repeat(3);
+    const quote = text.startsWith(triple, start) ? triple : text[start]!;
+    const from = start + quote.length;
+    let search = lastSearch.get(quote);
+    if (!search || from < search.from || from > search.found) {
+      let found = from;
+      while (found < text.length && !text.startsWith(quote, found)) found += text[found] === '\\' ? 2 : 1;
+      lastSearch.set(quote, (search = { from, found }));
+    }
+    return search.found + quote.length;
+  };
+
+  return (start) => {
+    for (let at = start; at < text.length && text[at] !== '\n' && !visited[at];) {
+      if (text.startsWith(closing, at)) return at;
+      visited[at] = 1;
+      at = text[at] === '"' || text[at] === "'" ? afterString(at) : at + 1;
+    }
+    return -1;
+  };
+}
+
+const DEFAULT_SYNTAX = '<% %> % {{ }}';
+
+export interface Delimiters {
+  readonly blockStart: string;
+  readonly blockEnd: string;
+  readonly lineStart: string;
+  readonly inlineStart: string;
+  readonly inlineEnd: string;
+}
+
+export function delimitersOf(syntax = DEFAULT_SYNTAX): Delimiters {
+  const [blockStart, blockEnd, lineStart, inlineStart, inlineEnd, extra] = syntax.trim().split(/\s+/);
+  if (!blockStart || !blockEnd || !lineStart || !inlineStart || !inlineEnd || extra) {
+    throw new BottleError(
+      'TEMPLATE',
+      `A template syntax is five tokens, such as "${DEFAULT_SYNTAX}", not ${JSON.stringify(syntax)}.`,
+    );
+  }
+  return { blockStart, blockEnd, lineStart, inlineStart, inlineEnd };
+}
+
+export function asPattern(delimiter: string): string {
+  return delimiter.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&');
+}
+
+export function countLines(text: string): number {
+  let count = 0;
+  for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) count++;
+  return count;
 }

@@ -5,7 +5,10 @@ import { raise } from '../python/runtime/errors.js';
 import { addMethods, BoundMethod } from '../python/runtime/functions.js';
 import { PyType } from '../python/runtime/objects.js';
 import { requireText } from '../python/runtime/types.js';
-import { modules } from './modules.js';
+import { STANDARD_MODULES } from '../python/modules/index.js';
+import { ModuleRegistry } from '../python/modules/registry.js';
+import { bottleModule } from '../bottle/module.js';
+import { registeredModules } from '../modules.js';
 import type { Program } from './program.js';
 
 type Variables = Map<unknown, unknown>;
@@ -117,3 +120,9 @@ export class Frame {
     return new Frame(program, vars, this.page, this.depth + 1).execute();
   }
 }
+
+/** All that a template can import. */
+export const modules = new ModuleRegistry(
+  new Map(Object.entries({ ...STANDARD_MODULES, bottle: bottleModule })),
+  registeredModules,
+);

@@ -8,7 +8,11 @@ import { compileTemplate } from '../compiler/compile.js';
 import type { Needs } from '../compiler/needs.js';
 import type { BodyPart } from '../request-body.js';
 import type { SimpleTemplateSettings } from '../simple-template.js';
-import { toTemplateError } from './failures.js';
+import { BaseResponse } from '../../http/response.js';
+import { PyException } from '../python/runtime/errors.js';
+import { toException } from '../python/runtime/exceptions.js';
+import { BottleError } from '../../util/errors.js';
+import { TemplateError } from '../errors.js';
 import { Frame, Page } from './frame.js';
 
 const NEEDS_ESCAPE = /[&<>"']/;
@@ -77,4 +81,23 @@ function toHtml(value: unknown): string {
   if (typeof value === 'number') return str(value);
   const text = toText(value);
   return NEEDS_ESCAPE.test(text) ? htmlEscape(text) : text;
+}
+
+/** Adds the file and line to what a render threw. An `abort` or a `redirect` travels on as it is. */
+export function toTemplateError(thrown: unknown, page: Page): unknown {
+  const origin = page.origins.get(thrown);
+  if (!origin || thrown instanceof BaseResponse || thrown instanceof TemplateError) return thrown;
+  const { file, line } = origin;
+  if (thrown instanceof BottleError && thrown.code.startsWith('TEMPLATE')) {
+    return new TemplateError(thrown.code, thrown.message, file, line, { cause: thrown });
+  }
+  const { type, message } = toException(thrown);
+  const options = thrown instanceof PyException ? undefined : { cause: thrown };
+  return new TemplateError(
+    'TEMPLATE_RUNTIME',
+    message ? `${type.name}: ${message}` : type.name,
+    file,
+    line,
+    options,
+  );
 }

@@ -5,7 +5,7 @@ import { toList } from '../runtime/iteration.js';
 import { namedTupleType } from '../runtime/named-tuple.js';
 import { isList, PyType } from '../runtime/objects.js';
 import { repr, str } from '../runtime/repr.js';
-import { specialMethod } from '../runtime/special-methods.js';
+import { specialMethod } from '../runtime/attributes.js';
 import { DictType, isTrue, requireText, typeOf } from '../runtime/types.js';
 import { DequeType } from './deque.js';
 import { CounterType, DefaultDictType, OrderedDictType } from './dicts.js';

@@ -1,5 +1,5 @@
 import { BottleError } from '../../../util/errors.js';
-import { LETTER_ESCAPES } from '../../../python/escapes.js';
+import { LETTER_ESCAPES } from '../../../python/text.js';
 import { getOrCreate } from '../../../util/objects.js';
 import { type TranslatedPattern, translatePattern } from '../../../python/regex.js';
 import { dict } from '../runtime/collections.js';

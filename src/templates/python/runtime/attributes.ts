@@ -2,12 +2,15 @@
 import { types } from 'node:util';
 import { isPlainObject } from '../../../util/objects.js';
 import { Dict, dict, ValueSet } from './collections.js';
+import { isIn } from './comparison.js';
 import { raise } from './errors.js';
 import { admit, callJs, type JsFunction, readMember, writeMember } from './foreign.js';
-import { BoundMethod, call } from './functions.js';
+import { BoundMethod, type Builtin, builtin, call, isCallable } from './functions.js';
+import { generator, iterate, length } from './iteration.js';
 import { asPyObject, isList, type Keywords } from './objects.js';
-import { specialMethod } from './special-methods.js';
-import { asMapping, DictType, isRecord, StrType, typeName, typeOf } from './types.js';
+import { repr, str } from './repr.js';
+import { getItem } from './subscripts.js';
+import { asMapping, DictType, isJsIterable, isRecord, StrType, typeName, typeOf } from './types.js';
 
 export function getAttribute(target: unknown, name: string): unknown {
   // The commonest case by far: a field of a row.
@@ -92,4 +95,43 @@ function isNamespace(fn: object): boolean {
 
 function raiseMissing(target: unknown, name: string): never {
   return raise('AttributeError', `'${typeName(target)}' object has no attribute '${name}'`);
+}
+
+// Templates ask what a value can do by its special methods, as in `hasattr(value, '__iter__')`.
+
+const always = () => true;
+
+const hasItems = (value: unknown) =>
+  typeof value === 'string' ||
+  isList(value) ||
+  asPyObject(value)?.item !== undefined ||
+  asMapping(value) !== undefined;
+
+const hasLength = (value: unknown) => hasItems(value) || types.isSet(value);
+
+const isIterable = (value: unknown) =>
+  hasLength(value) || (typeof value === 'object' && value !== null && isJsIterable(value));
+
+const METHODS = new Map(
+  (
+    [
+      [always, builtin('__str__(self)', str)],
+      [always, builtin('__repr__(self)', (self) => repr(self))],
+      [hasItems, builtin('__getitem__(self, key)', getItem)],
+      [hasLength, builtin('__len__(self)', length)],
+      [hasLength, builtin('__contains__(self, item)', (self, item) => isIn(item, self))],
+      [isIterable, builtin('__iter__(self)', (self) => generator(iterate(self)))],
+      [
+        isCallable,
+        builtin('__call__(<self>, *args, **named)', (self, args, named) =>
+          call(self, args as unknown[], named as Keywords),
+        ),
+      ],
+    ] as const
+  ).map(([applies, method]) => [method.name, { applies, method }]),
+);
+
+export function specialMethod(value: unknown, name: string): Builtin | undefined {
+  const special = METHODS.get(name);
+  return special?.applies(value) ? special.method : undefined;
 }

@@ -1,10 +1,9 @@
 // Python's format specs, such as `>10,.2f`.
 import { fixed, general, scientific } from './decimal.js';
 import { checkSize, raise } from './errors.js';
-import { memoize } from './memoize.js';
+import { memoize, pad, sliceText } from './text.js';
 import { asPyObject } from './objects.js';
 import { ascii, repr, reprNumber, str } from './repr.js';
-import { pad, sliceText } from './text.js';
 import { asNumber, isInteger, type Numeric, typeName } from './types.js';
 
 export interface Spec {

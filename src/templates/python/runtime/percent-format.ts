@@ -1,11 +1,10 @@
 // The `%` operator on text.
 import { raise } from './errors.js';
 import { character, convert, formatNumber, formatText, type Spec } from './format-spec.js';
-import { memoize } from './memoize.js';
+import { lengthOf, memoize } from './text.js';
 import { toInteger } from './numbers.js';
 import { isList, isTuple } from './objects.js';
 import { getItem } from './subscripts.js';
-import { lengthOf } from './text.js';
 import { asMapping, asNumber, requireInteger, requireMapping, requireNumber, typeName } from './types.js';
 
 const FIELD = /%%|%(?:\(([^)]*)\))?([-+ #0]*)(\*|\d*)(?:\.(\*|\d*))?[hlL]?(.?)|[^%]+/gs;

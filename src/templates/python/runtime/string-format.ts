@@ -2,7 +2,7 @@
 import { getAttribute } from './attributes.js';
 import { raise } from './errors.js';
 import { convert, format } from './format-spec.js';
-import { memoize } from './memoize.js';
+import { memoize } from './text.js';
 import { getItem } from './subscripts.js';
 
 const TOKEN = /\{\{|\}\}|\{((?:[^{}]|\{[^{}]*\})*)\}|[{}]|[^{}]+/g;

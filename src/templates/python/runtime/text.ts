@@ -1,4 +1,4 @@
-// Python counts text in code points, and JavaScript in UTF-16 units.
+// Text as Python measures it, in code points where JavaScript counts UTF-16 units, and a cache for parsed formats.
 
 const SURROGATE = /[\ud800-\udfff]/;
 
@@ -32,4 +32,20 @@ export function pad(text: string, width: number, fill: string, share: (missing: 
   const missing = Math.max(0, width - lengthOf(text));
   const left = share(missing);
   return fill.repeat(left) + text + fill.repeat(missing - left);
+}
+
+const MAX_ENTRIES = 500;
+const MAX_KEY_LENGTH = 1000;
+
+/** Remembers what was made of a text, such as a format that a loop uses for every row. */
+export function memoize<Result>(parse: (text: string) => Result): (text: string) => Result {
+  const known = new Map<string, Result>();
+  return (text) => {
+    let result = known.get(text);
+    if (result !== undefined) return result;
+    result = parse(text);
+    if (known.size >= MAX_ENTRIES) known.clear();
+    if (text.length <= MAX_KEY_LENGTH) known.set(text, result);
+    return result;
+  };
 }

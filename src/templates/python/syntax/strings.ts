@@ -1,5 +1,5 @@
 // String literals: where they end, their escapes, and the fields of f-strings.
-import { LETTER_ESCAPES } from '../../../python/escapes.js';
+import { LETTER_ESCAPES } from '../../../python/text.js';
 import { type Expression, SourceError } from './ast.js';
 
 type ParseField = (code: string) => Expression;
