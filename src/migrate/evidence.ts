@@ -1,4 +1,5 @@
-import type { Diff, SkipReason } from './report/report.js';
+import type { Diff } from './compare/difference.js';
+import type { SkipReason } from './report/report.js';
 
 /** Takes what the two sides of one route have done. `started` is a reading of `performance.now()`. */
 export interface Evidence {

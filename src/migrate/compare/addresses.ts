@@ -1,7 +1,7 @@
 // Each side names itself in redirects and links, which is no difference.
 import { basePath, below } from '../proxy/base-url.js';
 import type { Side } from './side-headers.js';
-import type { Facts } from './rules.js';
+import type { ComparisonOptions } from './options.js';
 
 /** The ways in which a base URL is written: plain, in a query by JavaScript and by Python, and in PHP-style JSON. */
 const SPELLINGS: readonly ((base: string) => string)[] = [
@@ -13,14 +13,14 @@ const SPELLINGS: readonly ((base: string) => string)[] = [
 
 type Mask = (text: string) => string;
 
-const masks = new WeakMap<Facts, Record<Side, Mask>>();
+const masks = new WeakMap<ComparisonOptions, Record<Side, Mask>>();
 
 /** For each side, a function that puts the same stand-in in place of its own addresses. */
-export function addressMasks(facts: Facts): Record<Side, Mask> {
-  let found = masks.get(facts);
+export function addressMasks(options: ComparisonOptions): Record<Side, Mask> {
+  let found = masks.get(options);
   if (!found) {
-    found = { legacy: maskOf(basesOf(facts, 'legacy')), port: maskOf(basesOf(facts, 'port')) };
-    masks.set(facts, found);
+    found = { legacy: maskOf(basesOf(options, 'legacy')), port: maskOf(basesOf(options, 'port')) };
+    masks.set(options, found);
   }
   return found;
 }
@@ -29,8 +29,8 @@ export function addressMasks(facts: Facts): Record<Side, Mask> {
  * Whether the port names the bare origin, out of its mount, in more places than the legacy side. A legacy service
  * may not know of the prefix, but a port's link without it leads elsewhere.
  */
-export function dropsPrefix(legacy: string, port: string, facts: Facts): boolean {
-  const [mount] = basesOf(facts, 'port');
+export function dropsPrefix(legacy: string, port: string, options: ComparisonOptions): boolean {
+  const [mount] = basesOf(options, 'port');
   if (!mount || basePath(mount) === '') return false;
   const linksOut = (text: string) =>
     SPELLINGS.reduce(
@@ -45,7 +45,7 @@ function countIn(text: string, part: string): number {
   return text.split(part).length - 1;
 }
 
-function basesOf({ addresses }: Facts, side: Side): URL[] {
+function basesOf({ addresses }: ComparisonOptions, side: Side): URL[] {
   return (addresses?.()[side] ?? []).filter((base) => URL.canParse(base)).map((base) => new URL(base));
 }
 
@@ -71,10 +71,10 @@ function maskOf(bases: readonly URL[]): Mask {
 export function resolveLocation(
   location: string,
   side: Side,
-  facts: Facts,
+  options: ComparisonOptions,
 ): { absolute: string; own: string | undefined } {
-  const bases = basesOf(facts, side);
-  const requested = bases[0] && bases[0].origin + basePath(bases[0]) + (facts.target ?? '/');
+  const bases = basesOf(options, side);
+  const requested = bases[0] && bases[0].origin + basePath(bases[0]) + (options.target ?? '/');
   if (!URL.canParse(location, requested)) return { absolute: location, own: undefined };
   const { href, origin } = new URL(location, requested);
   // Only the first address at an origin counts, so that a redirect out of the mount is not taken for one into it.

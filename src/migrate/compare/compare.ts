@@ -4,15 +4,19 @@ import { andThen, type Awaitable } from '../../util/awaitable.js';
 import { type Answer, contentTypeOf, headerValues } from './answer.js';
 import { codingOf, type Content, contentsOf, jsonOf, type Unread } from './content.js';
 import { clipPair, type Difference, MAX_DIFFERENCES } from './difference.js';
-import { errorMessageOf, mayBeErrorPages, withoutPageHeaders } from './error-page.js';
+import {
+  errorMessageOf,
+  isBareRedirect,
+  mayBeErrorPages,
+  withoutNote,
+  withoutPageHeaders,
+} from './default-pages.js';
 import { compareHeaders, describeHeader } from './headers.js';
 import { compareJson } from './json.js';
-import { isRespacedJson } from './json-spacing.js';
-import { isBareRedirect, withoutNote } from './redirect-note.js';
-import type { Rules, Terms } from './rules.js';
+import { isRespacedJson } from './json-values.js';
+import type { ComparisonOptions } from './options.js';
 import { compareText } from './text.js';
 
-export type { Rules };
 export { noiseBetween } from './noise.js';
 
 export interface Comparison {
@@ -25,32 +29,41 @@ export interface Comparison {
 const MAX_JSON_GROWTH = 3;
 
 /** Gives a promise only if a body has to be decompressed. */
-export function compareAnswers(legacy: Answer, port: Answer, terms: Terms): Awaitable<Comparison> {
+export function compareAnswers(
+  legacy: Answer,
+  port: Answer,
+  options: ComparisonOptions,
+): Awaitable<Comparison> {
   if (isBareRedirect(legacy) && isBareRedirect(port))
-    return conclude(withoutNote(legacy), withoutNote(port), terms, []);
-  if (terms.method === 'HEAD') return compareWithoutBodies(legacy, port, terms);
+    return conclude(withoutNote(legacy), withoutNote(port), options, []);
+  if (options.method === 'HEAD') return compareWithoutBodies(legacy, port, options);
   if (legacy.body && port.body?.equals(legacy.body) && codingOf(legacy) === codingOf(port))
-    return conclude(legacy, port, terms, []);
+    return conclude(legacy, port, options, []);
 
-  return andThen(contentsOf(legacy, port, terms.maxBody), ([old, ported]) => {
+  return andThen(contentsOf(legacy, port, options.maxBody), ([old, ported]) => {
     if (typeof old === 'string' || typeof ported === 'string')
-      return conclude(legacy, port, terms, compareUnread([legacy, old], [port, ported], terms));
+      return conclude(legacy, port, options, compareUnread([legacy, old], [port, ported], options));
     const [oldMessage, portMessage] = [errorMessageOf(legacy, old), errorMessageOf(port, ported)];
     if (oldMessage === undefined || portMessage === undefined)
-      return conclude(legacy, port, terms, compareContents(old, ported, terms));
-    const inMessage = compareText(oldMessage, portMessage, terms).map((difference) => ({
+      return conclude(legacy, port, options, compareContents(old, ported, options));
+    const inMessage = compareText(oldMessage, portMessage, options).map((difference) => ({
       ...difference,
       where: 'error message',
     }));
     // A client that has been getting JSON cannot read a page.
-    if (isJsonType(old.type) && !isJsonType(ported.type)) return conclude(legacy, port, terms, inMessage);
-    return conclude(...withoutPageHeaders(legacy, port), terms, inMessage);
+    if (isJsonType(old.type) && !isJsonType(ported.type)) return conclude(legacy, port, options, inMessage);
+    return conclude(...withoutPageHeaders(legacy, port), options, inMessage);
   });
 }
 
 /** `inBody` is `undefined` if the bodies could not be compared. */
-function conclude(legacy: Answer, port: Answer, terms: Terms, inBody: Difference[] | undefined): Comparison {
-  const differences = compareHeaders(legacy, port, terms).slice(0, MAX_DIFFERENCES);
+function conclude(
+  legacy: Answer,
+  port: Answer,
+  options: ComparisonOptions,
+  inBody: Difference[] | undefined,
+): Comparison {
+  const differences = compareHeaders(legacy, port, options).slice(0, MAX_DIFFERENCES);
   if (legacy.status !== port.status)
     differences.unshift({
       kind: 'status',
@@ -63,28 +76,34 @@ function conclude(legacy: Answer, port: Answer, terms: Terms, inBody: Difference
 }
 
 /** The declared length is all that an answer to HEAD tells of its body. */
-function compareWithoutBodies(legacy: Answer, port: Answer, terms: Terms): Comparison {
+function compareWithoutBodies(legacy: Answer, port: Answer, options: ComparisonOptions): Comparison {
   const [old, ported] = [legacy, port].map((answer) => headerValues(answer, 'content-length')[0]);
-  const { headers, addHeaders = [], ignoreHeaders = [] } = terms;
+  const { headers, addHeaders = [], ignoreHeaders = [] } = options;
   // A length that is named is compared among the headers.
   const isLeftToRules = [...(headers ?? []), ...addHeaders, ...ignoreHeaders].includes('content-length');
   const isEmpty = legacy.status === 204 || legacy.status === 304;
   // A streamed answer declares no length, and then the client learns nothing that could be wrong.
-  if (!old || !ported || old === ported || isLeftToRules || isEmpty) return conclude(legacy, port, terms, []);
-  if (mayBeErrorPages(legacy, port)) return conclude(...withoutPageHeaders(legacy, port), terms, undefined);
+  if (!old || !ported || old === ported || isLeftToRules || isEmpty)
+    return conclude(legacy, port, options, []);
+  if (mayBeErrorPages(legacy, port)) return conclude(...withoutPageHeaders(legacy, port), options, undefined);
 
   const areComparable = codingOf(legacy) === '' && codingOf(port) === '';
-  if (!areComparable || mayBeSameContent(legacy, Number(old), Number(ported), terms))
-    return conclude(legacy, port, terms, undefined);
-  return conclude(legacy, port, terms, [describeHeader('content-length', legacy, port, terms)]);
+  if (!areComparable || mayBeSameContent(legacy, Number(old), Number(ported), options))
+    return conclude(legacy, port, options, undefined);
+  return conclude(legacy, port, options, [describeHeader('content-length', legacy, port, options)]);
 }
 
 /** Whether bodies of these lengths might be found the same, if they could be read. */
-function mayBeSameContent(legacy: Answer, legacyLength: number, portLength: number, terms: Terms): boolean {
-  if (terms.ignoreText?.length || terms.noise?.size) return true;
+function mayBeSameContent(
+  legacy: Answer,
+  legacyLength: number,
+  portLength: number,
+  options: ComparisonOptions,
+): boolean {
+  if (options.ignoreText?.length || options.noise?.size) return true;
   if (!isJsonType(contentTypeOf(legacy))) return false;
   const isRespelt = legacyLength >= portLength && legacyLength <= portLength * MAX_JSON_GROWTH;
-  return isRespelt || terms.ignore.length > 0;
+  return isRespelt || options.ignore.length > 0;
 }
 
 type Reading = readonly [answer: Answer, content: Content | Unread];
@@ -93,7 +112,7 @@ type Reading = readonly [answer: Answer, content: Content | Unread];
 function compareUnread(
   [legacy, old]: Reading,
   [port, ported]: Reading,
-  terms: Terms,
+  options: ComparisonOptions,
 ): Difference[] | undefined {
   if (old === 'false coding' && ported === 'false coding' && codingOf(legacy) === codingOf(port))
     return [compareBytes(legacy.body!, port.body!)];
@@ -111,18 +130,21 @@ function compareUnread(
 
   // One body is past the limit, and the other is not.
   const length = (content: Content | 'too large') =>
-    content === 'too large' ? terms.maxBody : content.bytes.length;
-  if (old === 'too large' && mayBeSameContent(legacy, length(old), length(ported), { ...terms, ignore: [] }))
+    content === 'too large' ? options.maxBody : content.bytes.length;
+  if (
+    old === 'too large' &&
+    mayBeSameContent(legacy, length(old), length(ported), { ...options, ignore: [] })
+  )
     return undefined;
   const show = (content: Content | 'too large') =>
     `${content === 'too large' ? 'over ' : ''}${length(content)} bytes`;
   return [{ kind: 'bytes', where: 'body size', legacy: show(old), port: show(ported) }];
 }
 
-function compareContents(legacy: Content, port: Content, terms: Terms): Difference[] {
+function compareContents(legacy: Content, port: Content, options: ComparisonOptions): Difference[] {
   if (legacy.bytes.equals(port.bytes)) return [];
   if (legacy.text === undefined || port.text === undefined) return [compareBytes(legacy.bytes, port.bytes)];
-  const differences = isRespacedJson(legacy, port) ? [] : compareTexts(legacy, port, terms);
+  const differences = isRespacedJson(legacy, port) ? [] : compareTexts(legacy, port, options);
   if (legacy.hasBom === port.hasBom) return differences;
   return [
     { kind: 'bytes', where: 'byte-order mark', [legacy.hasBom ? 'legacy' : 'port']: 'present' },
@@ -130,9 +152,9 @@ function compareContents(legacy: Content, port: Content, terms: Terms): Differen
   ];
 }
 
-function compareTexts(legacy: Content, port: Content, terms: Terms): Difference[] {
+function compareTexts(legacy: Content, port: Content, options: ComparisonOptions): Difference[] {
   const json = jsonOf(legacy, port);
-  return json ? compareJson(...json, terms) : compareText(legacy.text!, port.text!, terms);
+  return json ? compareJson(...json, options) : compareText(legacy.text!, port.text!, options);
 }
 
 function compareBytes(legacy: Buffer, port: Buffer): Difference {

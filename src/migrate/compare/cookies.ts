@@ -1,8 +1,8 @@
 // Set-Cookie, by what it does to a browser's cookies.
 import { type Answer, headerValues } from './answer.js';
 import { clipPair, type Difference } from './difference.js';
-import { isSameExpiry, type Moment, momentIn, momentOf } from './expiry.js';
-import type { Terms } from './rules.js';
+import { isSameExpiry, type Moment, momentIn, momentOf } from './header-meaning.js';
+import type { ComparisonOptions } from './options.js';
 import { isSameText } from './text.js';
 
 interface Cookie {
@@ -26,12 +26,18 @@ const READABLE =
 const REACH = new Set(['domain', 'path', 'partitioned']);
 
 /** With `isWhole`, values count even where they look freshly made. */
-export function compareCookies(legacy: Answer, port: Answer, isWhole: boolean, terms: Terms): Difference[] {
+export function compareCookies(
+  legacy: Answer,
+  port: Answer,
+  isWhole: boolean,
+  options: ComparisonOptions,
+): Difference[] {
   const [old, ported] = [cookiesOf(legacy), cookiesOf(port)];
-  const show = (cookie: Cookie | undefined) => cookie && terms.redaction.header('set-cookie', cookie.header);
+  const show = (cookie: Cookie | undefined) =>
+    cookie && options.redaction.header('set-cookie', cookie.header);
   return pairUp(old, ported).flatMap(([one, other]): Difference[] => {
     const hasSameEffect = one && other && isSameButForValue(one, other);
-    if (hasSameEffect && (isDeletion(one) || isSameValue(one, other, isWhole, terms))) return [];
+    if (hasSameEffect && (isDeletion(one) || isSameValue(one, other, isWhole, options))) return [];
     // Values are redacted, so the two would look alike.
     const shownPort = hasSameEffect ? `${show(other)} (another value)` : show(other);
     return [{ kind: 'header', where: 'set-cookie', ...clipPair(show(one), shownPort) }];
@@ -112,10 +118,10 @@ function isSameLifetime(one: Cookie, other: Cookie): boolean {
   return one.expiry && other.expiry ? isSameExpiry(one.expiry, other.expiry) : one.expiry === other.expiry;
 }
 
-function isSameValue(one: Cookie, other: Cookie, isWhole: boolean, terms: Terms): boolean {
-  if (isSameText(one.value, other.value, terms)) return true;
+function isSameValue(one: Cookie, other: Cookie, isWhole: boolean, options: ComparisonOptions): boolean {
+  if (isSameText(one.value, other.value, options)) return true;
   if (isBlank(one.value) || isBlank(other.value)) return false;
-  if (terms.noise?.has(placeOf(one))) return true;
+  if (options.noise?.has(placeOf(one))) return true;
   if (isWhole || FLAG.test(one.value) || FLAG.test(other.value)) return false;
   return FRESH_NAME.test(one.name) || (looksGenerated(one) && looksGenerated(other));
 }

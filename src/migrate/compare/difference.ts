@@ -10,6 +10,22 @@ export interface Difference {
   readonly port?: string;
 }
 
+/** A request to which the two sides answered differently. Credentials are redacted. */
+export interface Diff {
+  /** The method and rule of the route. */
+  readonly route: string;
+  /** The method of the request. */
+  readonly method: string;
+  /** The path and query. */
+  readonly url: string;
+  /** The headers of the request. */
+  readonly headers: Readonly<Record<string, string>>;
+  /** When the answers were compared, in ISO 8601. */
+  readonly time: string;
+  /** Each place in which the answers differ. */
+  readonly differences: readonly Difference[];
+}
+
 /** The search for differences ends when it has found this many. */
 export const MAX_DIFFERENCES = 20;
 export const MAX_TEXT = 200;

@@ -4,10 +4,9 @@ import { resolveLocation } from './addresses.js';
 import { type Answer, headerValues } from './answer.js';
 import { compareCookies, isBlank, noisyCookies } from './cookies.js';
 import { clipPair, type Difference } from './difference.js';
-import { isNow, isSameExpiry, momentOf } from './expiry.js';
-import { meaningOf } from './header-meaning.js';
+import { isNow, isSameExpiry, meaningOf, momentOf } from './header-meaning.js';
 import { ANSWERED_BY, REFUSED, type Side } from './side-headers.js';
-import type { Terms } from './rules.js';
+import type { ComparisonOptions } from './options.js';
 import { isSameText } from './text.js';
 import { maskNoisyWords, noisyWords } from './word-noise.js';
 
@@ -30,50 +29,55 @@ const EXPRESS_TAG = /^W\/"[\da-f]+-[\w+/]{27}"$/;
 
 type Pair = readonly [legacy: Answer, port: Answer];
 
-export function compareHeaders(legacy: Answer, port: Answer, terms: Terms): Difference[] {
+export function compareHeaders(legacy: Answer, port: Answer, options: ComparisonOptions): Difference[] {
   const differences: Difference[] = [];
-  for (const name of namesThatDiffer(legacy, port, terms)) {
-    const isWhole = isNamed(name, terms);
-    if (name === 'set-cookie') differences.push(...compareCookies(legacy, port, isWhole, terms));
-    else if (!isSameHeader(name, [legacy, port], isWhole, terms))
-      differences.push(describeHeader(name, legacy, port, terms));
+  for (const name of namesThatDiffer(legacy, port, options)) {
+    const isWhole = isNamed(name, options);
+    if (name === 'set-cookie') differences.push(...compareCookies(legacy, port, isWhole, options));
+    else if (!isSameHeader(name, [legacy, port], isWhole, options))
+      differences.push(describeHeader(name, legacy, port, options));
   }
   return differences;
 }
 
 /** The places in which the headers of two answers of one side disagree. */
-export function noisyHeaders(first: Answer, second: Answer, terms: Terms): string[] {
-  const names = new Set(compareHeaders(first, second, terms).map(({ where }) => where));
+export function noisyHeaders(first: Answer, second: Answer, options: ComparisonOptions): string[] {
+  const names = new Set(compareHeaders(first, second, options).map(({ where }) => where));
   names.delete('content-type');
   return [...names].flatMap((name) => {
     if (name === 'set-cookie') return noisyCookies(first, second);
-    const [one, other] = [first, second].map((answer) => textOf(name, answer, 'legacy', terms));
-    return one && other ? noisyWords(one, other, name, terms.redaction.header(name, one)) : [];
+    const [one, other] = [first, second].map((answer) => textOf(name, answer, 'legacy', options));
+    return one && other ? noisyWords(one, other, name, options.redaction.header(name, one)) : [];
   });
 }
 
-export function describeHeader(name: string, legacy: Answer, port: Answer, terms: Terms): Difference {
+export function describeHeader(
+  name: string,
+  legacy: Answer,
+  port: Answer,
+  options: ComparisonOptions,
+): Difference {
   const show = (answer: Answer, side: Side) => {
     const values = headerValues(answer, name)
-      .map((value) => (isLocation(name) ? destinationOf(value, side, terms) : value))
-      .map((value) => terms.redaction.header(name, value));
+      .map((value) => (isLocation(name) ? destinationOf(value, side, options) : value))
+      .map((value) => options.redaction.header(name, value));
     return values.length > 0 ? values.join(', ') : undefined;
   };
   return { kind: 'header', where: name, ...clipPair(show(legacy, 'legacy'), show(port, 'port')) };
 }
 
 /** Whether a header counts, given that it does by default. */
-export function isChosen(name: string, terms: Terms): boolean {
-  return !terms.ignoreHeaders?.includes(name) && (terms.headers === undefined || isNamed(name, terms));
+export function isChosen(name: string, options: ComparisonOptions): boolean {
+  return !options.ignoreHeaders?.includes(name) && (options.headers === undefined || isNamed(name, options));
 }
 
 /** A header that the user has asked for by name is compared with its whole value. */
-function isNamed(name: string, { headers, addHeaders }: Terms): boolean {
+function isNamed(name: string, { headers, addHeaders }: ComparisonOptions): boolean {
   return Boolean(headers?.includes(name) || addHeaders?.includes(name));
 }
 
-function namesThatDiffer(legacy: Answer, port: Answer, terms: Terms): string[] {
-  const [old, ported] = [countedHeaders(legacy, terms), countedHeaders(port, terms)];
+function namesThatDiffer(legacy: Answer, port: Answer, options: ComparisonOptions): string[] {
+  const [old, ported] = [countedHeaders(legacy, options), countedHeaders(port, options)];
   const names: string[] = [];
   // The same relative Location leads elsewhere from another base.
   for (const [name, value] of old) if (value !== ported.get(name) || isLocation(name)) names.push(name);
@@ -81,10 +85,10 @@ function namesThatDiffer(legacy: Answer, port: Answer, terms: Terms): string[] {
   return names;
 }
 
-function countedHeaders({ headers }: Answer, terms: Terms): Map<string, string> {
+function countedHeaders({ headers }: Answer, options: ComparisonOptions): Map<string, string> {
   const counted = new Map<string, string>();
   for (const [name, value] of headers) {
-    if (!isChosen(name, terms) || (NOT_COUNTED.has(name) && !isNamed(name, terms))) continue;
+    if (!isChosen(name, options) || (NOT_COUNTED.has(name) && !isNamed(name, options))) continue;
     const earlier = counted.get(name);
     counted.set(name, earlier === undefined ? value : `${earlier}\n${value}`);
   }
@@ -95,22 +99,22 @@ function isLocation(name: string): boolean {
   return name === 'location' || name === 'content-location';
 }
 
-function isSameHeader(name: string, pair: Pair, isWhole: boolean, terms: Terms): boolean {
+function isSameHeader(name: string, pair: Pair, isWhole: boolean, options: ComparisonOptions): boolean {
   const [legacy, port] = pair;
   const [old, ported] = [headerValues(legacy, name), headerValues(port, name)];
   if (name === 'etag' && !isWhole && isSameValidation(old[0], ported[0])) return true;
   if (name === 'content-type' && pair.every(({ status }) => status === 204 || status === 304)) return true;
   if (old.length === 1 && ported.length === 1) {
     if (FRESH.test(name) && !isWhole) return isBlank(old[0]!) === isBlank(ported[0]!);
-    if (isSameDate(name, pair) || (isLocation(name) && isSameAbsoluteUrl(name, pair, terms))) return true;
+    if (isSameDate(name, pair) || (isLocation(name) && isSameAbsoluteUrl(name, pair, options))) return true;
   }
   // One line with commas is the same as several lines.
   if (old.length * ported.length > 1 && old.join(', ') === ported.join(', ')) return true;
-  const [one, other] = [textOf(name, legacy, 'legacy', terms), textOf(name, port, 'port', terms)];
+  const [one, other] = [textOf(name, legacy, 'legacy', options), textOf(name, port, 'port', options)];
   if (one === undefined || other === undefined) return one === other;
-  const mask = (text: string) => maskNoisyWords(text, name, terms.noise);
+  const mask = (text: string) => maskNoisyWords(text, name, options.noise);
   // Patterns that are meant for a page could hide any header, such as a `max-age`.
-  return isSameText(mask(one), mask(other), isLocation(name) ? terms : withoutPatterns(terms));
+  return isSameText(mask(one), mask(other), isLocation(name) ? options : withoutPatterns(options));
 }
 
 /** Each framework makes its own tags, so what counts is that a client can still revalidate. */
@@ -120,24 +124,24 @@ function isSameValidation(legacy: string | undefined, port: string | undefined):
   return [legacy, port].some((tag) => MADE_TAG.test(tag) && !WORDED_TAG.test(tag));
 }
 
-function withoutPatterns(terms: Terms): Terms {
-  return terms.ignoreText?.length ? { ...terms, ignoreText: [] } : terms;
+function withoutPatterns(options: ComparisonOptions): ComparisonOptions {
+  return options.ignoreText?.length ? { ...options, ignoreText: [] } : options;
 }
 
-function textOf(name: string, answer: Answer, side: Side, terms: Terms): string | undefined {
+function textOf(name: string, answer: Answer, side: Side, options: ComparisonOptions): string | undefined {
   const values = headerValues(answer, name);
-  if (!isLocation(name) || values.length !== 1) return meaningOf(name, values, isNamed(name, terms));
-  return destinationOf(values[0]!, side, terms);
+  if (!isLocation(name) || values.length !== 1) return meaningOf(name, values, isNamed(name, options));
+  return destinationOf(values[0]!, side, options);
 }
 
-function destinationOf(location: string, side: Side, terms: Terms): string {
-  const { own, absolute } = resolveLocation(location, side, terms);
+function destinationOf(location: string, side: Side, options: ComparisonOptions): string {
+  const { own, absolute } = resolveLocation(location, side, options);
   return own ?? absolute;
 }
 
-function isSameAbsoluteUrl(name: string, [legacy, port]: Pair, terms: Terms): boolean {
-  const old = resolveLocation(headerValues(legacy, name)[0]!, 'legacy', terms);
-  return old.absolute === resolveLocation(headerValues(port, name)[0]!, 'port', terms).absolute;
+function isSameAbsoluteUrl(name: string, [legacy, port]: Pair, options: ComparisonOptions): boolean {
+  const old = resolveLocation(headerValues(legacy, name)[0]!, 'legacy', options);
+  return old.absolute === resolveLocation(headerValues(port, name)[0]!, 'port', options).absolute;
 }
 
 function isSameDate(name: string, pair: Pair): boolean {

@@ -4,27 +4,27 @@ import { parseJsonPath } from './json-path.js';
 import { isContainer, isPlainlyEqual, isSameNumber, numberText, typeOf } from './json-values.js';
 import { keysTo, leavesOf, type Pair, pathOf } from './json-walk.js';
 import { REDACTED, type Redaction } from './redaction.js';
-import type { Terms } from './rules.js';
+import type { ComparisonOptions } from './options.js';
 import { isSameText } from './text.js';
 
 /** Compares what `parseJson` has given, by value. */
-export function compareJson(legacy: unknown, port: unknown, terms: Terms): Difference[] {
+export function compareJson(legacy: unknown, port: unknown, options: ComparisonOptions): Difference[] {
   if (isPlainlyEqual(legacy, port)) return [];
   const differences: Difference[] = [];
-  for (const pair of leavesOf({ legacy, port, ignored: terms.ignore.map(parseJsonPath) }, false)) {
-    if (isSameValue(pair, terms)) continue;
-    differences.push(describe(pair, terms.redaction));
+  for (const pair of leavesOf({ legacy, port, ignored: options.ignore.map(parseJsonPath) }, false)) {
+    if (isSameValue(pair, options)) continue;
+    differences.push(describe(pair, options.redaction));
     if (differences.length === MAX_DIFFERENCES) break;
   }
   return differences;
 }
 
-function isSameValue(pair: Pair, terms: Terms): boolean {
+function isSameValue(pair: Pair, options: ComparisonOptions): boolean {
   const { legacy, port } = pair;
   if (legacy === port || isSameNumber(legacy, port)) return true;
-  if (terms.noise?.size && isNoisyField(pair, terms.noise)) return true;
+  if (options.noise?.size && isNoisyField(pair, options.noise)) return true;
   const areStrings = typeOf(legacy) === 'string' && typeOf(port) === 'string';
-  return areStrings && isSameText(legacy as string, port as string, terms);
+  return areStrings && isSameText(legacy as string, port as string, options);
 }
 
 function describe(pair: Pair, redaction: Redaction): Difference {

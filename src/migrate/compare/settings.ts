@@ -4,7 +4,7 @@ import { toList } from '../../util/objects.js';
 import { type Check, COUNT, type Definitions, NAMES, toItems } from '../definition.js';
 import { MAX_BODY } from './answer.js';
 import { parseJsonPath } from './json-path.js';
-import type { Rules } from './rules.js';
+import type { ComparisonSettings } from './options.js';
 
 export interface CompareOptions {
   /** JSON paths that may differ, such as `items[*].updated`. */
@@ -92,7 +92,7 @@ export const COMPARE_SETTINGS: Definitions<CompareSettings> = {
 export function rulesOf(
   setting: <Key extends keyof CompareSettings>(key: Key) => CompareSettings[Key],
   options: CompareOptions,
-): Required<Rules> {
+): ComparisonSettings {
   return {
     headers: setting('headers'),
     addHeaders: setting('add_headers'),

@@ -1,6 +1,6 @@
 import { addressMasks, dropsPrefix } from './addresses.js';
 import { clipPair, type Difference, MAX_DIFFERENCES } from './difference.js';
-import type { Terms } from './rules.js';
+import type { ComparisonOptions } from './options.js';
 import { maskNoisyWords } from './word-noise.js';
 
 /** How far to look for the line at which the texts agree again. It bounds the work, which a full diff would not. */
@@ -9,35 +9,35 @@ const LOOKAHEAD = 50;
 /** Whether the lines at these indexes agree. Both ends agree too. */
 type Agreement = (left: number, right: number) => boolean;
 
-export function maskIgnored(text: string, { ignoreText = [] }: Terms): string {
+export function maskIgnored(text: string, { ignoreText = [] }: ComparisonOptions): string {
   return ignoreText.reduce((rest, pattern) => rest.replace(pattern, (found) => found && '[ignored]'), text);
 }
 
 /** Whether two strings are the same, but for what is ignored and for each side's own address. */
-export function isSameText(legacy: string, port: string, terms: Terms): boolean {
-  const [old, ported] = [maskIgnored(legacy, terms), maskIgnored(port, terms)];
+export function isSameText(legacy: string, port: string, options: ComparisonOptions): boolean {
+  const [old, ported] = [maskIgnored(legacy, options), maskIgnored(port, options)];
   if (old === ported) return true;
-  const masks = addressMasks(terms);
-  return masks.legacy(old) === masks.port(ported) && !dropsPrefix(old, ported, terms);
+  const masks = addressMasks(options);
+  return masks.legacy(old) === masks.port(ported) && !dropsPrefix(old, ported, options);
 }
 
 /** Compares by line. A line that is added or removed counts once, and does not shift the rest. */
-export function compareText(legacyText: string, portText: string, terms: Terms): Difference[] {
-  const mask = (text: string) => maskNoisyWords(maskIgnored(text, terms), 'body', terms.noise);
+export function compareText(legacyText: string, portText: string, options: ComparisonOptions): Difference[] {
+  const mask = (text: string) => maskNoisyWords(maskIgnored(text, options), 'body', options.noise);
   const [old, ported] = [mask(legacyText), mask(portText)];
   if (old === ported) return [];
 
-  const masks = addressMasks(terms);
+  const masks = addressMasks(options);
   const [legacy, port] = [old.split('\n'), ported.split('\n')];
   const [ownLegacy, ownPort] = [masks.legacy(old).split('\n'), masks.port(ported).split('\n')];
   const agree: Agreement = (left, right) =>
     legacy[left] === port[right] ||
-    (ownLegacy[left] === ownPort[right] && !dropsPrefix(legacy[left]!, port[right]!, terms));
+    (ownLegacy[left] === ownPort[right] && !dropsPrefix(legacy[left]!, port[right]!, options));
   const found = differingLines(legacy.length, port.length, agree);
   if (found.length === 0) return [];
 
   // Secrets go first, since one that is partly masked would not be recognized.
-  const { redaction } = terms;
+  const { redaction } = options;
   const shown = (text: string) => mask(redaction.text(text)).split('\n');
   const [shownLegacy, shownPort] = [shown(legacyText), shown(portText)];
   const show = (lines: string[], index: number | undefined) =>

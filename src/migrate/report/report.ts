@@ -1,21 +1,5 @@
-import type { Difference } from '../compare/difference.js';
+import type { Diff } from '../compare/difference.js';
 import type { MigrationMode, Verdict } from '../rollout/settings.js';
-
-/** A request to which the two sides answered differently. Credentials are redacted. */
-export interface Diff {
-  /** The method and rule of the route. */
-  readonly route: string;
-  /** The method of the request. */
-  readonly method: string;
-  /** The path and query. */
-  readonly url: string;
-  /** The headers of the request. */
-  readonly headers: Readonly<Record<string, string>>;
-  /** When the answers were compared, in ISO 8601. */
-  readonly time: string;
-  /** Each place in which the answers differ. */
-  readonly differences: readonly Difference[];
-}
 
 /** Milliseconds until the answer begins: over the latest 1,000 runs, or in a fleet's report over all. */
 export interface Latency {

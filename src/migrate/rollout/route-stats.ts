@@ -1,5 +1,6 @@
 import { Durations, rounded } from './durations.js';
-import type { Diff, RouteReport, Sample, SideReport, SkipReason } from '../report/report.js';
+import type { Diff } from '../compare/difference.js';
+import type { RouteReport, Sample, SideReport, SkipReason } from '../report/report.js';
 
 export const MAX_SAMPLES = 10;
 const MAX_NOISE = 100;

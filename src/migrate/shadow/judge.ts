@@ -7,8 +7,9 @@ import type { Answer } from '../compare/answer.js';
 import { compareAnswers, noiseBetween } from '../compare/compare.js';
 import { clip, type Difference } from '../compare/difference.js';
 import { Redaction } from '../compare/redaction.js';
-import type { Rules, Terms } from '../compare/rules.js';
-import type { Diff, SkipReason } from '../report/report.js';
+import type { ComparisonSettings, ComparisonOptions } from '../compare/options.js';
+import type { Diff } from '../compare/difference.js';
+import type { SkipReason } from '../report/report.js';
 
 /** A number is a match, and the status of both answers. */
 export type Finding = number | SkipReason | Diff;
@@ -20,7 +21,7 @@ export interface Case {
   readonly scope: Scope;
   /** The method on the wire. */
   readonly method: string;
-  readonly rules: Rules;
+  readonly rules: ComparisonSettings;
   readonly noise: () => ReadonlySet<string>;
   /** The base URL, if the legacy side has one. */
   readonly service: string | undefined;
@@ -74,7 +75,7 @@ export class Judge {
     return noiseBetween(this.legacy, second, this.terms());
   }
 
-  private terms(): Terms {
+  private terms(): ComparisonOptions {
     const { rules, method, noise } = this.facts;
     const { target, redaction } = this;
     // Spreading `rules` beside other keys takes several times as long on Node 20.

@@ -5,7 +5,7 @@ import { hasAfterHooks, type Scope } from '../../http/context/scope.js';
 import { andThen, type Awaitable } from '../../util/awaitable.js';
 import type { Answer } from '../compare/answer.js';
 import type { Difference } from '../compare/difference.js';
-import type { Rules } from '../compare/rules.js';
+import type { ComparisonSettings } from '../compare/options.js';
 import type { Evidence } from '../evidence.js';
 import { HookEdits } from './hook-edits.js';
 import { type Finding, Judge } from './judge.js';
@@ -21,7 +21,7 @@ export interface Plan {
   /** That of the app which stands for the legacy side. */
   readonly scope: Scope;
   readonly evidence: Evidence;
-  readonly rules: Rules;
+  readonly rules: ComparisonSettings;
   readonly timeout: number;
   /** The base URL of the legacy side, if it is a service. */
   readonly service: string | undefined;

@@ -3,7 +3,7 @@ import type { Handler } from '../../app/types.js';
 import { toBoolean } from '../../config/settings.js';
 import { type Check, COUNT, type Definitions, FUNCTION, toItems } from '../definition.js';
 import { toBaseUrl } from '../proxy/base-url.js';
-import type { Diff } from '../report/report.js';
+import type { Diff } from '../compare/difference.js';
 
 /** The legacy side that is the host's own routes. */
 export const HOST = 'host';

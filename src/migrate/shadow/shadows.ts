@@ -3,7 +3,7 @@ import type { Route } from '../../app/route.js';
 import type { Context } from '../../http/context/context.js';
 import { andThen, attempt } from '../../util/awaitable.js';
 import type { Evidence } from '../evidence.js';
-import type { Diff } from '../report/report.js';
+import type { Diff } from '../compare/difference.js';
 import type { Finding } from './judge.js';
 import { type Plan, ShadowRun } from './run.js';
 

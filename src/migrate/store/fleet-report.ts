@@ -1,5 +1,6 @@
 import { periodsOf, type Slot } from '../report/history.js';
-import type { Diff, FullReport, Sample } from '../report/report.js';
+import type { Diff } from '../compare/difference.js';
+import type { FullReport, Sample } from '../report/report.js';
 import type { Status } from '../rollout/route-stats.js';
 import type { MigratedRoute } from '../rollout/migrated-route.js';
 import { countsOf } from './counts.js';

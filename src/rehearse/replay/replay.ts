@@ -2,13 +2,13 @@ import { compareAnswers, noiseBetween } from '../../migrate/compare/compare.js';
 import type { Difference } from '../../migrate/compare/difference.js';
 import type { Side } from '../../migrate/compare/side-headers.js';
 import { Redaction } from '../../migrate/compare/redaction.js';
-import type { Rules, Terms } from '../../migrate/compare/rules.js';
+import type { ComparisonSettings, ComparisonOptions } from '../../migrate/compare/options.js';
 import { isSafeMethod } from '../../http/methods.js';
 import { PooledClient } from './client.js';
 import { addressesOf, ask, type AskOptions, type Heard } from './ask.js';
 import type { RecordedRequest } from '../recordings/recording.js';
 
-export interface ReplayOptions extends Rules, AskOptions {
+export interface ReplayOptions extends ComparisonSettings, AskOptions {
   /** In place of any recorded ones of the same names, which are in lower case. */
   readonly extraHeaders: RecordedRequest['headers'];
   readonly concurrency: number;
@@ -106,7 +106,7 @@ function termsOf(
   request: RecordedRequest,
   sides: Record<Side, Heard | string>,
   options: ReplayOptions,
-): Terms {
+): ComparisonOptions {
   const { method, target, headers } = request;
   const answered = Object.values(sides).flatMap((heard) => (typeof heard === 'string' ? [] : heard.headers));
   const addresses = (side: Side) => {

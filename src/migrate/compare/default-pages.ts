@@ -3,7 +3,7 @@ import { isJsonType, mediaTypeOf } from '../../http/media-type.js';
 import { HTTP_CODES } from '../../http/status.js';
 import { isPlainObject } from '../../util/objects.js';
 import { type Answer, contentTypeOf, headerValues, listItems } from './answer.js';
-import type { Content } from './content.js';
+import { codingOf, type Content } from './content.js';
 import { parseJson } from './json-values.js';
 
 /** What debug mode adds after the message is no part of it. */
@@ -68,4 +68,22 @@ function jsonMessage(text: string, status: number): string | undefined {
   const page = parseJson(text);
   if (!isPlainObject(page) || page.status !== status || typeof page.error !== 'string') return undefined;
   return Object.keys(page).every((key) => /^(?:error|status|traceback)$/.test(key)) ? page.error : undefined;
+}
+
+// Express and Koa put a note into a redirect, which no client shows. Bottle and this package leave it empty.
+
+const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+const NOTE =
+  /^(?:(?:<!DOCTYPE html><head><title>[\w ]+<\/title><\/head><body>)?(?:<p>)?(?:[\w ]+\. )?Redirecting to (?:<a href="[^"]*">[^<]*<\/a>\.?|[^\s<]+)(?:<\/p>)?(?:<\/body>)?)?$/;
+
+/** Whether this is a redirect whose body is empty, or only repeats where it leads. */
+export function isBareRedirect(answer: Answer): boolean {
+  const { status, body } = answer;
+  if (!REDIRECTS.has(status) || !body || headerValues(answer, 'location').length === 0) return false;
+  return codingOf(answer) === '' && NOTE.test(body.toString());
+}
+
+/** Takes out the headers that come with the note, which is text or HTML as the client prefers. */
+export function withoutNote(answer: Answer): Answer {
+  return without(PAGE_HEADERS, answer);
 }
