@@ -1,5 +1,4 @@
 // The module `bottle`, and how the engine's other objects appear to a template.
-import './module.js';
 import './multi-dict.js';
 import './request.js';
 import { isApp } from '../../app/is-app.js';
