@@ -1,7 +1,7 @@
 import { headerToWire, HOP_BY_HOP } from '../http/header-dict.js';
-import { parseJsonPath } from '../migrate/compare/json-path.js';
-import { toHeaderNames, toPatterns } from '../migrate/compare/settings.js';
-import { toBaseUrl } from '../migrate/proxy/base-url.js';
+import { parseJsonPath } from '../migrate/config/json-path.js';
+import { toHeaderNames, toPatterns } from '../migrate/config/filters.js';
+import { toBaseUrl } from '../migrate/config/base-url.js';
 import type { ReplayOptions } from '../rehearse/replay/replay.js';
 import type { Choice } from '../rehearse/recordings/recording.js';
 import { BottleError, messageOf } from '../util/errors.js';

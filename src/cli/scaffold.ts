@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { toBaseUrl } from '../migrate/proxy/base-url.js';
+import { toBaseUrl } from '../migrate/config/base-url.js';
 import { generate } from './scaffold/generate.js';
 import { inspectApp } from './scaffold/inspect.js';
 import { BottleError, messageOf } from '../util/errors.js';

@@ -16,7 +16,8 @@ import { readFleet } from './store/fleet-report.js';
 import { MigratedRoute, type Overseer } from './rollout/migrated-route.js';
 import { Overrides, targetsOf, toChoice, toTarget } from './rollout/overrides.js';
 import { RouteList } from './rollout/route-list.js';
-import type { ModeChange, RolloutOptions } from './rollout/settings.js';
+import type { ModeChange } from './rollout/settings.js';
+import type { MigrationOptions } from './options.js';
 
 /** Milliseconds between reviews, and between exchanges with the store. */
 const TICK = 400;
@@ -38,7 +39,7 @@ export class Control implements Overseer, Member {
 
   constructor(
     plugin: Plugin,
-    private readonly options: RolloutOptions,
+    private readonly options: MigrationOptions,
     readonly settings: SettingsReader,
     kindOf: (route: Route) => 'port' | 'forward' | 'page',
   ) {

@@ -1,7 +1,4 @@
-import type { CompareRouteOptions } from './compare/settings.js';
-import type { ForwardRouteOptions } from './proxy/settings.js';
-import type { RolloutRouteOptions } from './rollout/settings.js';
-import type { SideRouteOptions } from './shadow/settings.js';
+import type { RouteSettings } from './config/settings.js';
 
 export type { Difference } from './compare/difference.js';
 export { Migration } from './migration.js';
@@ -12,11 +9,12 @@ export type { Diff } from './compare/difference.js';
 export type { FullReport, MigrationReport, RouteReport } from './report/report.js';
 export { redisStore, type RedisStoreOptions } from './store/redis-store.js';
 export type { MigrationStore } from './store/store.js';
-export type { MigrationMode, ModeChange, ModeSetting, Verdict } from './rollout/settings.js';
+export type { MigrationMode, ModeSetting } from './config/filters.js';
+export type { ModeChange, Verdict } from './rollout/settings.js';
 export type { WatchOptions } from './config/watched-files.js';
 
 // Through the entry, as users do: augmenting the interface by two routes makes TypeScript lose one of them.
 declare module '../index.js' {
-  interface RouteOptions
-    extends RolloutRouteOptions, SideRouteOptions, ForwardRouteOptions, CompareRouteOptions {}
+  // eslint-disable-next-line @typescript-eslint/no-empty-object-type
+  interface RouteOptions extends RouteSettings {}
 }

@@ -18,7 +18,7 @@ import type { FullReport } from './report/report.js';
 import { serveReport } from './report/serve.js';
 import { Control } from './controller.js';
 import { NO_EVIDENCE } from './rollout/recorder.js';
-import type { ModeSetting } from './rollout/settings.js';
+import type { ModeSetting } from './config/filters.js';
 import { switchOf } from './rollout/switch.js';
 import { WatchedFiles, type WatchOptions } from './config/watched-files.js';
 import { SettingsReader } from './config/reader.js';

@@ -18,11 +18,12 @@ import type { MigrationOptions } from './options.js';
 import { Refusal } from './proxy/errors.js';
 import type { Caller } from './proxy/forward.js';
 import { Forwarder } from './proxy/forwarder.js';
-import type { Setting, SettingsReader } from './config/reader.js';
+import type { SettingsReader } from './config/reader.js';
+import type { Setting } from './config/settings.js';
 import { overhear } from './shadow/overhear.js';
 import { Planner } from './shadow/planner.js';
 import type { ShadowRun } from './shadow/run.js';
-import { HOST } from './shadow/settings.js';
+import { HOST } from './config/filters.js';
 import { Shadows } from './shadow/shadows.js';
 
 const MAX_SHADOWS = 32;

@@ -1,12 +1,12 @@
 // One route's traffic, for the simulation in rollout.mjs.
 import { Rollout } from '#src/migrate/rollout/rollout';
-import { ROLLOUT_SETTINGS } from '#src/migrate/rollout/settings';
+import { DEFINITIONS } from '#src/migrate/config/settings';
 
 const RULES = {
-  minMatches: ROLLOUT_SETTINGS.min_matches.value,
-  steps: ROLLOUT_SETTINGS.steps.value,
-  stepSeconds: ROLLOUT_SETTINGS.step_seconds.value,
-  stepCalls: ROLLOUT_SETTINGS.step_calls.value,
+  minMatches: DEFINITIONS.min_matches.value,
+  steps: DEFINITIONS.steps.value,
+  stepSeconds: DEFINITIONS.step_seconds.value,
+  stepCalls: DEFINITIONS.step_calls.value,
   timeout: 60_000,
 };
 

@@ -1,5 +1,5 @@
 // Each side names itself in redirects and links, which is no difference.
-import { basePath, below } from '../proxy/base-url.js';
+import { basePath, below } from '../config/base-url.js';
 import type { Side } from './side-headers.js';
 import type { ComparisonOptions } from './options.js';
 

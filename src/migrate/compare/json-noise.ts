@@ -1,6 +1,6 @@
 // The fields of a JSON body that change from one answer to the next.
 import { getOrCreate } from '../../util/objects.js';
-import { formatStep, type JsonPath } from './json-path.js';
+import { formatStep, type JsonPath } from '../config/json-path.js';
 import { isSameNumber, typeOf } from './json-values.js';
 import { keysTo, leavesOf, type Pair, pathOf } from './json-walk.js';
 

@@ -1,4 +1,4 @@
-import { descend, formatStep, type JsonPath } from './json-path.js';
+import { descend, formatStep, type JsonPath } from '../config/json-path.js';
 import { type Container, isContainer } from './json-values.js';
 
 /** Two values at the same place. `undefined` is a value that one side lacks. */

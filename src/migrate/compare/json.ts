@@ -1,6 +1,6 @@
 import { clip, clipPair, type Difference, MAX_DIFFERENCES, MAX_TEXT } from './difference.js';
 import { isNoisyField } from './json-noise.js';
-import { parseJsonPath } from './json-path.js';
+import { parseJsonPath } from '../config/json-path.js';
 import { isContainer, isPlainlyEqual, isSameNumber, numberText, typeOf } from './json-values.js';
 import { keysTo, leavesOf, type Pair, pathOf } from './json-walk.js';
 import { REDACTED, type Redaction } from './redaction.js';

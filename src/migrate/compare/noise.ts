@@ -5,7 +5,7 @@ import { clip, MAX_TEXT } from './difference.js';
 import { errorMessageOf } from './default-pages.js';
 import { noisyHeaders } from './headers.js';
 import { noisyFields } from './json-noise.js';
-import { parseJsonPath } from './json-path.js';
+import { parseJsonPath } from '../config/json-path.js';
 import type { ComparisonOptions } from './options.js';
 import { maskIgnored } from './text.js';
 import { noisyWords } from './word-noise.js';

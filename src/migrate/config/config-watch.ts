@@ -1,7 +1,8 @@
 import type { Bottle } from '../../bottle.js';
 import type { Route } from '../../app/route.js';
 import { keyMeantBy } from '../../config/advisor.js';
-import { checkValue, DEFINITIONS, describeSettings, parseKey } from './reader.js';
+import { checkValue, describeSettings, parseKey } from './reader.js';
+import { DEFINITIONS } from './settings.js';
 
 /** Refuses bad `migrate.*` values in one app, and warns of keys without effect: a rollback must not fail quietly. */
 export class ConfigWatch {

@@ -2,25 +2,9 @@
 import type { Route } from '../../app/route.js';
 import type { ConfigDict } from '../../config/config-dict.js';
 import { BottleError, messageOf } from '../../util/errors.js';
-import type { Definitions } from '../definition.js';
-import { COMPARE_SETTINGS, type CompareSettings } from '../compare/settings.js';
-import { FORWARD_SETTINGS, type ForwardSettings } from '../proxy/settings.js';
-import { ROLLOUT_SETTINGS, type RolloutSettings } from '../rollout/settings.js';
-import { SIDE_SETTINGS, type SideSettings } from '../shadow/settings.js';
-
-export interface Settings extends RolloutSettings, SideSettings, ForwardSettings, CompareSettings {}
+import { DEFINITIONS, keyOfOption, OPTION_NAMES, type Settings } from './settings.js';
 
 type Key = keyof Settings;
-
-/** Gives the settings of one request. */
-export type Setting = <K extends Key>(key: K) => Settings[K];
-
-export const DEFINITIONS: Definitions<Settings> = {
-  ...ROLLOUT_SETTINGS,
-  ...SIDE_SETTINGS,
-  ...FORWARD_SETTINGS,
-  ...COMPARE_SETTINGS,
-};
 
 /** Where one route finds one setting, and what it found there last. Requests build no keys and run no filters. */
 class Lookup<K extends Key> {
@@ -59,12 +43,13 @@ export class SettingsReader {
   private readonly lookups = new WeakMap<Route | this, Map<Key, Lookup<Key>>>();
 
   constructor(options: object) {
-    const entries = (Object.keys(DEFINITIONS) as Key[]).map((key) => {
-      const { option, value } = DEFINITIONS[key];
-      const given: unknown = option && Reflect.get(options, option);
-      return [key, given === undefined ? value : filtered(key, given, key)];
-    });
-    this.defaults = Object.fromEntries(entries) as Settings;
+    const defaults = new Map(Object.entries(DEFINITIONS).map(([key, { value }]) => [key, value]));
+    for (const option of OPTION_NAMES) {
+      const key = keyOfOption(option);
+      const given: unknown = Reflect.get(options, option);
+      if (given !== undefined) defaults.set(key, filtered(key, given, key));
+    }
+    this.defaults = Object.fromEntries(defaults) as Settings;
   }
 
   /**

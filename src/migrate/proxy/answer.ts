@@ -3,7 +3,7 @@ import { mergeVary } from '../../dispatch/reply/write.js';
 import type { Context } from '../../http/context/context.js';
 import { HOP_BY_HOP, titleCase } from '../../http/header-dict.js';
 import type { HTTPResponse } from '../../http/response.js';
-import type { Setting } from '../config/reader.js';
+import type { Setting } from '../config/settings.js';
 import type { ReplyHead } from './exchange.js';
 import { type Addresses, rewriteCookie, rewriteLocation } from './location.js';
 import { namedIn } from './request-headers.js';

@@ -7,7 +7,7 @@ import type { BaseRequest } from '../../http/request.js';
 import { encodeText } from '../../util/charset.js';
 import { BottleError } from '../../util/errors.js';
 import { stringifyJson } from '../../util/json.js';
-import type { Setting } from '../config/reader.js';
+import type { Setting } from '../config/settings.js';
 import { Refusal } from './errors.js';
 import type { OutgoingHeaders } from './request-headers.js';
 

@@ -7,7 +7,7 @@ import { HTTPError, type HTTPResponse } from '../../http/response.js';
 import type { Scope } from '../../http/context/scope.js';
 import { type Origin, originOf, scriptPath } from '../../http/url.js';
 import { percentEncode } from '../../routing/path.js';
-import type { Setting } from '../config/reader.js';
+import type { Setting } from '../config/settings.js';
 import { toAnswer } from './answer.js';
 import { onceBegun, outgoingBody } from './body.js';
 import { GatewayError, Refusal } from './errors.js';

@@ -4,10 +4,10 @@ import type { HTTPResponse } from '../../http/response.js';
 import type { Scope } from '../../http/context/scope.js';
 import type { Awaitable } from '../../util/awaitable.js';
 import { getOrCreate } from '../../util/objects.js';
-import type { Setting } from '../config/reader.js';
+import type { Setting } from '../config/settings.js';
 import { type Caller, forward } from './forward.js';
 import { Service, type ServiceOptions } from './service.js';
-import type { ForwardOptions } from './settings.js';
+import type { SettingOptions } from '../config/settings.js';
 import { checkCredentials } from './tls.js';
 import { TroubleLog } from './trouble-log.js';
 import { type UpgradeOptions, Upgrades } from './upgrades.js';
@@ -19,7 +19,7 @@ export class Forwarder {
   private readonly log = new TroubleLog();
   private readonly upgrades = new Upgrades();
 
-  constructor(options: ForwardOptions) {
+  constructor(options: SettingOptions) {
     // A missing file or a wrong key should stop the program as it starts, and not fail its first request.
     checkCredentials(options);
   }

@@ -1,5 +1,5 @@
 // What the paths and names in a reply of the legacy service mean to the client.
-import { baseHost, basePath, below } from './base-url.js';
+import { baseHost, basePath, below } from '../config/base-url.js';
 
 /** The two addresses of one request. */
 export interface Addresses {

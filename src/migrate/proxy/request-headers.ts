@@ -2,7 +2,7 @@ import { headerToWire, HOP_BY_HOP, titleCase } from '../../http/header-dict.js';
 import type { BaseRequest } from '../../http/request.js';
 import type { Origin } from '../../http/url.js';
 import { toList } from '../../util/objects.js';
-import type { Setting } from '../config/reader.js';
+import type { Setting } from '../config/settings.js';
 
 /** Values as they go on the wire, by their title-cased names. */
 export type OutgoingHeaders = Map<string, string | string[]>;

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { buildConnector } from 'undici';
-import { baseHost, basePath, socketPath } from './base-url.js';
+import { baseHost, basePath, socketPath } from '../config/base-url.js';
 import { Connection } from './connection.js';
 import { type Credentials, toSecureContext } from './tls.js';
 

@@ -2,7 +2,8 @@ import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { createSecureContext, type SecureContext } from 'node:tls';
 import { BottleError, messageOf } from '../../util/errors.js';
-import { type ForwardOptions, isPemText, toPem } from './settings.js';
+import { isPemText, toPem } from '../config/filters.js';
+import type { SettingOptions } from '../config/settings.js';
 
 /** Each is PEM text, or the name of a file. */
 export interface Credentials {
@@ -12,7 +13,7 @@ export interface Credentials {
 }
 
 /** The config may still give the other half of a pair. */
-export function checkCredentials(options: ForwardOptions): void {
+export function checkCredentials(options: SettingOptions): void {
   const [, cert, key] = (['ca', 'cert', 'key'] as const).map((name) =>
     readPem(name, options[name] === undefined ? undefined : toPem(options[name])),
   );

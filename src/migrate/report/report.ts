@@ -1,5 +1,6 @@
 import type { Diff } from '../compare/difference.js';
-import type { MigrationMode, Verdict } from '../rollout/settings.js';
+import type { MigrationMode } from '../config/filters.js';
+import type { Verdict } from '../rollout/settings.js';
 
 /** Milliseconds until the answer begins: over the latest 1,000 runs, or in a fleet's report over all. */
 export interface Latency {

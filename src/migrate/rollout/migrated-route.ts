@@ -5,7 +5,8 @@ import type { SettingsReader } from '../config/reader.js';
 import { NO_OVERRIDE, type Override } from './overrides.js';
 import { type Ledger, Recorder } from './recorder.js';
 import { Rollout, type Rules, type Surroundings } from './rollout.js';
-import type { MigrationMode, ModeChange, ModeSetting } from './settings.js';
+import type { MigrationMode, ModeSetting } from '../config/filters.js';
+import type { ModeChange } from './settings.js';
 import { judgementOf, NOT_PORTED } from './verdict.js';
 
 /** What the routes of one migration share. */

@@ -3,7 +3,7 @@ import { BottleError, messageOf } from '../../util/errors.js';
 import { getOrCreate } from '../../util/objects.js';
 import { type Entry, toRank } from '../store/store.js';
 import { Replica } from './replica.js';
-import { type ModeSetting, toMode, toPercent } from './settings.js';
+import { type ModeSetting, toMode, toPercent } from '../config/filters.js';
 
 /** What `setMode` was last told. Without a mode it has been cleared, which must be remembered too. */
 export interface Override {

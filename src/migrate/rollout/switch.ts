@@ -8,7 +8,7 @@ import { type ClientKey, isInShare } from '../share.js';
 import type { LegacyRun } from '../sides.js';
 import type { MigratedRoute } from './migrated-route.js';
 import { AutoRecorder, type Recorder } from './recorder.js';
-import type { ModeSetting } from './settings.js';
+import type { ModeSetting } from '../config/filters.js';
 
 /** Gives each request of one route to the side that is to answer it. */
 export function switchOf(

@@ -1,5 +1,6 @@
 import type { Rollout, Rules } from './rollout.js';
-import type { ModeSetting, Verdict } from './settings.js';
+import type { ModeSetting } from '../config/filters.js';
+import type { Verdict } from './settings.js';
 import type { Rollback } from './stage.js';
 import type { Runs } from './statistics.js';
 

@@ -7,16 +7,15 @@ import type { BaseRequest } from '../../http/request.js';
 import type { Scope } from '../../http/context/scope.js';
 import type { Chains } from '../chains.js';
 import type { Answer } from '../compare/answer.js';
-import { rulesOf } from '../compare/settings.js';
 import type { Evidence } from '../evidence.js';
 import { askHostAgain } from '../host/ask-again.js';
 import { isSafeMethod } from '../../http/methods.js';
 import type { MigrationOptions } from '../options.js';
 import type { SkipReason } from '../report/report.js';
-import type { Setting } from '../config/reader.js';
+import type { Setting } from '../config/settings.js';
 import type { Plan } from './run.js';
 import { SecondTries, type SecondTry } from './second-tries.js';
-import { HOST } from './settings.js';
+import { HOST } from '../config/filters.js';
 import { UnseenRun } from './unseen-run.js';
 
 /** Decides whether one route's requests are shadowed, and how. */
@@ -42,7 +41,15 @@ export class Planner {
   }
 
   plan(context: Context, scope: Scope, legacy: unknown, evidence: Evidence): Plan {
-    const rules = rulesOf(this.setting, this.options);
+    const rules = {
+      headers: this.setting('headers'),
+      addHeaders: this.setting('add_headers'),
+      ignoreHeaders: this.setting('ignore_headers'),
+      ignore: this.setting('ignore'),
+      ignoreText: this.setting('ignore_text'),
+      maxBody: this.options.maxBody ?? 1024 * 1024,
+      redact: this.options.redact?.map((name) => name.toLowerCase()) ?? [],
+    };
     const isHost = legacy === HOST;
     const service = typeof legacy === 'string' && !isHost ? legacy : undefined;
     const timeout = this.setting('timeout');

@@ -1,7 +1,7 @@
 import { METHODS } from 'node:http';
 import { headerToWire, HOP_BY_HOP, TOKEN } from '../../http/header-dict.js';
 import { isSafeMethod } from '../../http/methods.js';
-import { below } from '../../migrate/proxy/base-url.js';
+import { below } from '../../migrate/config/base-url.js';
 import { percentEncode } from '../../routing/path.js';
 import { getOrCreate } from '../../util/objects.js';
 

@@ -10,7 +10,7 @@ import {
   type Side,
   signChoice,
 } from '../../migrate/compare/side-headers.js';
-import { baseHost, basePath, socketPath } from '../../migrate/proxy/base-url.js';
+import { baseHost, basePath, socketPath } from '../../migrate/config/base-url.js';
 import { isTimeout, type PooledClient } from './client.js';
 import type { RecordedRequest } from '../recordings/recording.js';
 

@@ -5,6 +5,7 @@ const STEP = /\.?([^.[\]]+)|\[(\d+|\*|)\]|\[("(?:[^"\\]|\\.)*")\]/gy;
 
 /** Reads `items[*].id`, `$.meta["a.b"]`, `**.updated` or the JSON Pointer `/meta/time`. */
 export function parseJsonPath(text: string): JsonPath {
+  if (text === '$') return [];
   if (text.startsWith('/'))
     return text
       .split('/')
