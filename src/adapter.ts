@@ -5,7 +5,7 @@ import './bottle.js';
 // `mounter` makes the adapter's `bottleMiddleware` and `bottleSubApp` from a function that does so.
 export type { Bottle } from './bottle.js';
 export type { Guest, MiddlewareOptions, SubAppOptions } from './dispatch/guest.js';
-export { mounter } from './dispatch/mounter.js';
+export { mounter } from './dispatch/guest.js';
 export { cutReply } from './dispatch/reply/wire.js';
 export {
   contradictsHead,
@@ -30,7 +30,8 @@ export type { HeadChanges } from './bridge/head.js';
 export * from './bridge/host-routes.js';
 export { Diversion } from './bridge/clone/divert.js';
 export type { Snapshot } from './bridge/clone/snapshot.js';
-export { ignoringAnswers } from './bridge/watchers.js';
+export { declareTraits } from './app/traits.js';
+export { hasNoBody } from './http/status.js';
 export { cast } from './dispatch/cast.js';
 export { Dispatch } from './dispatch/dispatch.js';
 export { isData, isFetchResponse } from './dispatch/output.js';

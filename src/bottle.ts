@@ -1,34 +1,9 @@
 // The app that users get: the parts of src/app, assembled with the built-in plugins, mounted listeners and `run`.
 import { inspect } from 'node:util';
-import { Advisor } from './config/advisor.js';
-import { ConfigDict, refusePromise } from './config/config-dict.js';
-import type { Settings } from './config/entry.js';
-import { defineSettings, ENGINE_SETTINGS, OUR_KEYS } from './config/settings.js';
-import { type Context, contextStorage } from './http/context/context.js';
-import { guarded } from './http/guarded.js';
-import { TOKEN } from './http/header-dict.js';
-import type { HTTPError } from './http/response.js';
-import { parseStatus } from './http/status.js';
 import { createDefaultAppsWith } from './app/default-app.js';
-import { JSONPlugin } from './plugins/json.js';
-import { TemplatePlugin } from './templates/plugin.js';
-import { RouteSyntaxError } from './routing/errors.js';
-import type { Filter } from './routing/filters.js';
-import { findForeignSyntax } from './routing/syntax.js';
-import type { Router } from './app/router.js';
-import type { Args } from './routing/types.js';
-import { run, type RunningServer, type RunOptions } from './server/run.js';
-import { attempt, isThenable } from './util/awaitable.js';
-import { isDebug } from './util/debug.js';
-import { BottleError } from './util/errors.js';
-import { isPlainObject, type OneOrMany, toList } from './util/objects.js';
-import { errorPage } from './dispatch/error-page.js';
 import { type HookName, Hooks, type HookTypes } from './app/hooks.js';
 import type { InjectedBy } from './app/injected.js';
 import { type Listener, mountListener } from './app/listener-mount.js';
-import { callListener } from './bridge/listener.js';
-import { ignoringAnswers } from './bridge/watchers.js';
-import { consoleLogger, safeLogger } from './http/context/log.js';
 import { APP_OPTIONS, ROUTE_OPTIONS, warnOfMisspelling } from './app/misspelt-options.js';
 import {
   checkPlugin,
@@ -40,9 +15,11 @@ import {
   selects,
 } from './app/plugins.js';
 import { ResourceManager } from './app/resources.js';
-import { Route } from './app/route.js';
 import { RouteTable } from './app/route-table.js';
+import { Route } from './app/route.js';
+import type { Router } from './app/router.js';
 import { yieldRoutes } from './app/signature.js';
+import { declareTraits } from './app/traits.js';
 import type {
   ErrorHandler,
   Handler,
@@ -53,6 +30,29 @@ import type {
   RoutePlugins,
   RuleHandler,
 } from './app/types.js';
+import { callListener } from './bridge/listener.js';
+import { Advisor } from './config/advisor.js';
+import { ConfigDict, refusePromise } from './config/config-dict.js';
+import type { Settings } from './config/entry.js';
+import { defineSettings, ENGINE_SETTINGS, OUR_KEYS } from './config/settings.js';
+import { errorPage } from './dispatch/error-page.js';
+import { type Context, contextStorage } from './http/context/context.js';
+import { consoleLogger, safeLogger } from './http/context/log.js';
+import { guarded } from './http/guarded.js';
+import { TOKEN } from './http/header-dict.js';
+import type { HTTPError } from './http/response.js';
+import { parseStatus } from './http/status.js';
+import { JSONPlugin } from './plugins/json.js';
+import { RouteSyntaxError } from './routing/errors.js';
+import type { Filter } from './routing/filters.js';
+import { findForeignSyntax } from './routing/syntax.js';
+import type { Args } from './routing/types.js';
+import { run, type RunningServer, type RunOptions } from './server/run.js';
+import { TemplatePlugin } from './templates/plugin.js';
+import { attempt, isThenable } from './util/awaitable.js';
+import { isDebug } from './util/debug.js';
+import { BottleError } from './util/errors.js';
+import { isPlainObject, type OneOrMany, toList } from './util/objects.js';
 
 /** The options of `new Bottle()`. */
 export interface BottleOptions {
@@ -147,7 +147,9 @@ export class Bottle<out Injected extends object = object> {
       for (const hook of this.hookLists.named('config')) refusePromise(hook(key, value), 'A config hook');
     });
     // Not through `install`: a subclass's override would run before its fields exist.
-    this.#plugins = [new JSONPlugin(), new TemplatePlugin()].map(ignoringAnswers);
+    this.#plugins = [new JSONPlugin(), new TemplatePlugin()].map((plugin) =>
+      declareTraits(plugin, { looksAt: 'nothing' }),
+    );
   }
 
   /** Matches the app's rules, and those of the apps mounted in it. */

@@ -1,6 +1,7 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Host, ParsedBody } from '../../src/adapter.js';
+import { hearErrors } from './errors.js';
 import { shareHiddenClasses } from './hidden-classes.js';
 import { type MountedRequest, mountPathOf, urlBelowMount } from './mount-point.js';
 
@@ -19,6 +20,7 @@ export class ExpressHost implements Host {
   readonly native: { req: ExpressRequest; res: ServerResponse & { locals?: Record<string, unknown> } };
   /** Where legacy code has called `next`. */
   declare scope?: AsyncResource;
+  declare onLaterError?: Host['onLaterError'];
 
   constructor(
     req: IncomingMessage,
@@ -72,6 +74,7 @@ export class ExpressHost implements Host {
   }
 
   passOn(error?: unknown): void {
+    if (this.onLaterError) hearErrors(this.native.req, this.onLaterError);
     if (this.scope) this.scope.runInAsyncScope(this.next, undefined, error);
     else this.next(error);
   }

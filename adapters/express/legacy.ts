@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import {
   acceptFunctions,
+  declareTraits,
   type Handler,
   type HostFunctions,
-  ignoringAnswers,
   type PluginFunction,
 } from '../../src/adapter.js';
 import type { Next } from './host.js';
@@ -41,5 +41,5 @@ export function expressPlugin(...middleware: HostFunctions[]): PluginFunction {
   const layers = acceptFunctions<Layer>('expressPlugin', middleware);
   const plugin: PluginFunction = (callback) => (args, context) =>
     new ExpressRun(plugin, layers, args, context, callback as Handler<object>).start();
-  return ignoringAnswers(plugin);
+  return declareTraits(plugin, { looksAt: 'request' });
 }

@@ -7,11 +7,11 @@ import {
   type Context,
   contextStorage,
   Dispatch,
-  giveBack,
   type Handler,
   isThenable,
   logError,
   paramsOf,
+  passToHost,
   withTemplate,
   writeRest,
   wrongHost,
@@ -80,7 +80,7 @@ export class ExpressRun {
     Object.assign(this.req, this.ofHost);
     const host = this.context.request.hostAdapter;
     if (signal === 'router' && host instanceof ExpressHost) host.next = host.next.bind(undefined, signal);
-    const goOn = this.route && !skipsRest ? this.route : (_: object, context: Context) => giveBack(context);
+    const goOn = this.route && !skipsRest ? this.route : (_: object, context: Context) => passToHost(context);
     void attempt(
       () => this.handOverTo(goOn),
       (output) => this.capture.finish(output),

@@ -4,6 +4,7 @@ import {
   BaseResponse,
   cast,
   type Context,
+  hasNoBody,
   type HeadChanges,
   HTTPError,
   isData,
@@ -50,8 +51,7 @@ export function guardStreams({ response }: FullContext): void {
 export function lift(ctx: FullContext, head: HeadChanges, response: BaseResponse): Lifted {
   const { status, body, res } = ctx;
   const state = bodyState(ctx);
-  const isEmpty =
-    status === 204 || status === 205 || status === 304 || (body == null && state._explicitNullBody);
+  const isEmpty = hasNoBody(status) || (body == null && state._explicitNullBody);
   const isMessage = !isEmpty && body == null;
   const output = outputOf(isEmpty ? '' : (body ?? (ctx.message || String(status))));
   const ownType = res.getHeader('Content-Type');

@@ -29,6 +29,7 @@ type HostParsed = ParsedBody & { file?: unknown };
 export class KoaHost implements Host {
   readonly native: { req: IncomingMessage; res: ServerResponse; ctx: KoaContext };
   declare onReturn?: () => void;
+  declare onLaterError?: Host['onLaterError'];
   /** Where legacy code has called `next`. */
   declare scope?: AsyncResource;
   declare takeover?: Takeover;
@@ -105,7 +106,11 @@ export class KoaHost implements Host {
   /** Runs the host's later middleware. A legacy handler that awaits its `next()` wraps this. */
   passOn(): Promise<unknown> {
     const later = this.scope ? this.scope.runInAsyncScope(this.next) : this.next();
-    return this.onReturn ? later.then(this.onReturn) : later;
+    if (!this.onReturn) return later;
+    return later.then(this.onReturn, (error: unknown) => {
+      this.onLaterError?.(error);
+      throw error;
+    });
   }
 
   isUnanswered(): boolean {

@@ -11,11 +11,11 @@ import {
   contextStorage,
   contradictsHead,
   cutReply,
-  giveBack,
   type Handler,
   HTTPError,
   logError,
   paramsOf,
+  passToHost,
   reachesHost,
   setStatus,
   withTemplate,
@@ -127,7 +127,10 @@ export class KoaRun {
         if (!(thrown instanceof BaseResponse) || thrown instanceof HTTPError) throw thrown;
         [output, isThrown] = [thrown, true];
       }
-      if (request.givenBack && (output instanceof BaseResponse ? output : response).status === 404)
+      if (
+        request.handoff?.to === 'host' &&
+        (output instanceof BaseResponse ? output : response).status === 404
+      )
         return this.awaitHost(context, output);
       // The route has written to `res` by itself.
       if (output === ANSWERED || (host.takeover && !isLate)) {
@@ -157,7 +160,7 @@ export class KoaRun {
     const { body, status, respond, res } = this.ctx;
     const isAnswered = body !== undefined || respond === false || (status !== 404 && !res.headersSent);
     const context = isAnswered ? undefined : this.leave();
-    return context && this.awaitHost(context, giveBack(context));
+    return context && this.awaitHost(context, passToHost(context));
   }
 
   /** Ends the route, and lets the middleware resume when the host's later middleware is done. */

@@ -1,5 +1,6 @@
 import { inspect, types } from 'node:util';
 import type { Context } from '../http/context/context.js';
+import { decideWhoAnswers } from '../http/context/handoff.js';
 import { BottleError } from '../util/errors.js';
 import { Interceptors } from './interceptors.js';
 
@@ -26,6 +27,8 @@ export class Hooks {
   /** All that runs before and after a route, in order. */
   before: readonly RequestHook[] = [];
   after: readonly RequestHook[] = [];
+  /** The end of `after`: the part of plugins such as `cors`, which act on an answer and on nothing else. */
+  builtInAfter: readonly RequestHook[] = [];
   readonly interceptors = new Interceptors(() => this.arrange());
 
   private readonly lists: { [Name in HookName]: readonly HookTypes[Name][] } = {
@@ -63,7 +66,9 @@ export class Hooks {
   private arrange(): void {
     const interceptors = this.interceptors.all;
     this.before = [...interceptors.flatMap(({ before }) => before ?? []), ...this.lists.before_request];
-    this.after = [...this.lists.after_request, ...interceptors.flatMap(({ after }) => after ?? [])];
+    const builtIn = interceptors.flatMap(({ after }) => after ?? []);
+    this.builtInAfter = builtIn.length > 0 ? [decideWhoAnswers, ...builtIn] : [];
+    this.after = [...this.lists.after_request, ...this.builtInAfter];
   }
 
   private replace<Name extends HookName>(name: Name, hooks: readonly HookTypes[Name][]): void {

@@ -1,14 +1,17 @@
+import type { Bottle } from '../bottle.js';
 import type { Context } from '../http/context/context.js';
+import type { Host } from '../http/context/host.js';
 import type { BaseRequest } from '../http/request.js';
 import type { HTTPResponse } from '../http/response.js';
 import type { Awaitable } from '../util/awaitable.js';
-import type { Bottle } from '../bottle.js';
 
 /**
  * How a built-in plugin acts around routing. It runs in every app that serves a route which has the plugin,
  * so it must look the route up, and act only where its plugin applies.
  */
 export interface Interceptor {
+  /** Hears of every request that reaches the app in its host, also of one that is then passed on. */
+  arrives?(host: Host, app: Bottle): void;
   /** Whether middleware should take a request that matches no route as it stands. */
   claims?(request: BaseRequest, app: Bottle): Awaitable<boolean>;
   /** Whether middleware should pass on a request although it matches a route as it stands. */
@@ -24,6 +27,8 @@ export interface Interceptor {
 /** An app's own interceptors, and those of the apps whose routes it serves by a mount or a merge. */
 export class Interceptors {
   all: readonly Interceptor[] = [];
+  /** Whether any has a say in which requests middleware takes. */
+  mayClaim = false;
 
   private installed: readonly Interceptor[] = [];
   private readonly onRoutes = new Set<Interceptor>();
@@ -54,6 +59,7 @@ export class Interceptors {
     for (const affected of this.reach('borrowers')) {
       const sources = affected.reach('lenders');
       affected.all = [...new Set(sources.flatMap(({ installed, onRoutes }) => [...installed, ...onRoutes]))];
+      affected.mayClaim = affected.all.some((each) => 'claims' in each || 'declines' in each);
       affected.onChange();
     }
   }

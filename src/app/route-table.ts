@@ -1,14 +1,14 @@
+import type { Bottle } from '../bottle.js';
 import type { Scope } from '../http/context/scope.js';
 import { scriptPath } from '../http/url.js';
 import { buildUrl } from '../routing/build-url.js';
 import { RouteSyntaxError } from '../routing/errors.js';
 import { parsePath, quotePath, type RoutePath, splitPath } from '../routing/path.js';
-import { argsOf, Router } from './router.js';
 import type { Rule } from '../routing/rule.js';
 import type { Args } from '../routing/types.js';
 import { BottleError } from '../util/errors.js';
-import type { Bottle } from '../bottle.js';
 import type { Route } from './route.js';
+import { argsOf, Router } from './router.js';
 
 export interface Mount {
   readonly parent: RouteTable;
@@ -136,4 +136,9 @@ export function scopeBehind(mount: Mount, scope: Scope): Scope {
     rulePrefix: scope.rulePrefix + prefix.text,
     prefixArgs: args ? { ...scope.prefixArgs, ...args } : scope.prefixArgs,
   };
+}
+
+/** `instanceof Bottle`, for the folders below that class. */
+export function isApp(value: unknown): value is Bottle {
+  return (value as Partial<Bottle> | null | undefined)?.routeTable instanceof RouteTable;
 }

@@ -1,7 +1,7 @@
+import type { Bottle } from '../bottle.js';
 import type { ConfigDict } from '../config/config-dict.js';
 import { BottleError } from '../util/errors.js';
 import { toList } from '../util/objects.js';
-import type { Bottle } from '../bottle.js';
 import {
   applyPlugin,
   checkPlugin,
@@ -12,6 +12,7 @@ import {
   selects,
 } from './plugins.js';
 import { argumentsOf } from './signature.js';
+import { traitsOf } from './traits.js';
 import type { Handler, RouteOptions } from './types.js';
 import { layersOf } from './wraps.js';
 
@@ -38,6 +39,7 @@ export class Route {
 
   private overlay: ConfigDict | undefined;
   private prepared: Handler | undefined;
+  private unobserved: object[] | undefined;
 
   constructor(
     app: Bottle,
@@ -87,6 +89,16 @@ export class Route {
   /** Has the plugins applied anew on the next request. */
   reset(): void {
     this.prepared = undefined;
+    this.unobserved = undefined;
+  }
+
+  /** @internal Whether a plugin further out may look at the response that this plugin or handler gives. */
+  observes(layer: object): boolean {
+    if (!this.unobserved) {
+      const layers = [...this.allPlugins().reverse(), this.callback];
+      this.unobserved = layers.slice(0, layers.findIndex((each) => !traitsOf(each).looksAt) + 1);
+    }
+    return !this.unobserved.includes(layer);
   }
 
   /** Applies the plugins now instead of on the first request. */

@@ -1,14 +1,16 @@
 import { join } from 'node:path';
 import type { Interceptor } from '../app/interceptors.js';
-import { safeLogger, warnOnce } from '../http/context/log.js';
 import type { PluginObject } from '../app/plugins.js';
+import { declareTraits, traitsOf } from '../app/traits.js';
 import type { Handler } from '../app/types.js';
 import type { Bottle } from '../bottle.js';
 import { isDetached } from '../bridge/detached.js';
 import type { Context } from '../http/context/context.js';
-import type { BaseRequest } from '../http/request.js';
+import { answeredBy } from '../http/context/handoff.js';
+import { safeLogger, warnOnce } from '../http/context/log.js';
 import type { Scope } from '../http/context/scope.js';
-import { destinationOf, skips } from '../plugins/destination.js';
+import type { BaseRequest } from '../http/request.js';
+import { type Destination, destinationOf, skips } from '../plugins/destination.js';
 import type { Args } from '../routing/types.js';
 import { andThen, type Awaitable } from '../util/awaitable.js';
 import { CookieStorage } from './cookie-storage.js';
@@ -25,7 +27,6 @@ import {
   type Settings,
 } from './settings.js';
 import { asInBeaker, type Storage } from './storage.js';
-import { passesUnseen } from './unseen.js';
 import { Visit } from './visit.js';
 
 const LATE_SAVE =
@@ -42,7 +43,7 @@ const LATE_SAVE =
  * app.get('/me', ({ session }) => ({ user: session.get('user') }));
  */
 export function beakerSession(options: BeakerOptions = {}): PluginObject<{ session: Session }> {
-  return new BeakerPlugin(options);
+  return declareTraits(new BeakerPlugin(options), { looksAt: 'nothing' });
 }
 
 /** A session that a request has opened, and must close. */
@@ -150,7 +151,7 @@ class BeakerPlugin implements PluginObject<{ session: Session }> {
       const { scope, hidden } = this.#openings.get(request)!;
       if (scope !== request.appScope) return;
       if (hidden !== undefined) request.environ[this.#own.environKey] = hidden;
-      if (request.leftToLegacy || request.givenBack) return;
+      if (answeredBy(request) !== 'app') return;
     }
     const outcome = visit.end(this.#configured!.settings.auto, () => warnOnce(request, LATE_SAVE));
     if (!outcome) return;
@@ -169,4 +170,20 @@ function storageOf(settings: Settings, storesText: boolean | undefined): Storage
       ? new FileStore(settings.file_dir ?? join(settings.data_dir!, 'container_file'))
       : new RedisStore(settings.url!, settings.timeout);
   return new ServerStorage(store, settings, storesText);
+}
+
+/** Whether a request is forwarded with none of the user's code around it, so that nothing can ask for its session. */
+function passesUnseen({ route, scope }: Destination): boolean {
+  const { app, parent } = scope;
+  if (!route || parent || !traitsOf(route.callback).passesThrough?.(route, app)) return false;
+  const hasHooks =
+    app.hookLists.named('before_request').length + app.hookLists.named('after_request').length > 0;
+  const handlesErrors = [app, route.app].some(
+    (each) => each.errorHandlers.size > 0 || each.overridesErrorPage,
+  );
+  return (
+    !hasHooks &&
+    !handlesErrors &&
+    route.allPlugins().every((plugin) => traitsOf(plugin).looksAt === 'nothing')
+  );
 }

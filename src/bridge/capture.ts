@@ -1,18 +1,18 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
-import { logError } from '../http/context/log.js';
 import { toChunkSource } from '../dispatch/reply/chunk-source.js';
 import { ChunkStream } from '../dispatch/reply/chunk-stream.js';
 import { contradictsHead, setReplyHead } from '../dispatch/reply/write.js';
 import { type Context, contextStorage } from '../http/context/context.js';
 import type { Reply, Takeover } from '../http/context/host.js';
+import { logError } from '../http/context/log.js';
+import type { Scope } from '../http/context/scope.js';
 import type { BaseRequest } from '../http/request.js';
 import { BaseResponse, HTTPError } from '../http/response.js';
+import { readableRequest } from './clone/request.js';
 import { HeadChanges } from './head.js';
 import { Hold, type Writer } from './hold.js';
-import { readableRequest } from './clone/request.js';
-import { isWatched } from './watchers.js';
 
 /** A route's result, and its delivery, when legacy code has answered by itself. */
 export const ANSWERED = Buffer.alloc(0);
@@ -43,7 +43,7 @@ export class Capture implements Writer, Takeover {
     // Either a plugin is trying again, or this run is to finish an answer that is under way.
     if (takeover && res.headersSent) return;
     takeover?.withdraw();
-    if (!this.isHosts || isWatched(layer, ofApp)) this.holdBack();
+    if (!this.isHosts || isObserved(layer, ofApp)) this.holdBack();
   }
 
   /** What half-moved code sets here must reach the client too. */
@@ -221,4 +221,15 @@ export class Capture implements Writer, Takeover {
     if (this.state === 'failed') throw this.output;
     return this.output;
   }
+}
+
+/** Whether anything can see what this handler or plugin answers. If not, nothing need be held back. */
+function isObserved(layer: object, { request, response }: Context): boolean {
+  for (let scope: Scope | undefined = request.appScope; scope; scope = scope.parent) {
+    const { before, after } = scope.app.hookLists;
+    const mayHaveSetHeaders = before.length > 0 && response.onlyHeader === undefined;
+    if (after.length > 0 || mayHaveSetHeaders) return true;
+  }
+  const { route, isShadow, handoff } = request;
+  return !route || isShadow || handoff?.owner !== undefined || route.observes(layer);
 }

@@ -1,18 +1,19 @@
 // A shadow run: it sees the request as the real one does, and can neither answer the client nor change its state.
 import type { OutgoingHttpHeaders } from 'node:http';
-import { logError } from '../http/context/log.js';
+import type { RequestHook } from '../app/hooks.js';
 import { Outcome } from '../dispatch/outcome.js';
 import { declaredLength } from '../http/body/incoming.js';
 import { type Context, contextStorage } from '../http/context/context.js';
+import { logError } from '../http/context/log.js';
+import type { Scope } from '../http/context/scope.js';
 import type { BaseRequest } from '../http/request.js';
 import { BaseResponse } from '../http/response.js';
-import type { Scope } from '../http/context/scope.js';
 import { andThen, type Awaitable, firstResult } from '../util/awaitable.js';
 import { DetachedHost } from './clone/detached-host.js';
 import { Snapshot } from './clone/snapshot.js';
 
 /** What a request's copy gets in other ways than as a copy of the value. */
-const ENGINE_MEMBERS = new Set(['hostAdapter', 'appScope', 'lazyParts', 'route', 'urlArgs']);
+const ENGINE_MEMBERS = new Set(['hostAdapter', 'appScope', 'lazyParts', 'route', 'urlArgs', 'handoff']);
 
 export function isDetached(request: BaseRequest): boolean {
   return request.hostAdapter instanceof DetachedHost;
@@ -24,8 +25,8 @@ export class DetachedRun {
   /** Settles when the request's body has arrived, if it has one that is still unread. */
   readonly received: Promise<unknown> | undefined;
 
-  /** Set if the run has ended in an error that, in a real run, the host would have answered. */
-  statusLeftToHost: number | undefined;
+  /** An error that, in a real run, the host would have answered. */
+  escaped: { error: unknown } | undefined;
 
   private readonly host: DetachedHost;
   private readonly real: BaseRequest;
@@ -41,7 +42,7 @@ export class DetachedRun {
     this.real = real;
     this.host = new DetachedHost(request, snapshot, (error) => logError(request, error));
     this.context = { request, response: new BaseResponse() };
-    Object.assign(request, { hostAdapter: this.host, urlArgs: { ...real.urlArgs } });
+    Object.assign(request, { hostAdapter: this.host, urlArgs: { ...real.urlArgs }, handoff: undefined });
     request.lazyParts!.lifetime = undefined;
     request.lazyParts!.body = real.bodyReader.fork((value) => snapshot.of(value));
 
@@ -93,11 +94,15 @@ export class DetachedRun {
   /** There is no host to take the error. Both would go by the status that it names. */
   private standInForHost(error: unknown): void {
     const { request, response } = this.context;
-    const { status, statusCode } = Object(error) as { status?: unknown; statusCode?: unknown };
-    this.statusLeftToHost = [status, statusCode].find(isErrorStatus) ?? 500;
-    response.status = this.statusLeftToHost;
+    this.escaped = { error };
+    response.status = statusNamedBy(error) ?? 500;
     if (response.status >= 500) logError(request, error);
   }
+}
+
+export function statusNamedBy(error: unknown): number | undefined {
+  const { status, statusCode } = Object(error) as { status?: unknown; statusCode?: unknown };
+  return [status, statusCode].find(isErrorStatus);
 }
 
 export function isErrorStatus(status: unknown): status is number {
@@ -108,9 +113,8 @@ function isObject(value: unknown): boolean {
   return Object(value) === value;
 }
 
-/** Those of plugins such as `cors`, which act on an answer and on nothing else. */
-function builtInHooks({ app, parent }: Scope): ((context: Context) => unknown)[] {
-  const own = app.hookLists.interceptors.all.flatMap(({ after }) => after ?? []);
+function builtInHooks({ app, parent }: Scope): readonly RequestHook[] {
+  const own = app.hookLists.builtInAfter;
   return parent ? [...own, ...builtInHooks(parent)] : own;
 }
 

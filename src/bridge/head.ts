@@ -1,7 +1,8 @@
 import { type OutgoingHttpHeader, type ServerResponse, STATUS_CODES } from 'node:http';
-import { hasStatusText, mergeVary } from '../dispatch/reply/write.js';
+import { hasStatusText, mergeHeader } from '../dispatch/reply/write.js';
 import { headerFromWire, headerToWire } from '../http/header-dict.js';
 import type { BaseResponse } from '../http/response.js';
+import { hasNoBody } from '../http/status.js';
 
 const NO_HEADERS = new Map<string, string[]>();
 
@@ -38,7 +39,7 @@ export class HeadChanges {
     const text = (hasStatusText(res) && res.statusMessage) || (STATUS_CODES[status] ?? 'unknown');
     response.status = status;
     if (text !== response.statusText) response.ownStatusText = text;
-    if (status === 204 || status === 205 || status === 304) response.verbatim = true;
+    if (hasNoBody(status)) response.verbatim = true;
     // The engine would replace these two, even where the host has set them.
     const ofTheBody = ['content-type', 'content-length'].filter((name) => res.hasHeader(name));
     for (const name of new Set([...this.changes(), ...ofTheBody])) this.copyHeader(name);
@@ -71,11 +72,7 @@ export class HeadChanges {
     if (res.headersSent) return;
     for (const { text } of response.cookiesToSet?.values() ?? []) response.addHeader('Set-Cookie', text);
     for (const [name, values] of response.headers.lists) {
-      const all = [
-        ...(name === 'Set-Cookie' || name === 'Vary' ? this.valuesOf(name) : []),
-        ...values.map(headerToWire),
-      ];
-      this.put(name, name === 'Vary' ? [mergeVary(all.join())] : all);
+      this.put(name, mergeHeader(name, this.valuesOf(name), values.map(headerToWire)));
       this.shown.push(name.toLowerCase());
     }
     response.headers.lists.clear();
@@ -115,10 +112,9 @@ export class HeadChanges {
     const { headers } = this.response;
     let values = this.valuesOf(name).map(headerFromWire);
     if (name === 'set-cookie') values = values.slice(this.remaining(name).length);
-    else if (name === 'vary' && values.length > 0 && headers.has(name))
-      values = [mergeVary([...headers.getAll(name), ...values].join())];
-    if (name !== 'set-cookie') headers.delete(name);
-    for (const value of values) headers.append(name, value);
+    const earlier = values.length > 0 || name === 'set-cookie' ? headers.getAll(name) : [];
+    headers.delete(name);
+    for (const value of mergeHeader(name, earlier, values)) headers.append(name, value);
   }
 
   private put(name: string, values: string[] = []): void {

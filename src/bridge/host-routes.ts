@@ -1,10 +1,11 @@
 // What running a host's own handlers and middleware comes to, whichever the host.
 import { STATUS_CODES } from 'node:http';
 import { inspect } from 'node:util';
-import { logError } from '../http/context/log.js';
 import type { Handler } from '../app/types.js';
-import { catchesAll } from '../dispatch/catchall.js';
 import type { Context } from '../http/context/context.js';
+import { handoffOf } from '../http/context/handoff.js';
+import { logError } from '../http/context/log.js';
+import { catchesAll } from '../http/context/scope.js';
 import type { HeadersInput } from '../http/header-dict.js';
 import type { BaseRequest } from '../http/request.js';
 import { BaseResponse, HTTPError } from '../http/response.js';
@@ -58,8 +59,8 @@ export function paramsOf({ urlArgs }: BaseRequest, args: object, ofMount: unknow
 }
 
 /** Has the request passed on once plugins and hooks have cleaned up. To them it is a 404, with this for a body. */
-export function giveBack({ request, response }: Context): string {
-  request.givenBack = true;
+export function passToHost({ request, response }: Context): string {
+  handoffOf(request).to = 'host';
   response.status = 404;
   return '';
 }

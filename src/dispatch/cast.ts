@@ -1,18 +1,26 @@
 // Turns what a handler returned into text, bytes or a stream.
 import { inspect } from 'node:util';
 import type { Context } from '../http/context/context.js';
-import { HOP_BY_HOP, headerFromWire } from '../http/header-dict.js';
+import { hasAfterHooks } from '../http/context/scope.js';
+import { headerFromWire, HOP_BY_HOP } from '../http/header-dict.js';
 import type { BaseRequest } from '../http/request.js';
 import { BaseResponse, HTTPResponse } from '../http/response.js';
-import { hasAfterHooks } from '../http/context/scope.js';
 import { BytesStream } from '../http/static/bytes-stream.js';
-import { writeJson } from './write-json.js';
+import { hasNoBody } from '../http/status.js';
 import { attempt, type Awaitable } from '../util/awaitable.js';
 import { encodeText, isUtf8Label } from '../util/charset.js';
 import { BottleError, isError } from '../util/errors.js';
+import {
+  asBuffer,
+  isBlob,
+  isChunked,
+  isData,
+  isFetchResponse,
+  isOutdatedResponse,
+  writeJson,
+} from './output.js';
 import { toChunkSource } from './reply/chunk-source.js';
 import { ChunkStream } from './reply/chunk-stream.js';
-import { asBuffer, isBlob, isChunked, isData, isFetchResponse, isOutdatedResponse } from './output.js';
 
 export type Body = string | Buffer | ChunkStream;
 
@@ -51,7 +59,7 @@ export function inCharset(text: string, response: BaseResponse): string | Buffer
 }
 
 export function sendsNoBody({ request, response: { status } }: Context): boolean {
-  return status === 204 || status === 205 || status === 304 || request.native.req.method === 'HEAD';
+  return hasNoBody(status, request.native.req.method);
 }
 
 /** Whether a hook or Koa's middleware will get the body after it is cast. */

@@ -1,20 +1,21 @@
 // A request that the app has taken, from start to end. Each step is synchronous until it meets a promise.
-import type { Context } from '../http/context/context.js';
-import { guardStream } from '../http/guarded.js';
-import type { Reply } from '../http/context/host.js';
-import { BaseResponse, HTTPError } from '../http/response.js';
-import type { Scope } from '../http/context/scope.js';
-import type { Match } from '../routing/method-table.js';
-import { argsForRoute } from '../app/relays.js';
-import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
 import type { RequestHook } from '../app/hooks.js';
+import { type Mount, scopeBehind } from '../app/route-table.js';
+import type { Route } from '../app/route.js';
+import { argsForRoute } from '../app/traits.js';
+import type { Context } from '../http/context/context.js';
+import { decideWhoAnswers } from '../http/context/handoff.js';
+import type { Reply } from '../http/context/host.js';
 import { warnOnce } from '../http/context/log.js';
-import { ChunkStream } from './reply/chunk-stream.js';
+import type { Scope } from '../http/context/scope.js';
+import { guardStream } from '../http/guarded.js';
+import { BaseResponse, HTTPError } from '../http/response.js';
+import type { Match } from '../routing/method-table.js';
+import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
 import { type Observation, observe } from './observe/observation.js';
 import { Outcome } from './outcome.js';
+import { ChunkStream } from './reply/chunk-stream.js';
 import { toReply } from './reply/reply.js';
-import type { Route } from '../app/route.js';
-import { type Mount, scopeBehind } from '../app/route-table.js';
 import { answerOfAfterHook, answerOfBeforeHook, watchForHostAnswer } from './verdict.js';
 
 const STATUS_WITHOUT_ANSWER =
@@ -24,6 +25,7 @@ export class Dispatch {
   private readonly outcome: Outcome;
   private observation: Observation | undefined;
   private passing = false;
+  private isAnnounced = false;
 
   /** With `passesMisses`, a request that matches no route after the hooks goes back to the host. */
   constructor(
@@ -146,18 +148,25 @@ export class Dispatch {
   }
 
   private announceSettled(): void {
-    const { response } = this.context;
-    const { onSettled } = response;
-    if (!onSettled) return;
-    response.onSettled = undefined;
-    onSettled();
+    const owner = this.context.request.handoff?.owner;
+    if (!owner || this.isAnnounced) return;
+    this.isAnnounced = true;
+    owner.routeSettled();
   }
 
   private conclude(): Awaitable<Reply | undefined> {
     const { outcome, context } = this;
-    this.announceSettled();
+    const { handoff } = context.request;
+    if (handoff) {
+      this.announceSettled();
+      decideWhoAnswers(context);
+      handoff.escaped = outcome.escaped;
+      const { owner } = handoff;
+      handoff.owner = undefined;
+      owner?.concluded();
+    }
     if (outcome.escaped) throw outcome.escaped.error;
-    if (this.passing || (context.request.givenBack && context.response.status === 404)) return undefined;
+    if (this.passing || handoff?.answeredBy === 'host') return undefined;
     try {
       return toReply(context, outcome.body);
     } catch (error) {

@@ -1,16 +1,17 @@
 // The engine's side of the host interface: decides whether a request is the app's, and hands it to dispatch.
 import { inspect } from 'node:util';
-import { contextStorage } from '../http/context/storage.js';
+import { defaultApp } from '../app/default-app.js';
+import { isApp } from '../app/route-table.js';
+import type { Bottle } from '../bottle.js';
 import type { Context } from '../http/context/context.js';
 import type { Host, Reply } from '../http/context/host.js';
+import { contextStorage } from '../http/context/storage.js';
 import { BaseRequest } from '../http/request.js';
 import { BaseResponse } from '../http/response.js';
 import { parseTargetPath, splitTarget } from '../http/target.js';
 import { parsePath, splitPath } from '../routing/path.js';
 import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
-import { isApp } from '../app/is-app.js';
-import type { Bottle } from '../bottle.js';
 import { addToAllow } from './allow.js';
 import { Dispatch } from './dispatch.js';
 
@@ -52,10 +53,11 @@ export function createGuest(
     const [target, queryString] = splitTarget(host.url);
     const [head, rest] = prefix ? splitPath(target, depth) : ['', target];
     if (prefix && !isSpellingOf(prefix, head)) return undefined;
+    for (const interceptor of interceptors.all) interceptor.arrives?.(host, app);
     const path = parseTargetPath(rest);
     const method = host.native.req.method!;
     const match = path.valid ? table.router.find(method, path) : undefined;
-    const asksPlugins = !takesAll && interceptors.all.length > 0 && path.valid;
+    const asksPlugins = !takesAll && interceptors.mayClaim && path.valid;
     if (method === 'OPTIONS' && !match && role === 'middleware' && path.valid)
       addToAllow(host, table.router.methodsAt(path));
     if (!match && !takesAll && !asksPlugins) return undefined;
@@ -71,6 +73,7 @@ export function createGuest(
     };
     const request = new BaseRequest(host, scope, method, queryString);
     const context = { request, response: new BaseResponse() };
+    host.request = request;
     if (host.onJson) context.response.jsonListener = host;
     if (host.native.res.headersSent) host.hasSentHead = true;
     const dispatch = new Dispatch(context, hooksForAll);
@@ -149,4 +152,21 @@ function checkArguments(
   if (hooks !== 'matched' && hooks !== 'all') {
     throw new BottleError('MOUNT', `The option hooks is 'matched' or 'all', not ${inspect(hooks)}.`);
   }
+}
+
+/**
+ * Makes an adapter's `bottleMiddleware` or `bottleSubApp`. Called with an app, that gives the host's middleware.
+ * Passed uncalled, it is the middleware of the default app: the host's `next` among its arguments tells which.
+ */
+export function mounter<HostArguments extends unknown[]>(
+  role: Role,
+  middlewareOf: (guest: Guest, options?: object) => (...request: HostArguments) => unknown,
+  switches?: readonly string[],
+): unknown {
+  return function bottle(app?: Bottle, options?: MiddlewareOptions, ...rest: unknown[]) {
+    const isRequest = typeof (rest.at(-1) ?? options) === 'function';
+    if (!isRequest) return middlewareOf(createGuest(app ?? defaultApp(), role, options, switches), options);
+    const middleware = middlewareOf(createGuest(defaultApp(), role));
+    return middleware(...([app, options, ...rest] as HostArguments));
+  };
 }

@@ -1,18 +1,17 @@
+import type { ErrorHandler } from '../app/types.js';
 import type { Context } from '../http/context/context.js';
+import { logError } from '../http/context/log.js';
+import { catchesAll, closest } from '../http/context/scope.js';
 import { BaseResponse, HTTPError, HTTPResponse } from '../http/response.js';
-import { closest } from '../http/context/scope.js';
 import { andThen, type Awaitable, isThenable } from '../util/awaitable.js';
 import { BottleError, isError } from '../util/errors.js';
 import { type Body, cast, type OutputSource } from './cast.js';
-import { catchesAll } from './catchall.js';
-import { ChunkStream } from './reply/chunk-stream.js';
 import { errorPage } from './error-page.js';
 import { HookHeaders } from './hook-headers.js';
-import { logError } from '../http/context/log.js';
 import { announceError } from './observe/observation.js';
 import { isFetchResponse } from './output.js';
+import { ChunkStream } from './reply/chunk-stream.js';
 import { isSameResponse } from './verdict.js';
-import type { ErrorHandler } from '../app/types.js';
 
 /**
  * Settles whatever user code returns or throws into the response. `settle` casts a result, and `fail` turns an error

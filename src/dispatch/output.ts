@@ -1,7 +1,10 @@
 // Tells apart the kinds of value that a handler may return.
 import { types } from 'node:util';
+import type { ConfigDict } from '../config/config-dict.js';
 import { BaseResponse } from '../http/response.js';
-import { isError } from '../util/errors.js';
+import { dismiss } from '../util/awaitable.js';
+import { BottleError, isError } from '../util/errors.js';
+import { stringifyJson } from '../util/json.js';
 
 /** By tag, because touching the global `Response` loads all of fetch. */
 export function isFetchResponse(value: unknown): value is Response {
@@ -44,4 +47,18 @@ export function isData(value: unknown): value is object {
     isBlob(value) ||
     isError(value)
   );
+}
+
+export type JsonSerializer = (value: unknown) => string | Uint8Array;
+
+/** Serializes the data and declares it. A JSON type that is set already, such as `problem+json`, stays. */
+export function writeJson(data: unknown, response: BaseResponse, config: ConfigDict) {
+  const body = (response.serializeJson ?? config.get<JsonSerializer>('json.dump_func', stringifyJson))(data);
+  if (typeof body !== 'string' && !ArrayBuffer.isView(body)) {
+    dismiss(body);
+    throw new BottleError('OUTPUT', 'The JSON serializer must return text or bytes.');
+  }
+  response.declareJson();
+  response.jsonListener?.onJson?.(data, body, response);
+  return body;
 }

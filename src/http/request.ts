@@ -1,22 +1,23 @@
 import type { Readable } from 'node:stream';
-import type { Bottle } from '../bottle.js';
 import type { Route } from '../app/route.js';
+import type { Bottle } from '../bottle.js';
 import type { ConfigDict } from '../config/config-dict.js';
 import { canonicalPath, parsePath, quotePath, rewritePath } from '../routing/path.js';
 import type { Args } from '../routing/types.js';
 import { brand } from '../util/copies.js';
 import type { OneOrMany } from '../util/objects.js';
-import { parseAuth } from './header-values.js';
 import { type Form, RequestBody } from './body/body.js';
+import type { Handoff } from './context/handoff.js';
+import type { Host, NativeObjects, RequestState } from './context/host.js';
+import { Lifetime } from './context/lifetime.js';
+import { type Scope, shiftScope } from './context/scope.js';
 import { parseCookies } from './cookies.js';
 import { createEnviron, type Environ } from './environ.js';
 import type { FileUpload } from './file-upload.js';
 import { guardedBody } from './guarded.js';
 import { type HeaderDict, incomingHeaders } from './header-dict.js';
-import type { Host, NativeObjects, RequestState } from './context/host.js';
-import { Lifetime } from './context/lifetime.js';
+import { parseAuth } from './header-values.js';
 import { FormsDict } from './multi-dict.js';
-import { type Scope, shiftScope } from './context/scope.js';
 import { cookieDecode, type Secret, secretOf } from './signed-cookies.js';
 import { type Origin, originOf, scriptPath, type UrlParts } from './url.js';
 import { parseUrlEncoded } from './urlencoded.js';
@@ -60,10 +61,8 @@ export class BaseRequest {
   appScope: Scope;
   /** @internal The innermost mounted app's scope, once the request has left it again. */
   declare routeScope?: Scope;
-  /** @internal Whether the route has left the request to the host. */
-  declare givenBack?: boolean;
-  /** @internal Whether the request was sent to a legacy service, which then looks after the session. */
-  declare leftToLegacy?: boolean;
+  /** @internal */
+  declare handoff?: Handoff;
   /** @internal */
   lazyParts: LazyParts | undefined;
 
@@ -95,6 +94,11 @@ export class BaseRequest {
   /** The host's store for this request: `res.locals` or `ctx.state`. */
   get state(): RequestState {
     return this.hostAdapter.state;
+  }
+
+  /** True in a migration's run whose answer no client sees, so that code can keep away from real data. */
+  get isShadow(): boolean {
+    return this.hostAdapter.isShadow === true;
   }
 
   /** Aborts when the client leaves before its answer is complete. */

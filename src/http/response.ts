@@ -1,9 +1,9 @@
 import { inspect } from 'node:util';
 import { brand } from '../util/copies.js';
-import { type CookieAttributes, cookieError, serializeCookie } from './cookies.js';
-import { httpDate, parseDate } from './header-values.js';
-import { HeaderDict, type HeadersInput, type HeaderValue } from './header-dict.js';
 import type { Host } from './context/host.js';
+import { type CookieAttributes, cookieError, serializeCookie } from './cookies.js';
+import { HeaderDict, type HeadersInput, type HeaderValue } from './header-dict.js';
+import { httpDate, parseDate } from './header-values.js';
 import { charsetOf, isJsonType } from './media-type.js';
 import { cookieEncode, secretOf, type SigningOptions } from './signed-cookies.js';
 import { HTTP_CODES, parseStatus } from './status.js';
@@ -51,8 +51,6 @@ export class BaseResponse {
   ownStatusText: string | undefined;
   /** @internal Set-Cookie values, by the name, domain and path that identify each cookie. */
   cookiesToSet: Map<string, { readonly text: string }> | undefined;
-  /** @internal Called once, when the route's answer is settled and before the `after_request` hooks. */
-  declare onSettled: (() => void) | undefined;
   /** @internal Set for an answer from legacy code, which must not gain the default content type. */
   declare untyped: boolean | undefined;
   /** @internal Set for a forwarded answer, which keeps the headers that its status would otherwise lose. */

@@ -5,6 +5,11 @@ import { BottleError } from '../util/errors.js';
 /** The reason phrase of each status code. Add to it for codes of your own. */
 export const HTTP_CODES: Record<number, string | undefined> = { ...STATUS_CODES };
 
+/** Whether an answer of this status, or any to this method, has no body. */
+export function hasNoBody(status: number, method?: string): boolean {
+  return status === 204 || status === 205 || status === 304 || method === 'HEAD';
+}
+
 /** Reads a code, or a line such as `404 Brain not found`. */
 export function parseStatus(status: number | string): [code: number, reason: string | undefined] {
   if (typeof status === 'number' && Number.isInteger(status) && status >= 100 && status <= 999) {

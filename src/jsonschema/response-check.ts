@@ -1,8 +1,7 @@
-import { isData } from '../dispatch/output.js';
+import { isData, type JsonSerializer } from '../dispatch/output.js';
 import type { Context } from '../http/context/context.js';
 import { isJsonType } from '../http/media-type.js';
 import { BaseResponse } from '../http/response.js';
-import type { JsonSerializer } from '../dispatch/write-json.js';
 import { andThen, type Awaitable } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
 import { parseExactJson, stringifyJson } from '../util/json.js';

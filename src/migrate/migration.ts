@@ -1,7 +1,7 @@
 import type { Server } from 'node:net';
 import type { PluginObject } from '../app/plugins.js';
-import { isRelay, markAsRelay, markAsRelaying, rejectionOf } from '../app/relays.js';
 import type { Route } from '../app/route.js';
+import { declareTraits, traitsOf } from '../app/traits.js';
 import type { Handler } from '../app/types.js';
 import { layersOf } from '../app/wraps.js';
 import type { Bottle } from '../bottle.js';
@@ -9,19 +9,19 @@ import type { Context } from '../http/context/context.js';
 import { guarded } from '../http/guarded.js';
 import type { Args } from '../routing/types.js';
 import { getOrCreate } from '../util/objects.js';
-import { noteAnsweredBy, sideAskedFor } from './side-choice.js';
 import { ConfigWatch } from './config/config-watch.js';
+import type { ModeSetting } from './config/filters.js';
+import { SettingsReader } from './config/reader.js';
+import { WatchedFiles, type WatchOptions } from './config/watched-files.js';
+import { Control } from './controller.js';
 import { listenerOfSecondTry } from './host/ask-again.js';
 import { checkOptions, type MigrationOptions } from './options.js';
 import type { UpgradeOptions } from './proxy/upgrades.js';
 import type { FullReport } from './report/report.js';
 import { serveReport } from './report/serve.js';
-import { Control } from './controller.js';
 import { NO_EVIDENCE } from './rollout/recorder.js';
-import type { ModeSetting } from './config/filters.js';
 import { switchOf } from './rollout/switch.js';
-import { WatchedFiles, type WatchOptions } from './config/watched-files.js';
-import { SettingsReader } from './config/reader.js';
+import { noteAnsweredBy, sideAskedFor } from './side-choice.js';
 import { Sides } from './sides.js';
 
 /**
@@ -48,11 +48,10 @@ export class Migration implements PluginObject {
     this.#settings = new SettingsReader(options);
     this.#sides = new Sides(this, this.#options, this.#settings, (app) => this.#apps.has(app));
     this.#control = new Control(this, this.#options, this.#settings, (route) => this.#kindOf(route));
-    markAsRelay(
-      this.forward,
-      (route, app) => typeof this.#settings.get('legacy', route, app.config) === 'string',
-    );
-    markAsRelaying(this, (route) => this.#maySendAway(route));
+    declareTraits(this.forward, {
+      passesThrough: (route, app) => typeof this.#settings.get('legacy', route, app.config) === 'string',
+    });
+    declareTraits(this, { looksAt: 'nothing', passesThrough: (route) => this.#maySendAway(route) });
   }
 
   /** A handler that lets the legacy side answer. */
@@ -153,7 +152,7 @@ export class Migration implements PluginObject {
     const runLegacy = this.#sides.legacyRunOf(route, migrated.isUnported ? callback : undefined);
     const runPort: Handler = (args, context) => {
       noteAnsweredBy(context.request, 'port');
-      const rejection = rejectionOf(context.request);
+      const rejection = context.request.handoff?.rejection;
       if (rejection) throw rejection;
       return callback(args, context);
     };
@@ -199,6 +198,6 @@ export class Migration implements PluginObject {
   #kindOf({ callback }: Route): 'port' | 'forward' | 'page' {
     const layers = layersOf(callback);
     if (layers.includes(this.page)) return 'page';
-    return layers.some(isRelay) ? 'forward' : 'port';
+    return layers.some((layer) => traitsOf(layer).passesThrough) ? 'forward' : 'port';
   }
 }

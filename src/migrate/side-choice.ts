@@ -1,8 +1,8 @@
 // A migration's half of `compare`. A request without the probe header costs two look-ups, and is left as it is.
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { isSafeMethod } from '../http/methods.js';
 import type { BaseRequest } from '../http/request.js';
 import { toList } from '../util/objects.js';
-import { isSafeMethod } from '../http/methods.js';
 import { ANSWERED_BY, PROBE, REFUSED, REPLACED, type Side, verifyChoice } from './compare/side-headers.js';
 
 interface Probe {
@@ -71,9 +71,9 @@ function removeProbeHeader({ headers, native: { req } }: BaseRequest): void {
     if (raw[index]!.toLowerCase() === PROBE) raw.splice(index, 2);
 }
 
-function markHead({ native: { res }, givenBack }: BaseRequest, probe: Probe): void {
+function markHead({ native: { res }, handoff }: BaseRequest, probe: Probe): void {
   // What a port has given back is answered by the host's old route.
-  res.setHeader(ANSWERED_BY, givenBack ? 'legacy' : probe.answeredBy);
+  res.setHeader(ANSWERED_BY, handoff?.answeredBy === 'host' ? 'legacy' : probe.answeredBy);
   if (probe.refusal) res.setHeader(REFUSED, probe.refusal);
   res.setHeader('vary', [...toList(res.getHeader('vary')), PROBE].join(', '));
   if (!probe.isGranted) return;

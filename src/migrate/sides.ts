@@ -4,12 +4,16 @@ import type { Handler } from '../app/types.js';
 import type { Bottle } from '../bottle.js';
 import { declaredLength } from '../http/body/incoming.js';
 import type { Context } from '../http/context/context.js';
-import type { BaseRequest } from '../http/request.js';
+import { handoffOf } from '../http/context/handoff.js';
 import type { Scope } from '../http/context/scope.js';
+import type { BaseRequest } from '../http/request.js';
 import type { Args } from '../routing/types.js';
 import { attempt } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
 import { Chains } from './chains.js';
+import { HOST } from './config/filters.js';
+import type { SettingsReader } from './config/reader.js';
+import type { Setting } from './config/settings.js';
 import type { Evidence } from './evidence.js';
 import { listenerOfSecondTry } from './host/ask-again.js';
 import { overhearHost } from './host/overhear-host.js';
@@ -18,12 +22,9 @@ import type { MigrationOptions } from './options.js';
 import { Refusal } from './proxy/errors.js';
 import type { Caller } from './proxy/forward.js';
 import { Forwarder } from './proxy/forwarder.js';
-import type { SettingsReader } from './config/reader.js';
-import type { Setting } from './config/settings.js';
 import { overhear } from './shadow/overhear.js';
 import { Planner } from './shadow/planner.js';
 import type { ShadowRun } from './shadow/run.js';
-import { HOST } from './config/filters.js';
 import { Shadows } from './shadow/shadows.js';
 
 const MAX_SHADOWS = 32;
@@ -66,7 +67,7 @@ export class Sides {
     if (typeof legacy === 'function' && legacy !== this.migration.forward) return legacy(args, context);
     if (typeof legacy !== 'string') throw noLegacyError(route);
     if (legacy === HOST) return passToHost(context);
-    request.leftToLegacy = true;
+    handoffOf(request).to = 'upstream';
     return attempt(
       () => this.forwarder.send(context, legacy, scope, setting, this.callerOf(request)),
       (answer) => answer,
@@ -83,7 +84,7 @@ export class Sides {
     const setting: Setting = (key) => this.settings.get(key, route);
     const planner = new Planner(route, chains, setting, this.options);
     return (args, context, evidence, isInShare) => {
-      const { request, response } = context;
+      const { request } = context;
       const scope = this.scopeOf(request);
       const legacy = this.settings.get('legacy', route, scope.app.config);
       const handler = unported ?? chains.legacy(setting('skip'));
@@ -106,10 +107,14 @@ export class Sides {
         else if (handler !== this.migration.forward) request.bodyReader.isKeptForHost = true;
       }
       const started = performance.now();
-      response.onSettled = () => {
-        shadow?.watchHooks();
-        if (legacy === HOST && request.givenBack) noteHostAnswer(request, started, evidence, shadow);
-        else this.noteAnswer(context, started, evidence, shadow);
+      handoffOf(request).owner = {
+        concluded() {},
+        routeSettled: () => {
+          shadow?.watchHooks();
+          if (legacy === HOST && request.handoff?.to === 'host')
+            noteHostAnswer(request, started, evidence, shadow);
+          else this.noteAnswer(context, started, evidence, shadow);
+        },
       };
       // The host takes the body from the stream, so the port's copy must be whole by then.
       const received = legacy === HOST ? shadow?.received : undefined;

@@ -1,6 +1,7 @@
 import type { Interceptor } from '../app/hooks.js';
 import type { PluginObject } from '../app/plugins.js';
 import type { Context } from '../http/context/context.js';
+import { answeredBy } from '../http/context/handoff.js';
 import { parseDate } from '../http/header-values.js';
 import type { BaseResponse } from '../http/response.js';
 import { isNotModified } from '../http/static/conditions.js';
@@ -44,7 +45,7 @@ function tagAndJudge(context: Context): void {
   const { request, response } = context;
   const prefix = prefixes.get(response);
   // The outermost app has the last word on the body.
-  if (prefix === undefined || request.appScope.parent || request.givenBack) return;
+  if (prefix === undefined || request.appScope.parent || answeredBy(request) === 'host') return;
   const { body, status, headers } = response;
   const isWhole = typeof body === 'string' || Buffer.isBuffer(body);
   // A HEAD that another service has answered, and a redirect, have no bytes to go by.

@@ -1,8 +1,7 @@
-import { isData } from '../dispatch/output.js';
 import type { PluginObject } from '../app/plugins.js';
 import type { Route } from '../app/route.js';
 import type { Handler } from '../app/types.js';
-import { type JsonSerializer, writeJson } from '../dispatch/write-json.js';
+import { isData, type JsonSerializer, writeJson } from '../dispatch/output.js';
 import type { Context } from '../http/context/context.js';
 import { isThenable } from '../util/awaitable.js';
 

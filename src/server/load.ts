@@ -1,8 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { inspect } from 'node:util';
-import { isApp } from '../app/is-app.js';
-import type { Bottle } from '../bottle.js';
 import { defaultApp } from '../app/default-app.js';
+import { isApp } from '../app/route-table.js';
+import type { Bottle } from '../bottle.js';
 import { BottleError, messageOf } from '../util/errors.js';
 import { importModule } from '../util/import-module.js';
 import { lazy } from '../util/objects.js';

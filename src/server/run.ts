@@ -1,12 +1,12 @@
 import { createServer, type Server } from 'node:http';
 import { inspect } from 'node:util';
-import { isApp } from '../app/is-app.js';
-import type { Bottle } from '../bottle.js';
 import { defaultApp } from '../app/default-app.js';
 import type { Plugin } from '../app/plugins.js';
+import { isApp } from '../app/route-table.js';
+import type { Bottle } from '../bottle.js';
 import type { Settings } from '../config/entry.js';
-import { guarded } from '../http/guarded.js';
 import { safeLogger } from '../http/context/log.js';
+import { guarded } from '../http/guarded.js';
 import { debug } from '../util/debug.js';
 import { BottleError } from '../util/errors.js';
 import { isPlainObject, type OneOrMany, toList } from '../util/objects.js';

@@ -12,6 +12,7 @@ type Address = Pick<Host, 'url' | 'mountPath' | 'scheme' | 'authority' | 'remote
 
 /** A host that leads nowhere. Its objects cost more than most handlers do, so they are copied on first use. */
 export class DetachedHost implements Host {
+  readonly isShadow = true;
   readonly state: Record<string, unknown>;
 
   private readonly real: Host;
@@ -23,7 +24,7 @@ export class DetachedHost implements Host {
 
   /** `request` is a copy, which still has the real host. */
   constructor(
-    private readonly request: BaseRequest,
+    readonly request: BaseRequest,
     private readonly snapshot: Snapshot,
     readonly fail: (error: unknown) => void,
   ) {

@@ -3,17 +3,16 @@ import type { ServerResponse } from 'node:http';
 import { performance } from 'node:perf_hooks';
 import { Readable } from 'node:stream';
 import { inspect } from 'node:util';
-import { logError } from '../../http/context/log.js';
 import type { Context } from '../../http/context/context.js';
+import { logError } from '../../http/context/log.js';
+import { catchesAll, type Scope } from '../../http/context/scope.js';
 import { BaseResponse } from '../../http/response.js';
-import type { Scope } from '../../http/context/scope.js';
 import { attempt, type Awaitable, dismiss, isThenable } from '../../util/awaitable.js';
 import { encodeText } from '../../util/charset.js';
 import { BottleError } from '../../util/errors.js';
-import { catchesAll } from '../catchall.js';
-import type { ChunkSource } from './chunk-source.js';
 import { announceError } from '../observe/observation.js';
 import { asBuffer } from '../output.js';
+import type { ChunkSource } from './chunk-source.js';
 import { cutReply, flusherOf, sendHead } from './wire.js';
 
 /** After this long, what a source has made is sent, and other requests get their turn. */
@@ -32,7 +31,7 @@ type Sink = (bytes: Buffer | null) => boolean;
  */
 export class ChunkStream extends Readable {
   /** Hears the bytes as they go out, and `null` at the end, without holding any back. */
-  overhear: ((bytes: Buffer | null) => void) | undefined;
+  tap: ((bytes: Buffer | null) => void) | undefined;
   /** Whether the source broke off after the status had gone out. A client that leaves is no failure. */
   hasFailed = false;
 
@@ -243,7 +242,7 @@ export class ChunkStream extends Readable {
         `The body does not have the ${expectedLength} bytes that Content-Length declares.`,
       );
     }
-    this.overhear?.(bytes);
+    this.tap?.(bytes);
     // A reader may ask for more from inside the sink.
     this.isWanted = false;
     if (this.sink!(bytes)) this.isWanted = true;

@@ -3,15 +3,21 @@ import type { Host, Reply } from '../../http/context/host.js';
 import { ChunkStream } from './chunk-stream.js';
 import { cutReply } from './wire.js';
 
-/** Sets the reply's headers beside those that the host has set: cookies add up, and `Vary` merges. */
+/** Sets the reply's headers beside those that the host has set. */
 export function setReplyHeaders(res: ServerResponse, { headers }: Reply): void {
   for (const name in headers) {
     const value = headers[name]!;
     const existing = name === 'Set-Cookie' || name === 'Vary' ? res.getHeader(name) : undefined;
-    if (existing === undefined) res.setHeader(name, value);
-    else if (name === 'Vary') res.setHeader(name, mergeVary([existing, value].flat().join()));
-    else res.setHeader(name, [existing, value].flat().map(String));
+    const merged = existing && mergeHeader(name, [existing].flat().map(String), [value].flat());
+    res.setHeader(name, merged && name === 'Vary' ? merged[0]! : merged || value);
   }
+}
+
+/** A header that is set over an earlier one: cookies add up, `Vary` merges, and any other replaces it. */
+export function mergeHeader(name: string, earlier: readonly string[], later: string[]): string[] {
+  const lowerCase = earlier.length > 0 && name.toLowerCase();
+  if (lowerCase === 'set-cookie') return [...earlier, ...later];
+  return lowerCase === 'vary' ? [mergeVary([...earlier, ...later].join())] : later;
 }
 
 export function mergeVary(list: string): string {

@@ -2,6 +2,7 @@ import type { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { Snapshot } from '../../bridge/clone/snapshot.js';
+import type { BaseRequest } from '../request.js';
 import type { BaseResponse } from '../response.js';
 
 /**
@@ -58,6 +59,12 @@ export interface Host {
   readonly standsAlone?: boolean;
   /** A host whose later middleware returns to us, as Koa's does, calls this then, unless that has thrown. */
   onReturn?: () => void;
+  /** Set before a request is passed on, to hear of an error from the host's later middleware. */
+  onLaterError?: (error: unknown) => void;
+  /** Set once the app has taken the request. */
+  request?: BaseRequest;
+  /** Set if no client will see the answer. */
+  isShadow?: boolean;
   /** Set while legacy code has the answer on the host's own objects. */
   takeover?: Takeover;
   /** Where legacy code has called `next`, for the host to go on in. */

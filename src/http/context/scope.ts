@@ -1,6 +1,7 @@
 import type { Bottle } from '../../bottle.js';
 import { parsePath, type RoutePath, splitPath } from '../../routing/path.js';
 import type { Args } from '../../routing/types.js';
+import type { BaseRequest } from '../request.js';
 
 /** Where a request stands in one app. Entering a mounted app opens a new scope inside its parent's. */
 export interface Scope {
@@ -35,4 +36,10 @@ export function closest<T>(scope: Scope | undefined, ask: (app: Bottle) => T | u
 /** In the scope's app, or in one that it is mounted in. */
 export function hasAfterHooks(scope: Scope): boolean {
   return closest(scope, ({ hookLists }) => hookLists.after[0]) !== undefined;
+}
+
+/** Whether an unexpected error is ours to answer: `catchall` is on for the route and every app around it. */
+export function catchesAll(request: BaseRequest): boolean {
+  const turnedOff = closest(request.appScope.parent, (app) => (app.catchall ? undefined : true));
+  return !turnedOff && request.activeConfig.get('catchall', true);
 }

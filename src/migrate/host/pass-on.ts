@@ -1,7 +1,7 @@
 // The host's own routes as the legacy side.
-import { giveBack } from '../../bridge/host-routes.js';
-import { catchesAll } from '../../dispatch/catchall.js';
+import { passToHost as giveBack } from '../../bridge/host-routes.js';
 import type { Context } from '../../http/context/context.js';
+import { catchesAll } from '../../http/context/scope.js';
 import type { BaseRequest } from '../../http/request.js';
 import { HTTPResponse } from '../../http/response.js';
 import { BottleError } from '../../util/errors.js';
@@ -22,7 +22,7 @@ export function passToHost(context: Context): HTTPResponse {
 
 /** The host answers a request that is given back, and an error that the app does not catch. */
 export function isLeftToHost({ request, response: { status, body } }: Context): boolean {
-  return Boolean(request.givenBack) || (status === 500 && body === '' && !catchesAll(request));
+  return request.handoff?.to === 'host' || (status === 500 && body === '' && !catchesAll(request));
 }
 
 /** Tells whether a settled response has failed. The host's error middleware may yet make a 404 of an error. */

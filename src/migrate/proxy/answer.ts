@@ -1,5 +1,5 @@
 // Turns the legacy service's reply into the route's answer.
-import { mergeVary } from '../../dispatch/reply/write.js';
+import { mergeHeader } from '../../dispatch/reply/write.js';
 import type { Context } from '../../http/context/context.js';
 import { HOP_BY_HOP, titleCase } from '../../http/header-dict.js';
 import type { HTTPResponse } from '../../http/response.js';
@@ -31,7 +31,7 @@ export function toAnswer(
   for (const name of namedIn(headers.get('Connection')?.join())) headers.delete(titleCase(name));
   for (const [name, values] of headers) {
     if (!CONNECTION_HEADERS.has(name))
-      lists.set(name, merged(name, lists.get(name), forClient(name, values, addresses, setting)));
+      lists.set(name, mergeHeader(name, lists.get(name) ?? [], forClient(name, values, addresses, setting)));
   }
   // A hook has made this a HEAD, but the client awaits a body of the declared length.
   if (request.method === 'HEAD' && request.native.req.method !== 'HEAD') lists.delete('Content-Length');
@@ -44,10 +44,4 @@ function forClient(name: string, values: string[], addresses: Addresses, setting
   if (name !== 'Location' && name !== 'Content-Location') return values;
   const rule = setting('rewrite_redirects');
   return rule ? values.map((value) => rewriteLocation(value, addresses, rule === true)) : values;
-}
-
-function merged(name: string, ours: string[] | undefined, theirs: string[]): string[] {
-  if (!ours) return theirs;
-  if (name === 'Set-Cookie') return [...ours, ...theirs];
-  return name === 'Vary' ? [mergeVary([...ours, ...theirs].join())] : theirs;
 }

@@ -1,10 +1,11 @@
 // One forwarded request, from start to end.
+import { hasLateReaders } from '../../dispatch/cast.js';
 import { ChunkStream } from '../../dispatch/reply/chunk-stream.js';
 import { declaredLength } from '../../http/body/incoming.js';
 import type { Context } from '../../http/context/context.js';
+import type { Scope } from '../../http/context/scope.js';
 import type { BaseRequest } from '../../http/request.js';
 import { HTTPError, type HTTPResponse } from '../../http/response.js';
-import type { Scope } from '../../http/context/scope.js';
 import { type Origin, originOf, scriptPath } from '../../http/url.js';
 import { percentEncode } from '../../routing/path.js';
 import type { Setting } from '../config/settings.js';
@@ -14,7 +15,6 @@ import { GatewayError, Refusal } from './errors.js';
 import { Cancelled, Exchange, isTimeout, type Outgoing, type ReplyHead } from './exchange.js';
 import { type Handshake, handshakeOf } from './handshake.js';
 import type { Addresses } from './location.js';
-import { hasOnlookers } from './onlookers.js';
 import { checkPath, isPlainPath } from './path-check.js';
 import { flatten, type OutgoingHeaders, requestHeaders } from './request-headers.js';
 import type { Service } from './service.js';
@@ -95,9 +95,15 @@ export async function forward(context: Context, forwarding: Forwarding): Promise
   const answer = toAnswer(context, head, addresses, setting);
   if (head.socket) return switchProtocols(answer, handshake!, head);
   // Code that reads the body must not find another type on a day when the service is quick.
-  const whole = caller === 'handler' || hasOnlookers(request) ? undefined : exchange.wholeBody();
+  const whole = caller === 'handler' || isObserved(request) ? undefined : exchange.wholeBody();
   answer.body = whole ?? new ChunkStream(exchange.body(cutReplyError), context);
   return answer;
+}
+
+/** Whether a plugin, a hook or Koa's middleware will have the answer in its hands on the way out. */
+function isObserved(request: BaseRequest): boolean {
+  const { route } = request;
+  return !route || hasLateReaders(request) || route.observes(route.callback);
 }
 
 function clientOrigin(request: BaseRequest): Origin {

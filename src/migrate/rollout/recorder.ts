@@ -1,11 +1,11 @@
 import type { Socket } from 'node:net';
 import { ChunkStream } from '../../dispatch/reply/chunk-stream.js';
 import type { Context } from '../../http/context/context.js';
-import type { Evidence } from '../evidence.js';
 import type { Diff } from '../compare/difference.js';
+import type { Evidence } from '../evidence.js';
 import type { SkipReason } from '../report/report.js';
-import type { Tally } from './route-stats.js';
 import type { Rollout } from './rollout.js';
+import type { Tally } from './route-stats.js';
 import type { Outcome, Run } from './trial.js';
 
 /** Where a recorder writes. */
@@ -108,7 +108,7 @@ export class AutoRecorder extends Recorder {
     const socket: Socket | null = res.socket ?? req.socket;
     if (failed || socket?.destroyed) return listener('failed');
     const stream = response.body instanceof ChunkStream ? response.body : undefined;
-    if (!stream && !request.givenBack) return listener('good');
+    if (!stream && request.handoff?.to !== 'host') return listener('good');
 
     if (this.run) this.run.isStreaming = true;
     request.lifetime.onClose(() => {

@@ -1,14 +1,15 @@
 import type { Handler } from '../../app/types.js';
 import type { Context } from '../../http/context/context.js';
+import { handoffOf } from '../../http/context/handoff.js';
+import { isSafeMethod } from '../../http/methods.js';
 import type { BaseRequest } from '../../http/request.js';
 import type { Args } from '../../routing/types.js';
+import type { ModeSetting } from '../config/filters.js';
 import { whenOutcomeKnown } from '../host/pass-on.js';
-import { isSafeMethod } from '../../http/methods.js';
 import { type ClientKey, isInShare } from '../share.js';
 import type { LegacyRun } from '../sides.js';
 import type { MigratedRoute } from './migrated-route.js';
 import { AutoRecorder, type Recorder } from './recorder.js';
-import type { ModeSetting } from '../config/filters.js';
 
 /** Gives each request of one route to the side that is to answer it. */
 export function switchOf(
@@ -20,10 +21,12 @@ export function switchOf(
   const takesAnyMethod = route.route.method === 'ANY';
 
   function servePort(args: Args, context: Context, recorder: Recorder): unknown {
-    const { response } = context;
     const started = performance.now();
     route.tally.served++;
-    response.onSettled = () => whenOutcomeKnown(context, (failed) => recorder.addLiveRun(started, failed));
+    handoffOf(context.request).owner = {
+      concluded() {},
+      routeSettled: () => whenOutcomeKnown(context, (failed) => recorder.addLiveRun(started, failed)),
+    };
     return runPort(args, context);
   }
 

@@ -26,11 +26,11 @@ export function overhear(context: Context, listener: LegacyListener): void {
   if (hasNoBody(method, status)) return end(NO_BODY);
   if (!(body instanceof ChunkStream)) return end(bounded(body as string | Buffer, listener.maxBody));
   const copy = new BodyCopy(listener.maxBody);
-  body.overhear = (bytes) => {
+  body.tap = (bytes) => {
     if (bytes) copy.add(bytes);
     // A client that has every byte may hang up before the stream has ended.
     if (bytes && !copy.isPastLimit && copy.size !== contentLength) return;
-    body.overhear = undefined;
+    body.tap = undefined;
     end(copy.bytes());
   };
 }

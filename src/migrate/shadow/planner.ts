@@ -1,21 +1,20 @@
-import { rejectionOf } from '../../app/relays.js';
 import type { Route } from '../../app/route.js';
 import { limitOf } from '../../config/settings.js';
 import { declaredLength } from '../../http/body/incoming.js';
 import type { Context } from '../../http/context/context.js';
-import type { BaseRequest } from '../../http/request.js';
 import type { Scope } from '../../http/context/scope.js';
+import { isSafeMethod } from '../../http/methods.js';
+import type { BaseRequest } from '../../http/request.js';
 import type { Chains } from '../chains.js';
 import type { Answer } from '../compare/answer.js';
+import { HOST } from '../config/filters.js';
+import type { Setting } from '../config/settings.js';
 import type { Evidence } from '../evidence.js';
 import { askHostAgain } from '../host/ask-again.js';
-import { isSafeMethod } from '../../http/methods.js';
 import type { MigrationOptions } from '../options.js';
 import type { SkipReason } from '../report/report.js';
-import type { Setting } from '../config/settings.js';
 import type { Plan } from './run.js';
 import { SecondTries, type SecondTry } from './second-tries.js';
-import { HOST } from '../config/filters.js';
 import { UnseenRun } from './unseen-run.js';
 
 /** Decides whether one route's requests are shadowed, and how. */
@@ -59,7 +58,7 @@ export class Planner {
     let secondTry: SecondTry | undefined;
     if (learns && isHost) secondTry = this.secondTries.offer(askHostAgain(request, rules.maxBody, timeout));
     else if (learns) secondTry = this.unseenTry(new UnseenRun(context, !service), rules.maxBody, timeout);
-    const rejection = rejectionOf(request);
+    const rejection = request.handoff?.rejection;
     const port = rejection ? () => rejection : this.chains.shadow;
     return { port, scope, evidence, rules, timeout, service, isHost, secondTry };
   }

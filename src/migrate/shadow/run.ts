@@ -1,7 +1,7 @@
 import type { Handler } from '../../app/types.js';
 import type { Context } from '../../http/context/context.js';
-import { HTTPError } from '../../http/response.js';
 import { hasAfterHooks, type Scope } from '../../http/context/scope.js';
+import { HTTPError } from '../../http/response.js';
 import { andThen, type Awaitable } from '../../util/awaitable.js';
 import type { Answer } from '../compare/answer.js';
 import type { Difference } from '../compare/difference.js';
@@ -149,7 +149,7 @@ export class ShadowRun implements LegacyListener {
     const { plan, edits } = this;
     const { evidence, secondTry } = plan;
     // The host's error middleware would write the port's answer, so the status is all that is known of it.
-    if (this.copy.statusLeftToHost === this.legacy!.status) return 'incomplete';
+    if (this.copy.escaped && this.copy.context.response.status === this.legacy!.status) return 'incomplete';
     const asLegacy = (answer: Answer) => (edits && !plan.isHost ? edits.applyTo(answer) : answer);
     const port = edits && typeof this.port === 'object' ? edits.applyTo(this.port) : this.port!;
     const facts = {

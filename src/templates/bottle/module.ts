@@ -1,14 +1,18 @@
 // The module `bottle`, and how the engine's other objects appear to a template.
 import './multi-dict.js';
 import './request.js';
-import { isApp } from '../../app/is-app.js';
-import type { Bottle } from '../../bottle.js';
 import { defaultApp } from '../../app/default-app.js';
+import { isApp } from '../../app/route-table.js';
 import { Route } from '../../app/route.js';
+import type { Bottle } from '../../bottle.js';
+import { ConfigDict } from '../../config/config-dict.js';
 import { contextStorage, request, response } from '../../http/context/context.js';
 import { abort, redirect } from '../../http/exits.js';
 import { BaseResponse, HTTPError } from '../../http/response.js';
 import { HTTP_CODES } from '../../http/status.js';
+import { isDebug } from '../../util/debug.js';
+import { htmlEscape } from '../../util/html.js';
+import { BaseTemplate } from '../base-template.js';
 import { json } from '../python/modules/json.js';
 import { urllibParse } from '../python/modules/urllib-parse.js';
 import { dict } from '../python/runtime/collections.js';
@@ -19,11 +23,7 @@ import { addMethods, builtin, builtins } from '../python/runtime/functions.js';
 import { addView, type Mapping, PyType } from '../python/runtime/objects.js';
 import { repr, str } from '../python/runtime/repr.js';
 import { DictType, requireMapping, requireText } from '../python/runtime/types.js';
-import { isDebug } from '../../util/debug.js';
-import { htmlEscape } from '../../util/html.js';
-import { BaseTemplate } from '../base-template.js';
 import { template } from '../template.js';
-import { ConfigDict } from '../../config/config-dict.js';
 import { addAttributes, addFacade, Facade } from './facade.js';
 
 const AppType = new PyType('Bottle');
