@@ -119,6 +119,16 @@ export class ConfigDict extends Map<string, unknown> {
     return this.get(key) as Value;
   }
 
+  /** @internal Node 26's own would pass the filters, the hook and the overlays by. */
+  getOrInsert(key: string, value: unknown): unknown {
+    return this.setDefault(key, value);
+  }
+
+  /** @internal */
+  getOrInsertComputed(key: string, compute: (key: string) => unknown): unknown {
+    return this.has(key) ? this.get(key) : this.set(key, compute(key)).get(key);
+  }
+
   /** Like `update`, with nested objects as namespaces. */
   loadDict(source: Settings, namespace = ''): this {
     return this.#setAll([...flatten(source, namespace)]);

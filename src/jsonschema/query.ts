@@ -4,8 +4,10 @@ import { getOrCreate, setOwn, toList } from '../util/objects.js';
 import { compilePattern } from './engine/patterns.js';
 import { type Definitions, facetsOf, type Schema, type SchemaObject, typeOf } from './load/schema.js';
 
-type Reader = (texts: string[]) => unknown;
+/** Gives each value that a key's texts may stand for, the likeliest first. */
+type Reader = (texts: string[]) => unknown[];
 
+const MAX_READINGS = 32;
 const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 const BOOLEANS = new Map([
   ['true', true],
@@ -33,12 +35,28 @@ export class QueryReader {
     }
   }
 
-  /** A new object, so `request.query` keeps its text. */
-  read(query: FormsDict): Record<string, unknown> {
-    const values: Record<string, unknown> = {};
-    for (const [key, texts] of query.lists)
-      setOwn(values, key, (this.readers.get(key) ?? this.readerFor(key))(texts));
-    return values;
+  /**
+   * Each way to read the query, the likeliest first. There are several only under a union, where `q=1` may be a
+   * number in one branch and text in another. They are new objects, so `request.query` keeps its text.
+   */
+  *readings(query: FormsDict): Generator<Record<string, unknown>, undefined> {
+    const choices: [key: string, values: unknown[]][] = [];
+    let count = 1;
+    for (const [key, texts] of query.lists) {
+      const values = (this.readers.get(key) ?? this.readerFor(key))(texts);
+      choices.push([key, values]);
+      count *= values.length;
+    }
+    for (let serial = 0; serial < Math.min(count, MAX_READINGS); serial++) {
+      const reading: Record<string, unknown> = {};
+      // Each digit of the serial number picks one key's value.
+      let digits = serial;
+      for (const [key, values] of choices) {
+        setOwn(reading, key, values[digits % values.length]);
+        digits = Math.floor(digits / values.length);
+      }
+      yield reading;
+    }
   }
 
   private readerFor(key: string): Reader {
@@ -60,10 +78,17 @@ export class QueryReader {
 
     const takesMany = types.has('array') || types.size === 0;
     const takesOne = types.size === 0 || [...types].some((type) => type !== 'array' && type !== 'null');
-    return (texts) =>
-      takesMany && (texts.length > 1 || !takesOne)
-        ? texts.map((text, index) => readText(text, byIndex[Math.min(index, tupleLength)]!))
-        : readText(texts.at(-1)!, types);
+    const asLists = (texts: string[]) => {
+      const items = texts.map((text, index) => readText(text, byIndex[Math.min(index, tupleLength)]!));
+      const likeliest = items.map((values) => values[0]);
+      const isClear = items.every((values) => values.length === 1);
+      return isClear ? [likeliest] : [likeliest, items.map((values) => values.at(-1))];
+    };
+    return (texts) => {
+      if (takesMany && (texts.length > 1 || !takesOne)) return asLists(texts);
+      const values = readText(texts.at(-1)!, types);
+      return types.has('array') ? [...values, ...asLists(texts)] : values;
+    };
   }
 
   private allFacets(schemas: Schema[]): SchemaObject[] {
@@ -80,15 +105,18 @@ function typesIn(facets: SchemaObject[]): Set<string> {
   );
 }
 
-function readText(text: string, types: Set<string>): unknown {
-  const isTextWelcome = types.has('string');
+function readText(text: string, types: Set<string>): unknown[] {
+  const values: (number | boolean | null)[] = [];
   if ((types.has('integer') || types.has('number')) && DECIMAL.test(text)) {
     const number = Number(text);
-    // Past 2^53 an integer would be rounded. Where text will do, `007` is kept as it is.
-    const fits = types.has('number') ? Number.isFinite(number) : Number.isSafeInteger(number);
-    if (fits && (!isTextWelcome || String(number) === text)) return number;
+    // Past 2^53 an integer would be rounded.
+    if (types.has('number') ? Number.isFinite(number) : Number.isSafeInteger(number)) values.push(number);
   }
   const flag = types.has('boolean') ? BOOLEANS.get(text.toLowerCase()) : undefined;
-  if (flag !== undefined && (!isTextWelcome || String(flag) === text)) return flag;
-  return text === '' && types.has('null') && !isTextWelcome ? null : text;
+  if (flag !== undefined) values.push(flag);
+  if (text === '' && types.has('null')) values.push(null);
+  if (values.length === 0) return [text];
+  if (!types.has('string')) return values;
+  // Where text will do, `007` is more likely text, and `7` a number.
+  return String(values[0]) === text ? [...values, text] : [text, ...values];
 }

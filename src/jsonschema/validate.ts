@@ -128,7 +128,7 @@ function checkRequest({ body, query, queryReader }: Checkers, context: Context):
   const { request } = context;
   if (body && !sendsJson(request)) throw new HTTPError(415, 'only JSON content is allowed');
   const checked: Context & { body?: unknown; query?: unknown } = { ...context };
-  return andThen(query?.check(queryReader!.read(request.query), 'query'), (verdict) => {
+  return andThen(query && checkQuery(query, queryReader!.readings(request.query)), (verdict) => {
     if (verdict) checked.query = accept(verdict);
     if (!body) return checked;
     return request.json().then((payload) =>
@@ -137,6 +137,21 @@ function checkRequest({ body, query, queryReader }: Checkers, context: Context):
         return checked;
       }),
     );
+  });
+}
+
+/** Takes the first reading that fits. If none does, the client hears of the one with the fewest faults. */
+function checkQuery(
+  checker: Checker,
+  readings: Iterator<object, undefined>,
+  best?: Verdict,
+): Awaitable<Verdict> {
+  const { value } = readings.next();
+  if (!value) return best!;
+  return andThen(checker.check(value, 'query'), (verdict) => {
+    if (!verdict.report) return verdict;
+    const isCloser = !best?.report || verdict.report.details.length < best.report.details.length;
+    return checkQuery(checker, readings, isCloser ? verdict : best);
   });
 }
 

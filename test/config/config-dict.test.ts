@@ -232,3 +232,13 @@ describe('overlays', () => {
     expect(output).toBe('[true,1]\n');
   });
 });
+
+test("Node 26's ways to insert pass through filters, and reach overlays", () => {
+  const config = new ConfigDict().metaSet('a', 'filter', Number).metaSet('b', 'filter', Number);
+  const overlay = config.makeOverlay();
+  expect([config.getOrInsert('a', '1'), config.getOrInsert('a', '2')]).toEqual([1, 1]);
+  expect([config.getOrInsertComputed('b', () => '3'), config.getOrInsertComputed('b', () => '4')]).toEqual([
+    3, 3,
+  ]);
+  expect(Object.fromEntries(overlay)).toEqual({ a: 1, b: 3 });
+});

@@ -145,6 +145,7 @@ test.each([
   ['a part without a name', multipart(part('filename=a'))],
   ['a part without headers', multipart('--B\r\n\r\nlost\r\n', part('name=a'))],
   ['a part that ends inside its headers', multipart('--B\r\nContent-Disposition: form-data; name=a\r\n')],
+  ['a last boundary without its dashes', Buffer.from(`--B\r\n${named('a')}\r\n1\r\n--B\r\n`)],
   ['a boundary that runs on', multipart(part('name=a', '1\r\n--B-2'))],
   ['endless headers', multipart(part('name=a', '', `X-Long: ${'x'.repeat(100_000)}\r\n`))],
   ['bare line feeds', Buffer.from(multipart(part('name=a')).toString().replaceAll('\r', ''))],

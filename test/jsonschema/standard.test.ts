@@ -294,3 +294,53 @@ describe('a schema written by hand', () => {
       expect(() => validate({ body }, echo)).toThrow('not version 1 of Standard Schema');
   });
 });
+
+describe('a query', () => {
+  const branch = (by, q) => ({ properties: { by: { const: by }, q }, required: ['by', 'q'] });
+  const list = { type: 'array', items: { type: 'string' } };
+
+  test.each(
+    Object.entries({
+      'JSON Schema': {
+        oneOf: [branch('id', { type: 'number' }), branch('zip', { type: 'string' }), branch('tags', list)],
+      },
+      'if and else': {
+        if: branch('id', true),
+        then: branch('id', { type: 'number' }),
+        else: { anyOf: [branch('zip', { type: 'string' }), branch('tags', list)] },
+      },
+      Zod: z.discriminatedUnion('by', [
+        z.object({ by: z.literal('id'), q: z.number() }),
+        z.object({ by: z.literal('zip'), q: z.string() }),
+        z.object({ by: z.literal('tags'), q: z.array(z.string()) }),
+      ]),
+      Valibot: v.variant('by', [
+        v.object({ by: v.literal('id'), q: v.number() }),
+        v.object({ by: v.literal('zip'), q: v.string() }),
+        v.object({ by: v.literal('tags'), q: v.array(v.string()) }),
+      ]),
+      ArkType: type({ by: "'id'", q: 'number' })
+        .or({ by: "'zip'", q: 'string' })
+        .or({ by: "'tags'", q: 'string[]' }),
+    }),
+  )('is read as the branch of a union that it fits, in %s', async (_, query) => {
+    const base = await served({ query });
+    const read = async (search) => {
+      const { status, json } = await send(base, `/x?${search}`);
+      return json.query?.q ?? status;
+    };
+    const searches = ['by=zip&q=90210', 'by=id&q=90210', 'by=id&q=007', 'by=tags&q=1', 'by=id&q=x'];
+    expect(await Promise.all(searches.map(read))).toEqual(['90210', 90210, 7, ['1'], 422]);
+  });
+
+  test.each([
+    ['Valibot', v.object({ id: v.pipe(v.number(), v.integer()) })],
+    ['a nested pipe', v.object({ id: v.optional(v.pipe(v.pipe(v.number(), v.integer()), v.minValue(1))) })],
+    ['Zod', z.object({ id: z.number().int() })],
+    ['ArkType', type({ id: 'number.integer' })],
+  ])('never has an integer rounded, in %s', async (_, query) => {
+    const base = await served({ query });
+    expect((await send(base, '/x?id=9007199254740991')).json.query).toEqual({ id: 9007199254740991 });
+    expect((await send(base, '/x?id=9007199254740993')).status).toBe(422);
+  });
+});

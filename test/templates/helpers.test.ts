@@ -72,3 +72,34 @@ test('an iterator steps by its method too', () => {
     "% from itertools import cycle\n% row = cycle('ab')\n{{row.__next__()}}{{row.__next__()}}{{next(row)}}";
   expect(render(source)).toBe('aba');
 });
+
+test("a collection's own members hide Python's, but its overrides of JavaScript's do not", () => {
+  class Page extends Array {
+    count = 40;
+    index() {
+      return 'mine';
+    }
+    toString() {
+      return 'a page';
+    }
+  }
+  class Cache extends Map {
+    items = 'few';
+    get(key) {
+      return super.get(key);
+    }
+  }
+  const source =
+    '{{p.count}} {{p.index()}} {{p.count(7)}} {{p}} {{c.items}} {{c.get("no", 5)}} {{[7].count(7)}}';
+  expect(render(source, { p: Page.of(7, 7), c: new Cache() })).toBe('40 mine 2 a page few 5 1');
+});
+
+test("an instance prints as its class's name, and not its fields", () => {
+  class User {
+    password = 'secret';
+  }
+  const source = '{{!u}} {{![u]}} {{!"%s" % u}} {{!f"{u!r}"}} {{!row}}';
+  expect(render(source, { u: new User(), row: { a: 1 } })).toBe(
+    "<User object> [<User object>] <User object> <User object> {'a': 1}",
+  );
+});

@@ -54,7 +54,8 @@ function keepTextForPreprocess({ zodSchema, jsonSchema }: ZodConversion): void {
 // Valibot's schemas are plain data, and are read here for what Standard Schema does not tell.
 
 /** The documented members of Valibot's schemas. A pipe has those of its first schema, which takes the input. */
-export interface ValibotSchema {
+interface ValibotSchema {
+  readonly kind?: string;
   readonly type?: string;
   readonly entries?: Record<string, ValibotSchema>;
   readonly rest?: ValibotSchema;
@@ -64,10 +65,11 @@ export interface ValibotSchema {
   readonly wrapped?: ValibotSchema;
   readonly options?: unknown[];
   readonly literal?: unknown;
+  readonly pipe?: ValibotSchema[];
 }
 
 /** Valibot keeps its converter in another package, which a query should not need. */
-export function valibotTypes(schema: ValibotSchema = {}): Schema {
+function valibotTypes(schema: ValibotSchema = {}): Schema {
   const { type = '', entries, rest, item, items, wrapped, options = [] } = schema;
   if (entries)
     return { properties: mapValues(entries, valibotTypes), additionalProperties: valibotTypes(rest) };
@@ -79,5 +81,12 @@ export function valibotTypes(schema: ValibotSchema = {}): Schema {
   if (type === 'literal') return { const: schema.literal };
   if (type === 'picklist' || type === 'enum') return { enum: options };
   if (options.length > 0) return { anyOf: (options as ValibotSchema[]).map(valibotTypes) };
+  if (type === 'number' && demandsInteger(schema)) return { type: 'integer' };
   return ['string', 'number', 'boolean', 'null'].includes(type) ? { type } : true;
+}
+
+/** A step behind a transform is about another value. */
+function demandsInteger({ type, pipe = [] }: ValibotSchema): boolean {
+  const transform = pipe.findIndex((step) => step.kind === 'transformation');
+  return type === 'integer' || (transform < 0 ? pipe : pipe.slice(0, transform)).some(demandsInteger);
 }

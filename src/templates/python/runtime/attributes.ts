@@ -32,13 +32,15 @@ export function findAttribute(target: unknown, name: string): unknown {
     if (name === '__dict__') return isPlainObject(target) ? target : dict(Object.entries(target));
   }
   const object = asPyObject(target);
+  const own = object ? undefined : addedMember(target, name);
+  if (own !== undefined) return own;
   const self = object ?? target;
   const property = typeOf(self).property(name);
   if (property) return property(self as never) ?? null;
   const method = boundMethod(self, name);
   if (method) return method;
   if (object) return object.attribute?.(name);
-  return isAppCollection(self) && name !== 'length' ? boundMember(self, name) : undefined;
+  return nativeBaseOf(self) && name !== 'length' ? boundMember(self as object, name) : undefined;
 }
 
 function boundMember(target: object, name: string): unknown {
@@ -53,10 +55,22 @@ function boundMethod(self: unknown, name: string): BoundMethod | undefined {
   return method && new BoundMethod(name, method, self);
 }
 
-/** An array, a Map or a Set to which the app may have added members, such as a page of results with its `total`. */
-function isAppCollection(value: unknown): value is object {
-  if (value instanceof Dict || value instanceof ValueSet) return false;
-  return isList(value) || types.isMap(value) || types.isSet(value);
+/** For an array, a Map or a Set of the app's, the prototype with JavaScript's own members. */
+function nativeBaseOf(value: unknown): object | undefined {
+  if (isList(value)) return Array.prototype;
+  if (value instanceof Dict || value instanceof ValueSet) return undefined;
+  if (types.isMap(value)) return Map.prototype;
+  return types.isSet(value) ? Set.prototype : undefined;
+}
+
+/**
+ * What the app has added to a collection, such as the `count` of a page of results, hides Python's member of that
+ * name. An override of JavaScript's `get` or `sort` does not, since it takes other arguments than Python's.
+ */
+function addedMember(target: unknown, name: string): unknown {
+  const base = nativeBaseOf(target);
+  const isAdded = base && name in (target as object) && !(name in base);
+  return isAdded ? boundMember(target as object, name) : undefined;
 }
 
 /** An object's data hides no method here: `row.items()` works on a row that has the key `items`. */
@@ -65,7 +79,10 @@ export function callMethod(target: unknown, name: string, args: unknown[], keywo
     const member = readMember(target, name);
     if (typeof member === 'function') return callJs(member as JsFunction, target, args, keywords);
   }
-  const self = asPyObject(target) ?? target;
+  const object = asPyObject(target);
+  const own = object || typeof target === 'string' ? undefined : addedMember(target, name);
+  if (own instanceof BoundMethod) return call(own, args, keywords);
+  const self = object ?? target;
   const method = methodOf(self, name);
   return method ? method.invoke([self, ...args], keywords) : call(getAttribute(self, name), args, keywords);
 }

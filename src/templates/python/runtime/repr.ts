@@ -4,7 +4,7 @@ import { isPlainObject } from '../../../util/objects.js';
 import { exceptionTypes, PyException } from './errors.js';
 import { callJs, type JsFunction, readMember } from './foreign.js';
 import { asPyObject, kindOf, isList, namesOf } from './objects.js';
-import { asMapping, typeName } from './types.js';
+import { asMapping, DictType, typeName, typeOf } from './types.js';
 
 const ESCAPES: Record<string, string> = { '\\': '\\\\', '\n': '\\n', '\r': '\\r', '\t': '\\t', "'": "\\'" };
 
@@ -77,7 +77,8 @@ function reprObject(value: object, enclosing: unknown[]): string {
   if (types.isSet(value)) return value.size > 0 ? `{${listed(value)}}` : 'set()';
   const object = asPyObject(value);
   if (object) return object.repr();
-  const mapping = asMapping(value);
+  // As in Python, an instance keeps its fields to itself. One may be a password's hash.
+  const mapping = typeOf(value) === DictType && asMapping(value);
   if (!mapping) return `<${typeName(value)} object>`;
   return `{${Array.from(mapping, ([key, item]) => `${inner(key)}: ${inner(item)}`).join(', ')}}`;
 }
@@ -85,7 +86,7 @@ function reprObject(value: object, enclosing: unknown[]): string {
 /** A `toString` that the app wrote stands for `__str__`. */
 function ownText(value: object): string | undefined {
   if (types.isNativeError(value)) return value.message;
-  if (isList(value) || (isPlainObject(value) && !Object.hasOwn(value, 'toString'))) return undefined;
+  if (isPlainObject(value) && !Object.hasOwn(value, 'toString')) return undefined;
   const method = readMember(value, 'toString');
   return typeof method === 'function' ? str(callJs(method as JsFunction, value, [], undefined)) : undefined;
 }
