@@ -18,6 +18,7 @@ export {
   writeRest,
 } from './dispatch/reply/write.js';
 export type { Host, ParsedBody, Reply, Takeover } from './http/context/host.js';
+export { isEmptyObject } from './http/body/host-parsed.js';
 export { splitTarget } from './http/target.js';
 export { andThen, attempt, type Awaitable, isThenable } from './util/awaitable.js';
 
@@ -28,10 +29,9 @@ export type { Handler } from './app/types.js';
 export { ANSWERED, Capture } from './bridge/capture.js';
 export type { HeadChanges } from './bridge/head.js';
 export * from './bridge/host-routes.js';
-export { Diversion } from './bridge/clone/divert.js';
-export type { Snapshot } from './bridge/clone/snapshot.js';
 export { declareTraits } from './app/traits.js';
 export { hasNoBody } from './http/status.js';
+export { propertiesOf, type Snapshot } from './bridge/clone/snapshot.js';
 export { cast } from './dispatch/cast.js';
 export { Dispatch } from './dispatch/dispatch.js';
 export { isData, isFetchResponse } from './dispatch/output.js';

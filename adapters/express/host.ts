@@ -1,13 +1,19 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Host, ParsedBody } from '../../src/adapter.js';
 import { hearErrors } from './errors.js';
+import { type Host, isEmptyObject, type ParsedBody, splitTarget } from '../../src/adapter.js';
 import { shareHiddenClasses } from './hidden-classes.js';
 import { type MountedRequest, mountPathOf, urlBelowMount } from './mount-point.js';
 
 /** What we use of the request in Express 4 and 5. Spelling it out frees users from having either's typings. */
 interface ExpressRequest extends IncomingMessage, ParsedBody, MountedRequest {
-  app?: { get(setting: 'trust proxy fn'): (address: string | undefined, hop: number) => boolean };
+  app?: {
+    get(setting: 'trust proxy fn'): (address: string | undefined, hop: number) => boolean;
+    get(setting: 'query parser fn'): ((query: string) => unknown) | undefined;
+    get(setting: 'query parser'): unknown;
+  };
+  query?: unknown;
+  _body?: boolean;
   protocol?: string;
   ip?: string;
   ips?: string[];
@@ -65,8 +71,24 @@ export class ExpressHost implements Host {
   }
 
   get parsedBody(): ParsedBody {
-    const { body, rawBody, file, files } = this.native.req;
-    return { body, rawBody, files: file ? [file] : files };
+    const { req } = this.native;
+    const { body, rawBody, file, files } = req;
+    // Express 4's parsers leave `{}` on a body that other code has read.
+    const isUnparsed = rawBody !== undefined && isExpress4(req) && !req._body && isEmptyObject(body);
+    return { body: isUnparsed ? undefined : body, rawBody, files: file ? [file] : files };
+  }
+
+  get parsedQuery(): unknown {
+    return this.native.req.query;
+  }
+
+  /** A parser of the user's own counts as middleware: in Express 5, that is the place for a sanitizer. */
+  parseQuery(): unknown {
+    const { req } = this.native;
+    if (typeof req.app?.get('query parser') === 'function') return undefined;
+    // Express 4 parses once, before any rewrite of the URL.
+    const [, query] = splitTarget((isExpress4(req) ? req.originalUrl : req.url)!);
+    return req.app?.get('query parser fn')?.(query) ?? Object.create(null);
   }
 
   onClaim(): void {
@@ -89,4 +111,8 @@ export class ExpressHost implements Host {
     const isSignal = !error || error === 'route' || error === 'router';
     this.passOn(isSignal ? new Error(`A handler threw ${String(error)}.`, { cause: error }) : error);
   }
+}
+
+function isExpress4(req: ExpressRequest): boolean {
+  return 'param' in req;
 }

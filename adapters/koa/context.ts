@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { Diversion, type Snapshot } from '../../src/adapter.js';
+import { propertiesOf, type Snapshot } from '../../src/adapter.js';
 
 /** What running legacy middleware takes of a context, in Koa 2 and 3. */
 export interface FullContext {
@@ -22,29 +22,27 @@ export interface FullContext {
 /** The members through which all else reaches a context's answer and state. */
 const CONTEXT_MEMBERS = ['req', 'res', 'request', 'response', 'respond', 'cookies', 'state'];
 
-/** A context with copies of all that middleware has put on the real one. */
-export function copyContext(
-  real: FullContext,
-  req: IncomingMessage,
-  res: ServerResponse,
-  snapshot: Snapshot,
-): FullContext {
-  const ctx = snapshot.replace(real, real.app.createContext(req, res));
-  snapshot.replace(real.request, ctx.request);
-  snapshot.replace(real.response, ctx.response);
-  snapshot.divert(new Diversion(real, ctx, CONTEXT_MEMBERS));
+const NOT_COPIED = new Set(['app', '_body', 'accept', '_accept']);
+
+/** Has the snapshot give a context with copies of all that middleware has put on the real one so far. */
+export function noteContext(real: FullContext, snapshot: Snapshot): void {
+  const { req, res, request, response } = real;
+  const parts = [real, request, response];
+  snapshot.defer(parts, () => {
+    const ctx = snapshot.replace(real, real.app.createContext(snapshot.of(req), snapshot.of(res)));
+    snapshot.replace(request, ctx.request);
+    snapshot.replace(response, ctx.response);
+  });
+  snapshot.divert(real, CONTEXT_MEMBERS);
   if ('session' in real) {
     // Through an heir, so that a session which is made on first use is not made for the real request.
-    const value = snapshot.ofSession((Object.create(real) as typeof real).session);
-    Object.defineProperty(ctx, 'session', { value, writable: true, enumerable: true, configurable: true });
+    const { session } = Object.create(real) as typeof real;
+    snapshot.ofSession(session);
+    snapshot.note(real, [['session', session]]);
   }
-  const copyInto = (copy: object, original: object) => {
-    for (const [key, value] of Object.entries(original)) {
-      if (!['app', '_body', 'accept', '_accept'].includes(key)) Reflect.set(copy, key, snapshot.of(value));
-    }
-  };
-  copyInto(ctx, real);
-  copyInto(ctx.request, real.request);
-  copyInto(ctx.response, real.response);
-  return ctx;
+  for (const part of parts)
+    snapshot.note(
+      part,
+      propertiesOf(part, (key) => !NOT_COPIED.has(key)),
+    );
 }

@@ -1,9 +1,16 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
-import { type Host, type ParsedBody, type Snapshot, splitTarget, type Takeover } from '../../src/adapter.js';
+import {
+  type Host,
+  isEmptyObject,
+  type ParsedBody,
+  type Snapshot,
+  splitTarget,
+  type Takeover,
+} from '../../src/adapter.js';
 import type { Lifted } from './answer.js';
-import { copyContext, type FullContext } from './context.js';
+import { type FullContext, noteContext } from './context.js';
 
 /** What we use of the context in Koa 2 and 3. Spelling it out frees users from having either's typings. */
 export interface KoaContext {
@@ -12,6 +19,8 @@ export interface KoaContext {
   request: object;
   state: object;
   originalUrl: string;
+  query?: unknown;
+  querystring?: string;
   mountPath?: string;
   protocol: string;
   host: string;
@@ -95,12 +104,24 @@ export class KoaHost implements Host {
     const outer = this.native.req as HostParsed;
     const hasOuter = outer.rawBody !== undefined || (outer.body !== undefined && inner.rawBody === undefined);
     const { body, rawBody, file, files } = hasOuter && !inner.file && !inner.files ? outer : inner;
-    return { body, rawBody, files: file ? [file] : files };
+    // Koa's middleware cleans the inner one. Its parsers leave `{}` there if they have read nothing.
+    const isParsed = inner.rawBody !== undefined || (inner.body !== undefined && !isEmptyObject(inner.body));
+    return { body: isParsed ? inner.body : body, rawBody, files: file ? [file] : files };
+  }
+
+  get parsedQuery(): unknown {
+    return this.native.ctx.query;
+  }
+
+  /** Koa's getter keeps its result on the request, so it is given a blank one. */
+  parseQuery(): unknown {
+    const { request, querystring } = this.native.ctx;
+    return Reflect.get(Object.getPrototypeOf(request) as object, 'query', { querystring });
   }
 
   /** @internal */
-  detachContext(req: IncomingMessage, res: ServerResponse, snapshot: Snapshot): object {
-    return copyContext(this.native.ctx as object as FullContext, req, res, snapshot);
+  detachContext(snapshot: Snapshot): void {
+    noteContext(this.native.ctx as object as FullContext, snapshot);
   }
 
   /** Runs the host's later middleware. A legacy handler that awaits its `next()` wraps this. */

@@ -115,6 +115,7 @@ export class Capture implements Writer, Takeover {
   /** The code goes on, and what it has done to `res` stays. Gives the context for what comes after it. */
   handOver(): Context {
     this.noteScope();
+    this.request.followHostQuery();
     // Hooks and plugins have finished with an answer that the code began earlier.
     if (this.state !== 'open') return { request: this.request, response: new BaseResponse() };
     this.state = 'handedOver';

@@ -32,10 +32,7 @@ export class DetachedRun {
   private readonly real: BaseRequest;
   private isClosed = false;
 
-  /** `isRealChanged` says that code is about to work on the host's objects, so that they must be copied at once. */
-  constructor({ request: real, response }: Context, isRealChanged: boolean) {
-    // With its own headers, a copy has no need of the host's request.
-    void real.headers;
+  constructor({ request: real, response }: Context) {
     const request = real.copy();
     const snapshot = new Snapshot();
     snapshot.replace(real, request);
@@ -44,15 +41,13 @@ export class DetachedRun {
     this.context = { request, response: new BaseResponse() };
     Object.assign(request, { hostAdapter: this.host, urlArgs: { ...real.urlArgs }, handoff: undefined });
     request.lazyParts!.lifetime = undefined;
-    request.lazyParts!.body = real.bodyReader.fork((value) => snapshot.of(value));
+    this.host.noteRequest();
+    request.lazyParts!.body = real.bodyReader.fork(this.host, (value) => snapshot.of(value));
 
-    // An object that a hook has left may lead to the host's, which must then have their copies.
     const additions = Object.entries(request).filter(
       ([key, value]) => !ENGINE_MEMBERS.has(key) && isObject(value),
     );
     const environ = real.lazyParts?.environ;
-    const mayLeadToHost = additions.length > 0 || environ || Object.values(real.state).some(isObject);
-    if (isRealChanged || mayLeadToHost || real.native.ctx) this.host.copyNow();
     for (const [key, value] of additions) Reflect.set(request, key, snapshot.of(value));
     for (const [key, value] of Object.entries(environ ?? {})) {
       if (!(key in request.environ)) request.environ[key] = snapshot.of(value);

@@ -3,7 +3,7 @@ import type { Listener } from '../app/listener-mount.js';
 import { type Context, contextStorage } from '../http/context/context.js';
 import type { BaseRequest } from '../http/request.js';
 import { additionsTo, copyRequest } from './clone/request.js';
-import { blankResponse, closeResponse } from './clone/response.js';
+import { blankResponse, closeResponse } from './clone/detached-host.js';
 import { splitPath } from '../routing/path.js';
 import { Capture } from './capture.js';
 
@@ -28,8 +28,7 @@ export function callListener(listener: Listener, depth: number, context: Context
 function requestBelow(request: BaseRequest, depth: number, fail: (error: unknown) => void): IncomingMessage {
   const { appScope: scope, method, queryString, native, bodyReader: content } = request;
   const req = copyRequest(request, native.req.socket, fail);
-  for (const [key, value] of additionsTo(native.req, req))
-    if (!HOST_NOTES.test(key)) Reflect.set(req, key, value);
+  for (const [key, value] of additionsTo(native.req)) if (!HOST_NOTES.test(key)) Reflect.set(req, key, value);
   if (!req.readable) Object.assign(req, { body: content.parsed?.body, _body: true });
 
   for (const [name, values] of request.lazyParts?.headers?.lists ?? []) {

@@ -1,3 +1,4 @@
+import type { IncomingHttpHeaders } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { Route } from '../app/route.js';
 import type { Bottle } from '../bottle.js';
@@ -11,6 +12,7 @@ import type { Handoff } from './context/handoff.js';
 import type { Host, NativeObjects, RequestState } from './context/host.js';
 import { Lifetime } from './context/lifetime.js';
 import { type Scope, shiftScope } from './context/scope.js';
+import { cleanedQuery } from './body/cleaned.js';
 import { parseCookies } from './cookies.js';
 import { createEnviron, type Environ } from './environ.js';
 import type { FileUpload } from './file-upload.js';
@@ -34,6 +36,7 @@ export interface GetCookieOptions<Fallback> {
 interface LazyParts {
   headers?: HeaderDict;
   query?: FormsDict;
+  isQueryAssigned?: boolean;
   cookies?: FormsDict;
   environ?: Environ;
   lifetime?: Lifetime;
@@ -153,15 +156,19 @@ export class BaseRequest {
   }
 
   set queryString(query: string) {
+    if (query !== this.currentQueryString) this.ownLazyParts().isQueryAssigned = true;
     this.currentQueryString = query;
     if (this.lazyParts) this.lazyParts.query = undefined;
   }
 
-  /** The decoded parameters of the query string. */
+  /** The decoded parameters of the query string, with the changes that the host's middleware has made to them. */
   get query(): FormsDict {
-    return (this.ownLazyParts().query ??= parseUrlEncoded(
-      Buffer.from(this.currentQueryString).toString('latin1'),
-    ));
+    return (this.ownLazyParts().query ??= this.cleaned(this.sentQuery()));
+  }
+
+  /** @internal Call it when the host's middleware has run inside the app. */
+  followHostQuery(): void {
+    if (this.lazyParts?.query) this.lazyParts.query = this.cleaned(this.sentQuery(), this.lazyParts.query);
   }
 
   /** The whole URL, as the host's proxy trust has it. A malformed Host header makes this a 400. */
@@ -183,7 +190,7 @@ export class BaseRequest {
 
   /** A copy of the request's headers: changing it does not change the host's. */
   get headers(): HeaderDict {
-    return (this.ownLazyParts().headers ??= incomingHeaders(this.native.req.headers));
+    return (this.ownLazyParts().headers ??= incomingHeaders(this.hostHeaders));
   }
 
   /** One header's value. The case of the name does not matter. */
@@ -193,7 +200,7 @@ export class BaseRequest {
     // Bottle takes `X_API_KEY` for `X-Api-Key`.
     const dashed = name.includes('_') ? this.getHeader(name.replaceAll('_', '-')) : undefined;
     if (dashed !== undefined) return dashed;
-    const value = this.lazyParts?.headers ? undefined : this.native.req.headers[name.toLowerCase()];
+    const value = this.lazyParts?.headers ? undefined : this.hostHeaders[name.toLowerCase()];
     if (typeof value === 'string') return value;
     return (value || this.lazyParts?.headers ? this.headers.get(name) : undefined) ?? fallback;
   }
@@ -333,7 +340,8 @@ export class BaseRequest {
   /** A request whose method, path, query and headers can be changed apart from this one's. */
   copy(): BaseRequest {
     const { lifetime, bodyReader: body } = this;
-    const shared = { lifetime, body, origin: this.lazyParts!.origin, remoteAddr: this.lazyParts!.remoteAddr };
+    const { origin, remoteAddr, isQueryAssigned } = this.lazyParts!;
+    const shared = { lifetime, body, origin, remoteAddr, isQueryAssigned };
     const copy = new BaseRequest(
       this.hostAdapter,
       this.appScope,
@@ -375,6 +383,20 @@ export class BaseRequest {
   markFinished(): void {
     this.markedFinished = true;
     this.lazyParts?.lifetime?.release();
+  }
+
+  private get hostHeaders(): IncomingHttpHeaders {
+    return this.hostAdapter.requestHeaders ?? this.native.req.headers;
+  }
+
+  private sentQuery(): FormsDict {
+    return parseUrlEncoded(Buffer.from(this.currentQueryString).toString('latin1'));
+  }
+
+  /** The query as the host has cleaned it, unless it has not, or a hook has assigned another. */
+  private cleaned(sent: FormsDict, otherwise = sent): FormsDict {
+    const cleaned = this.lazyParts!.isQueryAssigned ? sent : cleanedQuery(sent, this.hostAdapter);
+    return cleaned === sent ? otherwise : cleaned;
   }
 
   private ownLazyParts(): LazyParts {

@@ -2,7 +2,7 @@ import { DetachedRun } from '#src/bridge/detached';
 
 /** Runs `produce` on a copy of the request, and gives the copy's status and body. */
 export function runDetached(context, produce, signal) {
-  const run = new DetachedRun(context, false);
+  const run = new DetachedRun(context);
   const { response } = run.context;
   return new Promise((resolve, reject) => {
     signal?.addEventListener('abort', () => (reject(signal.reason), run.close(false)));

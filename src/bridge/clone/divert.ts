@@ -1,5 +1,5 @@
 // Middleware often adds helpers that close over the real response, as in `res.ok = (data) => res.json(data)`.
-// Called from a shadow run, they would answer the client. So while one runs, the real object leads to the stand-in.
+// Called from a shadow run, they would answer the client. So while one runs, the real object leads to its clone.
 import { AsyncLocalStorage } from 'node:async_hooks';
 
 type Members = Record<string, unknown>;
@@ -10,7 +10,7 @@ const divertible = new WeakMap<object, Set<string>>();
 export class Diversion {
   constructor(
     readonly real: object,
-    readonly standIn: object,
+    readonly clone: () => object,
     private readonly keys: readonly string[],
   ) {}
 
@@ -29,7 +29,13 @@ export class Diversion {
   private prepare(): void {
     const done = divertible.get(this.real) ?? new Set();
     divertible.set(this.real, done);
-    for (const key of this.keys) if (!done.has(key) && done.add(key)) makeDivertible(this.real, key);
+    // Now, because making it reads the real object.
+    this.clone();
+    for (const key of this.keys) {
+      if (done.has(key)) continue;
+      done.add(key);
+      makeDivertible(this.real, key);
+    }
   }
 }
 
@@ -37,16 +43,20 @@ function makeDivertible(real: object, key: string): void {
   const own = Object.getOwnPropertyDescriptor(real, key);
   const usual = Object.create(Object.getPrototypeOf(real) as object, own ? { [key]: own } : {}) as Members;
   const isAccessor = hasGetter(usual, key);
-  const standIn = () => running.getStore()?.find((each) => each.real === real)?.standIn;
+  const clone = () =>
+    running
+      .getStore()
+      ?.find((each) => each.real === real)
+      ?.clone();
   Object.defineProperty(real, key, {
     configurable: true,
     enumerable: own?.enumerable,
     get() {
-      const target = standIn();
+      const target = clone();
       return target ? memberOf(target, key) : Reflect.get(usual, key, real);
     },
     set(value: unknown) {
-      const target = standIn();
+      const target = clone();
       Reflect.set(target ?? usual, key, value, target ?? (isAccessor ? real : usual));
     },
   });

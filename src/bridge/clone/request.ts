@@ -4,8 +4,12 @@ import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import { consumedError, keptBody } from '../../http/body/host-parsed.js';
 import type { BaseRequest } from '../../http/request.js';
+import { lazy } from '../../util/objects.js';
+import { propertiesOf } from './snapshot.js';
 
 type OnError = (error: unknown) => void;
+
+export type RequestHead = Pick<IncomingMessage, 'method' | 'url' | 'headers'>;
 
 const replaying = new WeakSet<IncomingMessage>();
 
@@ -28,16 +32,21 @@ export function readableRequest(request: BaseRequest, onError: OnError): Incomin
 }
 
 /** A new request with the same head and body, and nothing that a framework has added. */
-export function copyRequest(request: BaseRequest, socket: Socket, onError: OnError): IncomingMessage {
+export function copyRequest(
+  request: BaseRequest,
+  socket: Socket,
+  onError: OnError,
+  { method, url, headers }: RequestHead = request.native.req,
+): IncomingMessage {
   const { req } = request.native;
-  const { method, url, httpVersion, httpVersionMajor, httpVersionMinor } = req;
+  const { httpVersion, httpVersionMajor, httpVersionMinor } = req;
   const copy = Object.assign(new IncomingMessage(socket), {
     method,
     url,
     httpVersion,
     httpVersionMajor,
     httpVersionMinor,
-    headers: req.httpVersionMajor < 2 ? { ...req.headers } : asHttp1(req),
+    headers: req.httpVersionMajor < 2 ? { ...headers } : asHttp1(headers, req),
     headersDistinct: { ...req.headersDistinct },
     rawHeaders: [...req.rawHeaders],
   });
@@ -55,15 +64,29 @@ export function copyRequest(request: BaseRequest, socket: Socket, onError: OnErr
   return copy;
 }
 
+const nodesKeys = lazy(() =>
+  keysOf(new IncomingMessage(null as never))
+    .add('parser')
+    .add('__onFinished'),
+);
+
 /** What middleware has put on a request. */
-export function additionsTo(req: IncomingMessage, copy: IncomingMessage): [string, unknown][] {
-  const isNodes = (key: string) => Object.hasOwn(copy, key) || key in IncomingMessage.prototype;
-  const keys = Object.keys(req).filter((key) => !isNodes(key) && !/^(?:parser|__onFinished)$/.test(key));
-  return keys.map((key) => [key, Reflect.get(req, key)]);
+export function additionsTo(req: IncomingMessage): [string, unknown][] {
+  const ofNode = nodesKeys();
+  return propertiesOf(req, (key) => !ofNode.has(key));
+}
+
+/** Own and inherited. */
+export function keysOf(object: object | null): Set<string> {
+  if (!object) return new Set();
+  return new Set([...Object.getOwnPropertyNames(object), ...keysOf(Object.getPrototypeOf(object) as object)]);
 }
 
 /** Code for HTTP/1 looks for the host in `Host`, and takes a request without a length or chunks to have no body. */
-function asHttp1({ headers, stream }: IncomingMessage & { stream?: { endAfterHeaders: boolean } }) {
+function asHttp1(
+  headers: RequestHead['headers'],
+  { stream }: IncomingMessage & { stream?: { endAfterHeaders: boolean } },
+) {
   const copy = Object.fromEntries(Object.entries(headers).filter(([name]) => !name.startsWith(':')));
   copy.host ??= headers[':authority'];
   if (copy['content-length'] === undefined && !stream?.endAfterHeaders) copy['transfer-encoding'] = 'chunked';

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { isPlainObject, setOwn } from '../../util/objects.js';
-import type { Diversion } from './divert.js';
+import { Diversion } from './divert.js';
 
 /** The methods of Express's and Koa's sessions that reach the store. */
 const STORING = ['save', 'reload', 'touch', 'commit', 'manuallyCommit'];
@@ -9,15 +9,24 @@ const EMPTYING = ['destroy', 'regenerate'];
 /** The method by which an instance of one of our classes makes its own copy for a snapshot. */
 export const COPY_SELF = Symbol('copy self');
 
-/** Copies a request's data in depth, so that changing the copy leaves the original alone. */
+type Property = [key: string, value: unknown];
+
+/**
+ * Copies a request's data in depth, so that changing the copy leaves the original alone. Data is copied at once.
+ * The host's own objects cost more than most handlers do, so they are cloned only when something leads to them.
+ */
 export class Snapshot {
   private readonly copies = new Map<object, object>();
   private readonly unfilled: [original: object, copy: object][] = [];
   private readonly diversions: Diversion[] = [];
+  private readonly deferred: { originals: readonly unknown[]; makeClones: () => void }[] = [];
+  private readonly noted: [original: object, properties: Property[]][] = [];
+  private hasClones = false;
+  private isCopying = false;
 
   /** From now on, functions are copied as diverted, since any may close over the real object. */
-  divert(diversion: Diversion): void {
-    this.diversions.push(diversion);
+  divert(real: object, members: readonly string[]): void {
+    this.diversions.push(new Diversion(real, () => this.of(real), members));
   }
 
   /** From now on, a reference to `original` becomes one to `copy`. */
@@ -26,12 +35,31 @@ export class Snapshot {
     return copy;
   }
 
+  /** When one of the `originals` is first met, `makeClones` must `replace` them all. */
+  defer(originals: readonly object[], makeClones: () => void): void {
+    this.deferred.push({ originals, makeClones });
+  }
+
+  /** Copies these properties of a deferred object as they are now, for its clone. */
+  note(original: object, properties: Property[]): void {
+    for (const property of properties) if (!this.deferralOf(property[1])) property[1] = this.of(property[1]);
+    this.noted.push([original, properties]);
+    if (this.hasClones) this.of(original);
+  }
+
   /** Instances of other classes, such as a connection pool, cannot be copied safely and are shared. */
   of<T>(value: T): T {
-    const copy = this.shellOf(value);
-    // A loop, because a parsed body may nest deeper than the stack.
-    for (let pair = this.unfilled.pop(); pair; pair = this.unfilled.pop()) this.fill(...pair);
-    return copy as T;
+    if (this.isCopying) return this.shellOf(value) as T;
+    this.isCopying = true;
+    try {
+      const copy = this.shellOf(value);
+      // A loop, because a parsed body may nest deeper than the stack.
+      for (let pair = this.unfilled.pop(); pair; pair = this.unfilled.pop()) this.fill(...pair);
+      if (this.hasClones) for (const [original, notes] of this.noted.splice(0)) this.furnish(original, notes);
+      return copy as T;
+    } finally {
+      this.isCopying = false;
+    }
   }
 
   /** A session is a class's instance, whose methods reach the store. The copy has its data, and stores nothing. */
@@ -61,12 +89,29 @@ export class Snapshot {
     if (typeof value !== 'object' || value === null) return value;
     const known = this.copies.get(value);
     if (known) return known;
-    if (types.isDate(value)) return new Date(value);
     if (COPY_SELF in value) return this.replace(value, (value[COPY_SELF] as () => object)());
+    const deferral = this.deferralOf(value);
+    if (deferral) {
+      this.hasClones = true;
+      deferral.makeClones();
+      return this.copies.get(value);
+    }
     const shell = emptyLike(value);
-    if (!shell) return value;
+    if (!shell) return types.isDate(value) ? new Date(value) : value;
     this.unfilled.push([value, shell]);
     return this.replace(value, shell);
+  }
+
+  private deferralOf(value: unknown) {
+    return this.deferred.find(({ originals }) => originals.includes(value));
+  }
+
+  private furnish(original: object, properties: Property[]): void {
+    const clone = this.shellOf(original);
+    for (const [key, noted] of properties) {
+      const value = this.deferralOf(noted) ? this.shellOf(noted) : noted;
+      Object.defineProperty(clone, key, { value, writable: true, enumerable: true, configurable: true });
+    }
   }
 
   private fill(original: object, copy: object): void {
@@ -80,10 +125,20 @@ export class Snapshot {
       for (const key of Reflect.ownKeys(original)) {
         const property = Object.getOwnPropertyDescriptor(original, key)!;
         if ('value' in property) property.value = this.shellOf(property.value);
-        Object.defineProperty(copy, key, property);
+        // Assigning is several times faster.
+        const isOrdinary = property.writable && property.enumerable && key !== '__proto__';
+        if (isOrdinary) (copy as Record<PropertyKey, unknown>)[key] = property.value;
+        else Object.defineProperty(copy, key, property);
       }
     }
   }
+}
+
+/** Those that middleware may have set. A sanitizer defines `query` over the host's getter, which hides it. */
+export function propertiesOf(object: object, isWanted: (key: string) => boolean): Property[] {
+  const keys = Object.keys(object).filter(isWanted);
+  if (Object.hasOwn(object, 'query') && !keys.includes('query')) keys.push('query');
+  return keys.map((key) => [key, Reflect.get(object, key)]);
 }
 
 function emptyLike(value: object): object | undefined {

@@ -3,7 +3,7 @@ import type { Readable } from 'node:stream';
 import type { ConfigDict } from '../../config/config-dict.js';
 import { type LimitKey, limitOf } from '../../config/settings.js';
 import { charsetFromBom, decodeText, encodeText, isKnownCharset } from '../../util/charset.js';
-import { getOrCreate, lazy } from '../../util/objects.js';
+import { getOrCreate, isPlainObject, lazy } from '../../util/objects.js';
 import type { FileUpload } from '../file-upload.js';
 import { guardedStream } from '../guarded.js';
 import type { Host, ParsedBody } from '../context/host.js';
@@ -12,10 +12,11 @@ import { charsetOf, isJsonType, mediaTypeOf } from '../media-type.js';
 import { FormsDict } from '../multi-dict.js';
 import { HTTPError } from '../response.js';
 import { parseUrlEncoded } from '../urlencoded.js';
+import { cleanedFields, cleanedJson } from './cleaned.js';
 import { codingsOf, decompress } from './decompress.js';
-import { consumedError, flattenForm, hostUploads, keptBody } from './host-parsed.js';
+import { consumedError, flattenFields, hostUploads, keptBody } from './host-parsed.js';
 import { collect, declaredLength, IncomingBody, isConsumed } from './incoming.js';
-import { copyJson, parseJsonBody, walkJson } from './json.js';
+import { parseJsonBody, walkJson } from './json.js';
 import { type Bound, Limit } from './limits.js';
 
 const multipart = lazy(() => require('./multipart.js') as typeof import('./multipart.js'));
@@ -55,9 +56,13 @@ export class RequestBody {
   private readonly incoming: IncomingBody | undefined;
   /** By the limits that it was read under. */
   private forms: Map<string, Promise<Form>> | undefined;
+  /** The host's parsed body, as of the last read. Middleware that runs as a plugin may yet parse or replace it. */
+  private hostValue: unknown;
+  /** What a parser has left on a request without reading it. */
+  private readonly placeholder: unknown;
 
   constructor(
-    host: Host,
+    private host: Host,
     private readonly lifetime: Lifetime,
     /** Asked anew each time, since a hook may correct it. */
     private readonly declaredType: () => string,
@@ -65,6 +70,7 @@ export class RequestBody {
     this.req = host.native.req;
     if (isConsumed(this.req)) this.parsed = host.parsedBody;
     else this.incoming = new IncomingBody(this.req, lifetime);
+    if (this.incoming && this.incoming.length !== 0) this.placeholder = host.parsedBody.body;
   }
 
   async bytes(config: ConfigDict): Promise<Buffer> {
@@ -79,6 +85,7 @@ export class RequestBody {
   async json(config: ConfigDict): Promise<unknown> {
     if (!isJsonType(this.contentType)) return undefined;
     const exact = config.get('json.bigint', false);
+    this.followHost();
     if (this.isOnlyParsed()) {
       const hostsValue = this.hostJson(config, exact);
       this.jsonIfRead = { value: this.jsonIfRead ? this.jsonIfRead.value : hostsValue, exact };
@@ -87,8 +94,8 @@ export class RequestBody {
     const content = await this.content(config);
     if (this.jsonIfRead?.exact !== exact) {
       const text = this.decode(content);
-      const value = text === '' ? undefined : parseJsonBody(text, new Limit(config, 'limits.depth'), exact);
-      this.jsonIfRead = { value, exact };
+      const sent = text === '' ? undefined : parseJsonBody(text, new Limit(config, 'limits.depth'), exact);
+      this.jsonIfRead = { value: this.hostValue ? cleanedJson(sent, this.hostValue) : sent, exact };
     }
     return this.jsonIfRead.value;
   }
@@ -96,12 +103,13 @@ export class RequestBody {
   /** The JSON that was read, as a value that may be changed: later reads see the change, and the host does not. */
   ownJson(): unknown {
     const read = this.jsonIfRead!;
-    if (read.value === this.parsed?.body) read.value = copyJson(read.value);
+    if (read.value === this.hostValue) read.value = cleanedJson(undefined, read.value);
     return read.value;
   }
 
   form(config: ConfigDict): Promise<Form> {
     const limits = FORM_LIMITS.map((key) => limitOf(config, key)).join();
+    this.followHost();
     this.forms ??= new Map();
     return getOrCreate(this.forms, limits, async () => {
       this.formIfRead = await this.readForm(config);
@@ -163,12 +171,25 @@ export class RequestBody {
   }
 
   /** Shares the bytes, but not what is parsed from them, which a handler may change. */
-  fork(copyOf: <T>(value: T) => T): RequestBody {
+  fork(host: Host, copyOf: <T>(value: T) => T): RequestBody {
     const fork = Object.assign(Object.create(RequestBody.prototype) as RequestBody, this);
-    const { parsed, jsonIfRead } = this;
-    if (parsed || jsonIfRead) Object.assign(fork, copyOf({ parsed, jsonIfRead }));
+    fork.host = host;
+    const { parsed, jsonIfRead, hostValue, placeholder } = this;
+    if (parsed || jsonIfRead || hostValue || placeholder)
+      Object.assign(fork, copyOf({ parsed, jsonIfRead, hostValue, placeholder }));
     fork.forms = undefined;
     return fork;
+  }
+
+  /** Forgets what was read, if the host has put another value in its place. */
+  private followHost(): void {
+    const { body } = this.host.parsedBody;
+    const isData = typeof body === 'object' && body !== null && !Buffer.isBuffer(body);
+    // Parsers leave `{}` where there is no body, and validators put their defaults into that.
+    const counts = isData && (this.parsed || (body !== this.placeholder && Object.keys(body).length > 0));
+    if (!counts || body === this.hostValue) return;
+    this.hostValue = body;
+    this.jsonIfRead = this.forms = undefined;
   }
 
   private get contentType(): string {
@@ -221,7 +242,7 @@ export class RequestBody {
   }
 
   private hostJson(config: ConfigDict, exact: boolean): unknown {
-    const { body } = this.parsed!;
+    const body = this.hostValue ?? this.parsed!.body;
     if (body === undefined) throw consumedError();
     walkJson(body, new Limit(config, 'limits.depth'), (value) => {
       if (exact && Number.isInteger(value) && !Number.isSafeInteger(value))
@@ -242,7 +263,8 @@ export class RequestBody {
     if (this.isOnlyParsed()) {
       if (isJsonType(this.contentType)) return new FormsDict();
       this.checkParsedSize(config, isMultipart ? 'limits.upload' : 'limits.body');
-      const form = flattenForm(this.parsed!.body, fields);
+      if (!isPlainObject(this.hostValue)) throw consumedError('the form');
+      const form: Form = new FormsDict(flattenFields(this.hostValue, fields));
       for (const upload of hostUploads(this.parsed!.files)) form.append(upload.name, upload);
       return form;
     }
@@ -253,7 +275,9 @@ export class RequestBody {
     }
     // Bottle reads any other body as a form. Only a JSON one, which a host's parser would keep from us, is left out.
     if (isJsonType(this.contentType)) return new FormsDict();
-    return parseUrlEncoded((await this.bytes(config)).toString('latin1'), fields);
+    const sent = parseUrlEncoded((await this.bytes(config)).toString('latin1'), fields);
+    const isForm = mediaTypeOf(this.contentType) === 'application/x-www-form-urlencoded';
+    return isForm ? cleanedFields(sent, this.hostValue) : sent;
   }
 }
 

@@ -3,6 +3,7 @@ import { isUtf8 } from 'node:buffer';
 import { createReadStream } from 'node:fs';
 import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
+import { types } from 'node:util';
 import { isUtf8Label } from '../../util/charset.js';
 import { BottleError } from '../../util/errors.js';
 import { isPlainObject } from '../../util/objects.js';
@@ -10,7 +11,6 @@ import { FileUpload } from '../file-upload.js';
 import { headerFromWire } from '../header-dict.js';
 import type { ParsedBody } from '../context/host.js';
 import { charsetOf, isJsonType } from '../media-type.js';
-import { FormsDict } from '../multi-dict.js';
 import { codingsOf } from './decompress.js';
 import { declaredLength } from './incoming.js';
 import type { Limit } from './limits.js';
@@ -40,6 +40,10 @@ export function keptBody({ body, rawBody }: ParsedBody, req: IncomingMessage): K
   return isParsedJson ? undefined : { content, asSent };
 }
 
+export function isEmptyObject(value: unknown): boolean {
+  return isPlainObject(value) && Object.keys(value).length === 0;
+}
+
 export function consumedError(missing = 'its raw bytes'): BottleError {
   return new BottleError(
     'BODY_CONSUMED',
@@ -48,16 +52,16 @@ export function consumedError(missing = 'its raw bytes'): BottleError {
   );
 }
 
-/** Undoes a parser's nesting: `{ a: { b: '1' } }` was the field `a[b]`. */
-export function flattenForm(parsed: unknown, limit: Limit): FormsDict<string | FileUpload> {
-  if (!isPlainObject(parsed)) throw consumedError('the form');
-  const form = new FormsDict<string | FileUpload>();
-  let count = 0;
+/** Undoes a parser's nesting: `{ a: { b: '1' } }` was the field `a[b]`. What a validator has converted is text again. */
+export function flattenFields(parsed: object, limit?: Limit): [name: string, value: string][] {
+  const fields: [string, string][] = [];
+  const isNested = (value: unknown): value is object => Array.isArray(value) || isPlainObject(value);
   const add = (name: string, value: unknown): void => {
-    if (typeof value !== 'object' || value === null) {
-      limit.check(++count);
-      form.append(name, String((value as string | null) ?? ''));
-    } else if (Array.isArray(value) && value.every((item) => typeof item !== 'object')) {
+    if (value === undefined) return;
+    if (!isNested(value)) {
+      fields.push([name, textOf(value)]);
+      limit?.check(fields.length);
+    } else if (Array.isArray(value) && !value.some(isNested)) {
       // A lone value is put in an array only if its name asked for one.
       for (const item of value) add(value.length === 1 ? `${name}[]` : name, item);
     } else {
@@ -65,7 +69,12 @@ export function flattenForm(parsed: unknown, limit: Limit): FormsDict<string | F
     }
   };
   for (const [name, value] of Object.entries(parsed)) add(name, value);
-  return form;
+  return fields;
+}
+
+/** A field or a parameter, whatever the host's middleware has made of it. */
+export function textOf(value: unknown): string {
+  return String(((types.isDate(value) ? value.toJSON() : value) as string | null) ?? '');
 }
 
 interface MulterFile {

@@ -205,9 +205,9 @@ function hasArrived(req: IncomingMessage): boolean {
 }
 
 export async function collect(chunks: AsyncIterable<Buffer>): Promise<Buffer> {
-  const pieces: Buffer[] = [];
-  for await (const chunk of chunks) pieces.push(chunk);
-  return Buffer.concat(pieces);
+  const spool = new Spool();
+  for await (const chunk of chunks) void spool.append(chunk, Infinity);
+  return spool.inMemory()!;
 }
 
 function cutShort(): HTTPError {

@@ -1,6 +1,5 @@
 import { messageOf } from '../../util/errors.js';
 import { parseExactJson } from '../../util/json.js';
-import { isPlainObject } from '../../util/objects.js';
 import { HTTPError } from '../response.js';
 import type { Limit } from './limits.js';
 
@@ -46,11 +45,4 @@ export function walkJson(root: unknown, depth: Limit, visit: (value: unknown) =>
     if (containers.length > 0) depth.check(levels);
     level = containers.flatMap((container) => Object.values(container) as unknown[]);
   }
-}
-
-/** Unlike `structuredClone`, it keeps the class of whatever a host's reviver has made. */
-export function copyJson(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map(copyJson);
-  if (!isPlainObject(value)) return value;
-  return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, copyJson(member)]));
 }

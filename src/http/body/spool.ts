@@ -7,6 +7,9 @@ import { BottleError } from '../../util/errors.js';
 /** Each trip to the thread pool costs as much as copying some tens of kilobytes, so they are few and large. */
 const WRITE_SIZE = 256 * 1024;
 const READ_SIZE = 512 * 1024;
+/** A Buffer costs some hundred bytes besides its own, so small ones are copied into blocks. */
+const SMALL_CHUNK = 1024;
+const BLOCK_SIZE = 4096;
 
 /** A growing run of bytes: the first in memory, the rest in a temporary file. One writer, any readers. */
 export class Spool {
@@ -101,15 +104,31 @@ class ChunkList {
   end: number;
   /** Where each chunk starts. */
   private readonly offsets: number[] = [];
+  /** Where the last chunk has room to grow. */
+  private block: Buffer | undefined;
 
   constructor(readonly start: number) {
     this.end = start;
   }
 
   push(chunk: Buffer): void {
-    this.chunks.push(chunk);
-    this.offsets.push(this.end);
+    if (chunk.length < SMALL_CHUNK && this.chunks.length > 0) this.gather(chunk);
+    else {
+      this.block = undefined;
+      this.chunks.push(chunk);
+      this.offsets.push(this.end);
+    }
     this.end += chunk.length;
+  }
+
+  private gather(chunk: Buffer): void {
+    if (!this.block || this.chunks.at(-1)!.length + chunk.length > BLOCK_SIZE) {
+      this.block = Buffer.allocUnsafe(BLOCK_SIZE);
+      this.chunks.push(this.block.subarray(0, 0));
+      this.offsets.push(this.end);
+    }
+    const used = this.chunks.pop()!.length;
+    this.chunks.push(this.block.subarray(0, used + chunk.copy(this.block, used)));
   }
 
   read(start: number, end: number): Buffer {

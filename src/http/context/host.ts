@@ -1,5 +1,5 @@
 import type { AsyncResource } from 'node:async_hooks';
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { Snapshot } from '../../bridge/clone/snapshot.js';
 import type { BaseRequest } from '../request.js';
@@ -54,7 +54,13 @@ export interface Host {
   /** Whether the host believes the X-Forwarded headers of whoever has connected. */
   readonly fromTrustedProxy?: boolean;
   readonly state: Record<string, unknown>;
+  /** In place of `native.req.headers`, where `native` is costly to make. */
+  readonly requestHeaders?: IncomingHttpHeaders;
   readonly parsedBody: ParsedBody;
+  /** The query as the host's routes would find it. */
+  readonly parsedQuery?: unknown;
+  /** The query as the host's own parser gives it, before any middleware. */
+  parseQuery?(): unknown;
   /** Set for plain node:http, where no routes come after ours. */
   readonly standsAlone?: boolean;
   /** A host whose later middleware returns to us, as Koa's does, calls this then, unless that has thrown. */
@@ -79,8 +85,8 @@ export interface Host {
   isUnanswered?(body: string): boolean;
   /** Hands over an error that came after the reply's first byte. */
   fail(error: unknown): void;
-  /** @internal For a host with a `ctx`: a copy of it around these stand-ins, for a shadow run. */
-  detachContext?(req: IncomingMessage, res: ServerResponse, snapshot: Snapshot): object;
+  /** @internal For a host with a `ctx`: tells a shadow run's snapshot how to clone it. */
+  detachContext?(snapshot: Snapshot): void;
 }
 
 /** The engine's answer, ready to be written. */

@@ -57,7 +57,7 @@ export class Planner {
     const learns = this.setting('learn_noise') && isRead(request) && !hasBody(request);
     let secondTry: SecondTry | undefined;
     if (learns && isHost) secondTry = this.secondTries.offer(askHostAgain(request, rules.maxBody, timeout));
-    else if (learns) secondTry = this.unseenTry(new UnseenRun(context, !service), rules.maxBody, timeout);
+    else if (learns) secondTry = this.unseenTry(new UnseenRun(context), rules.maxBody, timeout);
     const rejection = request.handoff?.rejection;
     const port = rejection ? () => rejection : this.chains.shadow;
     return { port, scope, evidence, rules, timeout, service, isHost, secondTry };

@@ -65,7 +65,7 @@ export class ShadowRun implements LegacyListener {
   ) {
     const { native } = context.request;
     this.maxBody = plan.rules.maxBody;
-    this.copy = new UnseenRun(context, plan.service === undefined);
+    this.copy = new UnseenRun(context);
     if (hasSession(native)) this.sessionBefore = sessionData(this.copy.context.request.native);
     this.timer = setTimeout(() => this.timeOut(), plan.timeout);
     this.received = this.copy.received?.catch((error: unknown) =>

@@ -10,8 +10,8 @@ import { drain, fromWire, headOf } from './answers.js';
 export class UnseenRun extends DetachedRun {
   private readonly method: string;
 
-  constructor(real: Context, isRealChanged: boolean) {
-    super(real, isRealChanged);
+  constructor(real: Context) {
+    super(real);
     this.method = real.request.native.req.method!;
   }
 
