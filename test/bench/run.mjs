@@ -1,12 +1,27 @@
-// npm run bench -- [http] [matching] [small] [templates] [growth] [--rounds 20] [--only <pattern of HTTP cases>]
+// npm run bench -- [http] [matching] [small] [templates] [growth]
+// For http: --only <pattern of cases>  --rounds 20  --seconds 0.25 (of a round)  --bare (no browser's headers)
+//           --wrk 2 (rounds of a check with wrk; the default is 0 where it is not installed)
+// BENCH_NODE_FLAGS go to the servers, as in BENCH_NODE_FLAGS=--cpu-prof.
 import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { benchmarkGrowth } from './growth.mjs';
 import { benchmarkHttp } from './http.mjs';
 import { benchmarkMatching, benchmarkSmallThings, benchmarkTemplates } from './in-process.mjs';
+import { hasWrk } from './load.mjs';
 
-const options = { rounds: { type: 'string', default: '20' }, only: { type: 'string', default: '' } };
+const options = {
+  only: { type: 'string', default: '' },
+  rounds: { type: 'string', default: '20' },
+  seconds: { type: 'string', default: '0.25' },
+  wrk: { type: 'string', default: hasWrk() ? '2' : '0' },
+  bare: { type: 'boolean', default: false },
+};
 const { values, positionals } = parseArgs({ options, allowPositionals: true });
+
+function numberOf(name, least) {
+  if (Number(values[name]) >= least) return Number(values[name]);
+  throw new Error(`--${name} takes a number from ${least} up, not "${values[name]}".`);
+}
 
 const parts = {
   matching: benchmarkMatching,
@@ -14,7 +29,14 @@ const parts = {
   templates: benchmarkTemplates,
   growth: benchmarkGrowth,
   // Last, since it pins this process to one core.
-  http: () => benchmarkHttp({ rounds: Number(values.rounds), only: new RegExp(values.only, 'i') }),
+  http: () =>
+    benchmarkHttp({
+      only: new RegExp(values.only, 'i'),
+      rounds: numberOf('rounds', 1),
+      seconds: numberOf('seconds', 0.01),
+      wrkRounds: numberOf('wrk', 0),
+      isBare: values.bare,
+    }),
 };
 const unknown = positionals.find((name) => !Object.hasOwn(parts, name));
 if (unknown) throw new Error(`There is no benchmark "${unknown}", only ${Object.keys(parts).join(', ')}.`);
