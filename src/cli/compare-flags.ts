@@ -1,9 +1,9 @@
 import { headerToWire, HOP_BY_HOP } from '../http/header-dict.js';
 import { parseJsonPath } from '../migrate/config/json-path.js';
 import { toHeaderNames, toPatterns } from '../migrate/config/filters.js';
-import { toBaseUrl } from '../migrate/config/base-url.js';
+import { basePath, toBaseUrl } from '../migrate/config/base-url.js';
 import type { ReplayOptions } from '../rehearse/replay/replay.js';
-import type { Choice } from '../rehearse/recordings/recording.js';
+import type { Choice } from '../rehearse/recordings/read.js';
 import { BottleError, messageOf } from '../util/errors.js';
 
 export interface CompareFlags {
@@ -26,9 +26,10 @@ export interface CompareFlags {
   maxBody: number;
 }
 
-export function choiceOf({ writes = false, host, strip }: CompareFlags): Choice {
+export function choiceOf({ writes = false, host, strip }: CompareFlags, port: URL): Choice {
   return {
     writes,
+    base: basePath(port),
     host: host?.toLowerCase().replace(/^https?:\/\/|\/$/g, ''),
     strip: strip?.replace(/^\/*/, '/').replace(/\/+$/, '') ?? '',
   };

@@ -1,8 +1,7 @@
 import { visible } from '../migrate/compare/difference.js';
-import { readRecording } from '../rehearse/recordings/read.js';
+import { loadRequests } from '../rehearse/recordings/read.js';
 import type { RecordedRequest } from '../rehearse/recordings/recording.js';
 import { replay, type ReplayOptions } from '../rehearse/replay/replay.js';
-import { selectRequests } from '../rehearse/recordings/recording.js';
 import { Findings } from '../rehearse/replay/results.js';
 import { BottleError } from '../util/errors.js';
 import { choiceOf, type CompareFlags, replayOptions } from './compare-flags.js';
@@ -11,6 +10,7 @@ import { Progress } from './progress.js';
 
 /** So many failures before any answer mean that a service is not there. */
 const MAX_EARLY_FAILURES = 5;
+const PROBLEMS_SHOWN = 50;
 
 /** Gives the exit code. */
 export async function compare(
@@ -20,11 +20,11 @@ export async function compare(
   flags: CompareFlags,
 ): Promise<number> {
   const options = replayOptions(legacy, port, flags);
-  const { requests, problems, empty } = await readRecording(file);
-  for (const problem of problems) note(`${file}, ${problem}`);
-  const { chosen, skipped } = selectRequests(requests, choiceOf(flags));
-  if (empty.length > 0) skipped.set(`with no request for an app (the first: ${empty[0]})`, empty.length);
-  for (const [reason, count] of skipped) note(`Skipped ${count} ${reason}.`);
+  const { requests: chosen, problems, notes } = await loadRequests(file, choiceOf(flags, options.port));
+  for (const problem of problems.slice(0, PROBLEMS_SHOWN)) note(`${file}, ${problem}`);
+  if (problems.length > PROBLEMS_SHOWN)
+    note(`${file}: ${problems.length - PROBLEMS_SHOWN} more are unreadable.`);
+  notes.forEach(note);
   if (chosen.length === 0) throw new BottleError('COMPARE', `${file} holds no request to replay.`);
 
   note(`Comparing ${chosen.length} ${chosen.length === 1 ? 'request' : 'requests'}.`);

@@ -301,8 +301,8 @@ describe('reading', () => {
   test('a damaged HAR file is not read as a list, nor a nameless header passed over', async () => {
     const file = join(tempFolder({ 'a.har': `// Exported\n${har()}` }), 'a.har');
     await expect(readRecording(file)).rejects.toThrow('not a valid HAR file');
-    const { problems } = await read(har({ method: 'GET', url: '/a', headers: [{ value: 'x' }] }));
-    expect(problems).toEqual(['entry 1: a header or form field has no name']);
+    const { code, output } = await compare(har({ method: 'GET', url: '/a', headers: [{ value: 'x' }] }));
+    expect([code, output]).toEqual([2, expect.stringContaining('entry 1: a header has no name')]);
   });
 
   test('a URL in a legacy code page is not guessed at, nor an entry without a request', async () => {

@@ -1,22 +1,33 @@
+// What every kind of file is read into.
 import { METHODS } from 'node:http';
 import { headerToWire, HOP_BY_HOP, TOKEN } from '../../http/header-dict.js';
 import { isSafeMethod } from '../../http/methods.js';
-import { below } from '../../migrate/config/base-url.js';
 import { percentEncode } from '../../routing/path.js';
-import { getOrCreate } from '../../util/objects.js';
+import { isPlainObject, toList } from '../../util/objects.js';
 
+/** Headers or form fields, in order. */
+export type Pairs = readonly (readonly [name: string, value: string])[];
+
+/** One request of a file. */
 export interface RecordedRequest {
   /** Such as `line 7` or `entry 3`. */
   readonly place: string;
   readonly method: string;
   /** Where it was sent, if the file says. It only tells requests apart, and is never contacted. */
   readonly host: string | undefined;
+  /** Whether the file shows that this host is the app's, however few requests it got. */
+  readonly isOwnHost?: boolean;
   /** The path and query, as recorded. */
   readonly target: string;
-  readonly headers: readonly (readonly [name: string, value: string])[];
+  /** The start of the path, if a migration has recorded it in an app that was mounted there. */
+  readonly mount?: string | undefined;
+  /** With names in lower case, ready to be sent. */
+  readonly headers: Pairs;
   readonly body?: Buffer;
   /** Whether it had a body that the file has not kept. */
   readonly lacksBody?: boolean;
+  /** Why it cannot be sent. That matters only if it is chosen. */
+  readonly flaw?: string | undefined;
   /** The migration's route that took it, such as `POST /orders`. Only a migration's own recording knows it. */
   readonly route?: string | undefined;
   /** The route's `migrate.safe`, where that is set. Ask `isRead`, which falls back on the method. */
@@ -25,13 +36,15 @@ export interface RecordedRequest {
   readonly client?: string | undefined;
   /** What it was answered, if the file has kept that. */
   readonly answer?: RecordedAnswer | undefined;
+  /** When it was made, in milliseconds, in a file whose own order does not count. */
+  readonly time?: number;
 }
 
 /** An answer as it was recorded. */
 export interface RecordedAnswer {
   readonly status: number;
   /** The names are in lower case. */
-  readonly headers: readonly (readonly [name: string, value: string])[];
+  readonly headers: Pairs;
   /** Already decompressed. It is `undefined` if the file has not kept it. */
   readonly body: Buffer | undefined;
 }
@@ -39,12 +52,15 @@ export interface RecordedAnswer {
 /** What one line or entry says. */
 export type Entry = Omit<RecordedRequest, 'place'>;
 
+/** All that a file holds. */
 export interface Recording {
   readonly requests: RecordedRequest[];
   /** What could not be read, each with its place. */
   readonly problems: string[];
   /** The places of entries that hold nothing to replay, such as a log's line for a connection that sent nothing. */
   readonly empty: string[];
+  /** What else its user should know. */
+  notes?: string[];
   /** All the routes that the migration had, such as `GET /orders/<id:int>`, if it wrote the file. */
   routes?: string[];
 }
@@ -76,11 +92,14 @@ export function splitUrl(url: string): Pick<RecordedRequest, 'host' | 'target'> 
   const [, host, rest = ''] = /^(?:https?:\/\/(?:[^/?#]*@)?([^/?#\s]+))?([^#]*)/i.exec(url)!;
   if (host === undefined && !rest.startsWith('/'))
     throw new Unreadable('expected a path that starts with /, or a URL that starts with http:// or https://');
-  if (rest.includes('\ufffd')) throw new Unreadable('the URL is not UTF-8; save the file as UTF-8');
-  return {
-    host: host?.toLowerCase(),
-    target: rest.replace(/^(?!\/)/, '/').replace(/[^!-~]+/g, percentEncode),
-  };
+  if (rest.includes('\ufffd') || !rest.isWellFormed())
+    throw new Unreadable('the URL is not UTF-8; save the file as UTF-8');
+  return { host: plainHost(host), target: rest.replace(/^(?!\/)/, '/').replace(/[^!-~]+/g, percentEncode) };
+}
+
+/** One spelling for a site: in lower case, and without the ports of HTTP and HTTPS. */
+export function plainHost(host: string | undefined): string | undefined {
+  return host?.toLowerCase().replace(/\.?(?::(?:80|443))?$/, '');
 }
 
 /** Whether a request changes nothing: as its route has declared, or else by its method. */
@@ -88,12 +107,36 @@ export function isRead({ safe, method }: Pick<RecordedRequest, 'safe' | 'method'
   return safe ?? isSafeMethod(method);
 }
 
+/** Whether an app could get a request with this method. */
 export function isReplayable(method: string): boolean {
   return METHODS.includes(method) && method !== 'CONNECT';
 }
 
+/** Reads headers or fields from an object, a list of `{ name, value }` or a list of pairs. Names may be empty. */
+export function pairsOf(given: unknown): Pairs {
+  const items: unknown[] = isPlainObject(given) ? Object.entries(given) : Array.isArray(given) ? given : [];
+  return items.flatMap((item) => {
+    const [name, values] = isPlainObject(item) ? [item.name, item.value] : toList(item);
+    return toList(values ?? '').map(
+      (value) => [typeof name === 'string' ? name : '', textOf(value)] as const,
+    );
+  });
+}
+
+/** Browsers that are driven through WebDriver BiDi give `{ type, value }`. */
+function textOf(given: unknown): string {
+  const { type, value } = isPlainObject(given) ? given : { type: 'string', value: given };
+  const text = typeof value === 'object' || value === undefined ? '' : `${value as string}`;
+  return type === 'base64' ? Buffer.from(text, 'base64').toString() : text;
+}
+
+/** The first header with this name, which is in lower case. */
+export function headerIn(headers: Pairs, wanted: string): string | undefined {
+  return headers.find(([name]) => name.toLowerCase() === wanted)?.[1];
+}
+
 /** The recorded headers that can be sent again. `type` is the body's, in case they do not say. */
-export function replayedHeaders(given: Entry['headers'], type: string | undefined): Entry['headers'] {
+export function replayedHeaders(given: Pairs, type?: string): Pick<Entry, 'headers' | 'flaw'> {
   const recorded = given.map(([name, value]) => [name.toLowerCase(), value] as const);
   const headers = recorded.filter(
     ([name]) => !NOT_REPLAYED.test(name) && !HOP_BY_HOP.has(name) && name !== 'cookie',
@@ -102,42 +145,11 @@ export function replayedHeaders(given: Entry['headers'], type: string | undefine
   const cookies = recorded.filter(([name]) => name === 'cookie').map(([, value]) => value);
   if (cookies.length > 0) headers.push(['cookie', cookies.join('; ')]);
   if (type && !headers.some(([name]) => name === 'content-type')) headers.push(['content-type', type]);
-  const broken = headers.find(([name, value]) => !TOKEN.test(name) || /(?!\t)\p{Cc}/u.test(value));
-  if (broken) throw new Unreadable(`the header ${JSON.stringify(broken[0])} cannot be sent`);
-  return headers.map(([name, value]) => [name, headerToWire(value)]);
-}
-
-export interface Choice {
-  readonly writes: boolean;
-  /** The recorded host whose requests count. */
-  readonly host: string | undefined;
-  /** A path to take off the recorded ones. */
-  readonly strip: string;
-}
-
-/** Picks the requests to replay, and counts the others by the reason for leaving them out. */
-export function selectRequests(
-  requests: readonly RecordedRequest[],
-  { writes, host = mainHost(requests), strip }: Choice,
-): { chosen: RecordedRequest[]; skipped: Map<string, number> } {
-  const chosen: RecordedRequest[] = [];
-  const skipped = new Map<string, number>();
-  const skip = (reason: string) => skipped.set(reason, (skipped.get(reason) ?? 0) + 1);
-  for (const request of requests) {
-    const rest = below(strip, request.target);
-    if (request.host !== undefined && request.host !== host)
-      skip(`for other hosts than ${host} (choose with --host)`);
-    else if (rest === undefined) skip(`outside ${strip}`);
-    else if (!writes && !isSafeMethod(request.method)) skip('that would write (replay them with --writes)');
-    else if (request.lacksBody) skip('whose body the file has not kept');
-    else chosen.push({ ...request, target: rest.replace(/^(?!\/)/, '/') });
-  }
-  return { chosen, skipped };
-}
-
-/** A browser also records what a page loads from other sites, whose cookies must not be sent on. */
-function mainHost(requests: readonly RecordedRequest[]): string | undefined {
-  const counts = new Map<string, { count: number }>();
-  for (const { host } of requests) if (host) getOrCreate(counts, host, () => ({ count: 0 })).count++;
-  return [...counts].sort(([, a], [, b]) => b.count - a.count)[0]?.[0];
+  const broken = headers.find(([name, value]) => !TOKEN.test(name) || /[^\t -~\x80-\uffff]/.test(value));
+  if (!broken) return { headers: headers.map(([name, value]) => [name, headerToWire(value)]) };
+  const [name] = broken;
+  return {
+    headers: [],
+    flaw: name ? `the header ${JSON.stringify(name)} cannot be sent` : 'a header has no name',
+  };
 }
