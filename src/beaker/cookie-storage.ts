@@ -5,7 +5,7 @@ import { expiryOf, readCookie, writeCookie } from './cookie.js';
 import { newId, nowInSeconds, SessionData } from './data.js';
 import { PythonValue, toDate } from './python-value.js';
 import type { Settings } from './settings.js';
-import { type Found, hasTimedOut, LONG_AGO, type Outcome, type Plan, type Storage } from './storage.js';
+import { type Found, hasTimedOut, LONG_AGO, type EndedSession, type Plan, type Storage } from './storage.js';
 
 /** The type `cookie`: the whole session travels in its cookie. */
 export class CookieStorage implements Storage {
@@ -21,7 +21,7 @@ export class CookieStorage implements Storage {
     };
   }
 
-  plan({ found, id, data, action }: Outcome): Plan {
+  plan({ found, id, data, action }: EndedSession): Plan {
     const sent = action === 'touch' ? found.parse()?.data : data;
     if (!sent) return {};
     const expires = action === 'delete' ? LONG_AGO : this.fixExpiry(sent);

@@ -4,7 +4,7 @@ import type { Pickled } from '../python/graph-read-pickle.js';
 import { writePickle } from '../python/graph-write-pickle.js';
 import { messageOf } from '../util/errors.js';
 import { sessionError } from './errors.js';
-import { Mirror } from './mirror.js';
+import { ValueMapper } from './value-mapper.js';
 
 export const newId = () => randomUUID().replaceAll('-', '');
 export const nowInSeconds = () => Date.now() / 1000;
@@ -14,11 +14,11 @@ export class SessionData {
   /** Beaker's own, such as `_accessed_time`, are among them. */
   readonly entries = new Map<string, unknown>();
 
-  private readonly mirror = new Mirror();
+  private readonly mapper = new ValueMapper();
 
   private constructor(private readonly source: Pickled & { root: CompoundNode }) {
     for (const [key, value] of pairsOf(source.root))
-      this.entries.set(this.mirror.valueOf(key) as string, this.mirror.valueOf(value));
+      this.entries.set(this.mapper.valueOf(key) as string, this.mapper.valueOf(value));
   }
 
   static empty(): SessionData {
@@ -40,7 +40,7 @@ export class SessionData {
   /** Gives the entries, as they are now, to a serializer. */
   write<Result>(serialize: (data: Pickled) => Result): Result {
     try {
-      this.mirror.update(this.source.root, this.entries);
+      this.mapper.update(this.source.root, this.entries);
       return serialize(this.source);
     } catch (cause) {
       const reason =

@@ -17,7 +17,7 @@ import { CookieStorage } from './cookie-storage.js';
 import { FileStore } from './file-store.js';
 import { RedisStore } from './redis-store.js';
 import { ServerStorage } from './server-storage.js';
-import { Session } from './session.js';
+import { Session, SessionState } from './session.js';
 import {
   type BeakerOptions,
   completeSettings,
@@ -27,7 +27,6 @@ import {
   type Settings,
 } from './settings.js';
 import { asInBeaker, type Storage } from './storage.js';
-import { Visit } from './visit.js';
 
 const LATE_SAVE =
   'the session was saved after the response had begun, which has no effect. Save it before the first chunk.';
@@ -126,7 +125,7 @@ class BeakerPlugin implements PluginObject<{ session: Session }> {
     if (known) return known;
     return andThen(storage.find(request), (found) => {
       const { environKey } = this.#own;
-      const session = Session.of(new Visit(storage, found));
+      const session = Session.of(new SessionState(storage, found));
       this.#openings.set(request, { session, scope: request.appScope, hidden: request.environ[environKey] });
       request.environ[environKey] = session;
       return session;
@@ -138,14 +137,14 @@ class BeakerPlugin implements PluginObject<{ session: Session }> {
     const opened = this.#openings.get(request)?.session;
     if (opened || !isDetached(request)) return opened;
     const copy = request.environ[this.#own.environKey];
-    const isOurs = copy instanceof Session && Session.visitOf(copy).storage === this.#configured?.storage;
+    const isOurs = copy instanceof Session && Session.stateOf(copy).storage === this.#configured?.storage;
     return isOurs ? copy : undefined;
   }
 
   private finish({ request, response }: Context): Awaitable<void> {
     const session = this.sessionOf(request);
     if (!session) return;
-    const visit = Session.visitOf(session);
+    const state = Session.stateOf(session);
     const isShadow = isDetached(request);
     if (!isShadow) {
       const { scope, hidden } = this.#openings.get(request)!;
@@ -153,10 +152,10 @@ class BeakerPlugin implements PluginObject<{ session: Session }> {
       if (hidden !== undefined) request.environ[this.#own.environKey] = hidden;
       if (answeredBy(request) !== 'app') return;
     }
-    const outcome = visit.end(this.#configured!.settings.auto, () => warnOnce(request, LATE_SAVE));
-    if (!outcome) return;
+    const ended = state.end(this.#configured!.settings.auto, () => warnOnce(request, LATE_SAVE));
+    if (!ended) return;
     // A shadow run sets its cookie too, since that is compared with Python's.
-    const { cookie, store } = visit.storage.plan(isShadow ? asInBeaker(outcome) : outcome);
+    const { cookie, store } = state.storage.plan(isShadow ? asInBeaker(ended) : ended);
     return andThen(isShadow ? undefined : store?.(), () => {
       if (cookie) response.addHeader('Set-Cookie', cookie);
     });

@@ -15,7 +15,7 @@ import {
   hasTimedOut,
   LONG_AGO,
   NOTHING_FOUND,
-  type Outcome,
+  type EndedSession,
   type Plan,
   type Storage,
 } from './storage.js';
@@ -67,12 +67,12 @@ export class ServerStorage implements Storage {
     );
   }
 
-  plan(outcome: Outcome): Plan {
-    const { oldId, id, data, action } = outcome;
+  plan(ended: EndedSession): Plan {
+    const { oldId, id, data, action } = ended;
     const removeOld = () => this.change(oldId, (old) => this.store.remove(old));
     if (action === 'delete')
       return { cookie: writeCookie(id, LONG_AGO, data, this.settings), store: removeOld };
-    if (id === oldId) return this.planUpdate(outcome);
+    if (id === oldId) return this.planUpdate(ended);
     if (action === 'touch') return {};
     const bytes = this.serialize(data, this.storesText ?? false);
     return {
@@ -86,7 +86,7 @@ export class ServerStorage implements Storage {
   }
 
   /** A slow request must neither undo a logout, nor put back old data just to note the time. */
-  private planUpdate({ found, id, data, action }: Outcome): Plan {
+  private planUpdate({ found, id, data, action }: EndedSession): Plan {
     const original = found.bytes!;
     const before = this.dataIn(original)!;
     const isChanged = action === 'save' && !data.hasSameEntries(before);

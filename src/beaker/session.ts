@@ -1,7 +1,9 @@
 import { inspect } from 'node:util';
 import { COPY_SELF } from '../bridge/clone/snapshot.js';
-import { newId } from './data.js';
-import type { Visit } from './visit.js';
+import { readPickle } from '../python/graph-read-pickle.js';
+import { writePickle } from '../python/graph-write-pickle.js';
+import { newId, SessionData } from './data.js';
+import type { EndedSession, Found, Storage } from './storage.js';
 
 const BEAKERS_KEYS = new Set(['_id', '_creation_time', '_accessed_time', '_expires', '_path', '_domain']);
 
@@ -14,58 +16,58 @@ const BEAKERS_KEYS = new Set(['_id', '_creation_time', '_accessed_time', '_expir
  * session.save();
  */
 export class Session extends Map<string, unknown> {
-  readonly #visit: Visit;
+  readonly #state: SessionState;
 
   /** Only `beakerSession` makes sessions. */
-  private constructor(visit: unknown) {
+  private constructor(state: unknown) {
     super();
-    this.#visit = visit as Visit;
+    this.#state = state as SessionState;
   }
 
   /** @internal */
-  static of(visit: Visit): Session {
-    return new Session(visit);
+  static of(state: SessionState): Session {
+    return new Session(state);
   }
 
   /** @internal Static, since templates see every member of an instance. */
-  static visitOf(session: Session): Visit {
-    return session.#visit;
+  static stateOf(session: Session): SessionState {
+    return session.#state;
   }
 
   /** Beaker's id for the session. */
   get id(): string {
-    return this.#visit.state.id;
+    return this.#state.opened.id;
   }
 
   /** Whether the request came without a valid session, or has invalidated it. */
   get isNew(): boolean {
-    return this.#visit.state.isNew;
+    return this.#state.opened.isNew;
   }
 
   /** Has the session stored once the response is ready, with any changes made until then. */
   save(): void {
-    this.#visit.request('save');
+    this.#state.request('save');
   }
 
   /** With a key, removes that entry, as any Map does. With none, logs out: the session and its cookie are removed. */
   override delete(...args: [key?: string]): boolean {
     if (args.length > 0) return this.#entries.delete(args[0]!);
-    this.#visit.empty();
-    this.#visit.request('delete');
+    this.#state.empty();
+    this.#state.request('delete');
     return true;
   }
 
   /** Ends the session, and starts an empty one with a new id. */
   invalidate(): void {
-    this.#visit.empty();
-    this.#visit.state.isNew = true;
+    this.#state.empty();
+    this.#state.opened.isNew = true;
     this.regenerateId();
   }
 
   /** Saves the session under a new id. Call it at login, so that an id which somebody knew before is worthless. */
   regenerateId(): void {
-    this.#visit.state.id = newId();
-    this.#visit.state.isRenamed = true;
+    this.#state.opened.id = newId();
+    this.#state.opened.isRenamed = true;
     this.save();
   }
 
@@ -122,14 +124,84 @@ export class Session extends Map<string, unknown> {
 
   /** @internal */
   [COPY_SELF](): Session {
-    return new Session(this.#visit.copy());
+    return new Session(this.#state.copy());
   }
 
   get #entries(): Map<string, unknown> {
-    return this.#visit.state.data.entries;
+    return this.#state.opened.data.entries;
   }
 
   get #listed(): Map<string, unknown> {
     return new Map([...this.#entries].filter(([key]) => !BEAKERS_KEYS.has(key)));
+  }
+}
+
+/** What a session keeps when it is emptied, since its cookie must be set where the old one is. */
+const COOKIE_PLACE = ['_path', '_domain'];
+
+interface Opened {
+  oldId: string | undefined;
+  id: string;
+  data: SessionData;
+  isNew: boolean;
+  isRenamed: boolean;
+}
+
+/** What one request does with its session. As in Beaker, a request that never looks at it leaves no trace. */
+export class SessionState {
+  private action: EndedSession['action'] = 'touch';
+  /** Set when the request ends. */
+  private onLateSave: (() => void) | undefined;
+  private loaded: Opened | undefined;
+
+  constructor(
+    readonly storage: Storage,
+    private readonly found: Found,
+  ) {}
+
+  get opened(): Opened {
+    if (!this.loaded) {
+      const { id, data } = this.found.parse() ?? {};
+      this.loaded = {
+        oldId: id,
+        id: id ?? newId(),
+        data: data ?? SessionData.empty(),
+        isNew: !data,
+        isRenamed: false,
+      };
+    }
+    return this.loaded;
+  }
+
+  request(action: 'save' | 'delete'): void {
+    void this.opened;
+    this.onLateSave?.();
+    if (this.action !== 'delete') this.action = action;
+  }
+
+  empty(): void {
+    const { opened } = this;
+    const old = opened.data.entries;
+    opened.data = SessionData.empty();
+    for (const key of COOKIE_PLACE) if (old.has(key)) opened.data.entries.set(key, old.get(key));
+  }
+
+  /** Gives `undefined` if the request has not used the session, or has ended it before. */
+  end(savesAlways: boolean | undefined, onLateSave: () => void): EndedSession | undefined {
+    const hasEnded = this.onLateSave !== undefined;
+    this.onLateSave = onLateSave;
+    if (hasEnded || !this.loaded) return undefined;
+    const action = savesAlways && this.action === 'touch' ? 'save' : this.action;
+    return { ...this.loaded, found: this.found, action };
+  }
+
+  /** With what hooks have changed so far, where that can be written. */
+  copy(): SessionState {
+    const copy = new SessionState(this.storage, this.found);
+    const { loaded } = this;
+    const data = loaded && SessionData.read(() => readPickle(loaded.data.write(writePickle)));
+    copy.loaded = data && { ...loaded, data };
+    copy.action = this.action;
+    return copy;
   }
 }

@@ -4,7 +4,7 @@ import { inspect, types } from 'node:util';
 import { messageOf } from '../util/errors.js';
 import { isPlainObject } from '../util/objects.js';
 import { sessionError } from './errors.js';
-import { isRedisClient, type RedisClient } from './redis-connection.js';
+import { isRedisClient, type RedisClient } from './redis-store.js';
 
 /** A boolean, or its spelling in an INI file. */
 type Flag = boolean | string | null;

@@ -14,7 +14,7 @@ export interface Found {
 }
 
 /** A session at the end of a request that has used it. */
-export interface Outcome {
+export interface EndedSession {
   readonly found: Found;
   /** The id that it was found under. A new session has none. */
   readonly oldId: string | undefined;
@@ -35,7 +35,7 @@ export interface Plan {
 
 export interface Storage {
   find(request: BaseRequest): Awaitable<Found>;
-  plan(outcome: Outcome): Plan;
+  plan(ended: EndedSession): Plan;
   close?(): Promise<void> | undefined;
 }
 
@@ -45,13 +45,13 @@ export const NOTHING_FOUND: Found = { parse: () => undefined };
 export const LONG_AGO = new Date(0);
 
 /**
- * The outcome that sets a cookie where Beaker would, for a shadow run to compare. A real request differs on purpose:
+ * The end that sets a cookie where Beaker would, for a shadow run to compare. A real request differs on purpose:
  * it adopts no id that a client has chosen, and overwrites no cookie just because it cannot read it.
  */
-export function asInBeaker(outcome: Outcome): Outcome {
-  const { found, oldId, isRenamed, action } = outcome;
-  if (!found.deadCookie || oldId !== undefined || isRenamed || action === 'delete') return outcome;
-  return { ...outcome, action: found.deadCookie === 'replaced' ? 'save' : 'touch' };
+export function asInBeaker(ended: EndedSession): EndedSession {
+  const { found, oldId, isRenamed, action } = ended;
+  if (!found.deadCookie || oldId !== undefined || isRenamed || action === 'delete') return ended;
+  return { ...ended, action: found.deadCookie === 'replaced' ? 'save' : 'touch' };
 }
 
 export function hasTimedOut({ entries }: SessionData, timeout: number | undefined): boolean {

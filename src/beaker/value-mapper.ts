@@ -15,7 +15,7 @@ import { attributesOf, PythonValue } from './python-value.js';
  * Shows Python data as JavaScript values, and turns those into Python data again. It remembers the node behind each
  * value, so that what JavaScript cannot tell apart, such as `1.0` and `1`, goes back as it came.
  */
-export class Mirror {
+export class ValueMapper {
   private readonly values = new Map<PyNode, object>();
   private readonly origins = new Map<object, PyNode>();
 
@@ -73,14 +73,14 @@ class Update {
   private readonly earlier = new Map<PyNode, CompoundNode>();
 
   constructor(
-    private readonly mirror: Mirror,
+    private readonly mapper: ValueMapper,
     private readonly origins: ReadonlyMap<object, PyNode>,
   ) {}
 
   /** Keys keep their order, which an object changes for those that look like numbers. */
   fillDict(dict: CompoundNode, entries: Map<unknown, unknown>, path: string, model: PyNode = dict): void {
     const before = pairsOf(this.asItWas(model));
-    const old = new Map(before.map((pair) => [this.mirror.valueOf(pair[0]), pair]));
+    const old = new Map(before.map((pair) => [this.mapper.valueOf(pair[0]), pair]));
     const keys = new Set([...old.keys(), ...entries.keys()].filter((key) => entries.has(key)));
     dict.items = [...keys].flatMap((key) => {
       const [oldKey, oldValue] = old.get(key) ?? [];
@@ -115,7 +115,7 @@ class Update {
     const before = itemsOf(this.asItWas(model));
     const byValue = new Map<unknown, PyNode[]>();
     for (const item of before.toReversed())
-      getOrCreate(byValue, this.mirror.valueOf(item), () => []).push(item);
+      getOrCreate(byValue, this.mapper.valueOf(item), () => []).push(item);
     const isSet = node.kind === 'set' || node.kind === 'frozenset';
     node.items = values.map((value, index) => {
       const same = byValue.get(value)?.pop();
