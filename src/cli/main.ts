@@ -25,7 +25,9 @@ withTarget(program.command('serve').description('serve an app on node:http'))
   .option('--shutdown-timeout <seconds>', 'how long requests may take to finish on shutdown', toSeconds, 10)
   .action(async (target: string, flags: ServeFlags) => (await import('./serve.js')).serve(target, flags));
 
-withTarget(program.command('routes').description("list an app's routes, mounted ones too"))
+withTarget(
+  program.command('routes').description('list the routes of a Bottle, Express or Koa app, mounted ones too'),
+)
   .option('--json', 'print JSON')
   .action(async (target: string, flags: TargetFlags & { json?: boolean }) =>
     (await import('./routes.js')).printRoutes(target, flags),
@@ -33,17 +35,17 @@ withTarget(program.command('routes').description("list an app's routes, mounted 
 
 program
   .command('scaffold')
-  .summary("write a TypeScript app that forwards a Python Bottle app's routes")
+  .summary('write a TypeScript app that forwards the routes of a Python Bottle, Express or Koa app')
   .description(
-    "Write the TypeScript starting point for porting a Python Bottle app: every route in its original order, each forwarded.\n\nThis runs the app's code: it has your Python import the app, with run() disabled, because reading the source finds only about half of real apps' routes. It overwrites nothing.",
+    "Write the TypeScript starting point for porting a Python Bottle, Express or Koa app: every route in its original order, each forwarded.\n\nThis runs the app's code: it has your Python import the app, with run() disabled, or loads an Express or Koa app with listen() disabled, because reading the source finds only about half of real apps' routes. It overwrites nothing.",
   )
   .usage('[options] <app> [-- <arguments...>]')
-  .argument('<app>', 'app.py, app.py:name or app.py:create_app(); or a module in place of the file')
+  .argument('<app>', 'app.py or app.js; add :name or :factory() to choose the app')
   .argument('[arguments...]', "after --, the app's own command-line arguments")
   .option('-o, --out <folder>', 'where to write app.ts and server.ts', 'ported')
   .option('--python <command>', "the app's Python (default: that of the active virtualenv, or python3)")
   .option('--legacy <url>', 'where the Python service listens (default: as it calls run(), or port 8080)')
-  .option('--main', "run the file as __main__, for an app that is built under if __name__ == '__main__'")
+  .option('--main', 'run the file as the main module, for an app that is built only then')
   .option('--timeout <ms>', 'how long the import may take', wholeNumber, 60_000)
   .action(async (target: string, args: string[], flags: ScaffoldFlags) => {
     const { scaffold } = require('./scaffold.js') as typeof import('./scaffold.js');

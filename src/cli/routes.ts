@@ -1,14 +1,51 @@
 import { nameOf, type Plugin } from '../app/plugins.js';
+import type { Bottle } from '../bottle.js';
+import { load, splitTarget } from '../server/load.js';
+import { BottleError } from '../util/errors.js';
 import { isPlainObject } from '../util/objects.js';
-import { loadTarget, type TargetFlags } from './target.js';
+import { findHostApp, type HostApp, settled, watchHosts } from './host/routes.js';
+import { rulesOf } from './host/rules.js';
+import { LATE_RUN_MS, loadTarget, type TargetFlags, whileLoading } from './target.js';
 
+/** The routes as JSON has them, and as the rows of a table. */
+interface Listing {
+  readonly routes: readonly object[];
+  readonly rows: (string | null | undefined)[][];
+  readonly notes?: readonly string[];
+}
+
+/** Prints the routes of a Bottle, Express or Koa app, and ends the process. */
 export async function printRoutes(target: string, flags: TargetFlags & { json?: boolean }): Promise<void> {
   const { stdout, stderr } = process;
-  const print = stdout.write.bind(stdout);
-  // What the app prints must not end up in the list.
-  stdout.write = stderr.write.bind(stderr);
-  const app = await loadTarget(target, flags);
+  const { routes, rows, notes = [] } = await whileLoading(target, () => list(target, flags));
+  const cells = rows.map((row) => row.map((cell) => printable(cell || '-')));
+  const text = flags.json
+    ? JSON.stringify(routes, null, 2)
+    : [table(cells), ...notes.map(printable)].join('\n');
 
+  // A reader such as `head` may leave early, and the app may hold timers or connections.
+  stdout.on('error', () => {});
+  stdout.write(`${text}\n`, () => process.exit(0));
+  stdout.write = stderr.write.bind(stderr);
+}
+
+async function list(target: string, flags: TargetFlags): Promise<Listing> {
+  const watch = await watchHosts(target);
+  const [module, expression] = splitTarget(target);
+  try {
+    return listBottle(
+      await loadTarget(target, flags, async () => settled(watch, await load(module), LATE_RUN_MS)),
+    );
+  } catch (error) {
+    if (!(error instanceof BottleError && error.code === 'LOAD') || watch.isIdle) throw error;
+    // A factory has run by now, and the app that it made has been seen.
+    const host = findHostApp(watch, expression.includes('(') ? undefined : await load(target));
+    if (!host) throw error;
+    return listHost(host);
+  }
+}
+
+function listBottle(app: Bottle): Listing {
   const listed = app.allRoutes().map(({ rule, route }) => ({
     method: route.method,
     rule,
@@ -18,16 +55,37 @@ export async function printRoutes(target: string, flags: TargetFlags & { json?: 
   }));
   // A rule that is added again replaces the earlier route.
   const routes = [...new Map(listed.map((route) => [`${route.method} ${route.rule}`, route])).values()];
-  const rows = routes.map(({ method, rule, name, handler, plugins }) =>
-    [method, rule, name, handler, plugins.join(', ')].map((cell) => printable(cell || '-')),
-  );
-  const text = flags.json
-    ? JSON.stringify(routes, null, 2)
-    : table([['METHOD', 'RULE', 'NAME', 'HANDLER', 'PLUGINS'], ...rows]);
+  const rows = routes.map(({ method, rule, name, handler, plugins }) => [
+    method,
+    rule,
+    name,
+    handler,
+    plugins.join(', '),
+  ]);
+  return { routes, rows: [['METHOD', 'RULE', 'NAME', 'HANDLER', 'PLUGINS'], ...rows] };
+}
 
-  // A reader such as `head` may leave early, and the app may hold timers or connections.
-  stdout.on('error', () => {});
-  print(`${text}\n`, () => process.exit());
+function listHost({ routes, shared, isExpress4 }: HostApp): Listing {
+  const rows = routes.map(({ method, path, source, handler, chain }) => [
+    method,
+    path,
+    source,
+    handler,
+    chain.join(' > '),
+  ]);
+  return {
+    routes: routes.map((route) => ({
+      method: route.method,
+      path: route.path,
+      rules: rulesOf(route, isExpress4),
+      name: route.name ?? null,
+      source: route.source ?? null,
+      handler: route.handler,
+      middleware: [...shared, ...route.chain],
+    })),
+    rows: [['METHOD', 'PATH', 'SOURCE', 'HANDLER', 'MIDDLEWARE'], ...rows],
+    notes: shared.length > 0 ? ['', `Ahead of every route: ${shared.join(' > ')}`] : [],
+  };
 }
 
 function labelOf(plugin: Plugin): string {

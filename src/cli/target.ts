@@ -22,18 +22,48 @@ export interface TargetFlags {
 }
 
 /** How long a module that shows no app may take to call `run()`, say after connecting to a database. */
-const LATE_RUN_MS = 10_000;
+export const LATE_RUN_MS = 10_000;
 
-export async function loadTarget(target: string, flags: TargetFlags): Promise<Bottle> {
+/** The Bottle app. If none shows, a `run()` is awaited until `patience` settles. */
+export async function loadTarget(target: string, flags: TargetFlags, patience = lateRun): Promise<Bottle> {
   const { conf = [], dialect, env, param = [], plugin = [] } = flags;
-  const app = await findApp(target, () =>
-    Promise.race([once(process, 'beforeExit'), sleep(LATE_RUN_MS, undefined, { ref: false })]),
-  );
+  const app = await findApp(target, patience);
   for (const name of plugin) app.install(await loadPlugin(name));
   for (const file of conf) await loadFile(app.config, file, dialect);
   if (env !== undefined) app.config.loadEnv(env);
   app.config.update(param.map(splitParameter));
   return app;
+}
+
+function lateRun(): Promise<unknown> {
+  return Promise.race([once(process, 'beforeExit'), sleep(LATE_RUN_MS, undefined, { ref: false })]);
+}
+
+/** Loads an app only to look at it. What it prints goes to stderr, and a database that is down does not stop it. */
+export async function whileLoading<T>(target: string, work: () => Promise<T>): Promise<T> {
+  const { stdout, stderr } = process;
+  const write = stdout.write.bind(stdout);
+  const onExit = () => {
+    console.error(
+      '%s',
+      `error: ${target} ended before its routes could be read. Give it the environment that it runs in, or name the module that only builds the app.`,
+    );
+    process.exitCode = 2;
+  };
+  stdout.write = stderr.write.bind(stderr);
+  process.on('uncaughtException', (error) =>
+    console.error('%s', `warning: ${target} threw: ${messageOf(error)}`),
+  );
+  process.once('exit', onExit);
+  try {
+    return await work();
+  } catch (error) {
+    process.removeAllListeners('uncaughtException');
+    throw error;
+  } finally {
+    stdout.write = write;
+    process.off('exit', onExit);
+  }
 }
 
 async function loadFile(config: ConfigDict, file: string, dialect: TargetFlags['dialect']): Promise<unknown> {

@@ -432,3 +432,60 @@ def d(): return template('form', x=1) if a else template("done") + template('Hi 
     expect(source).toContain('[ ] before_request hook under /admin: admin.py:3 require_login');
   });
 });
+
+describe.each(pythons)('with Bottle $bottle', ({ python }) => {
+  const FILES = {
+    'app.py': `import hashlib, bottle
+bottle.BaseRequest.MEMFILE_MAX = 4 * 1024 * 1024
+SECRET_KEY = 'swordfish'
+PREFIX = '/api'
+app, hidden = bottle.Bottle(), bottle.Bottle()
+
+def auth(permission, **options):
+    return lambda handler: lambda name: handler(name)
+
+@app.post('/files/<name>')
+@auth("download",  # Not everybody may.
+      token='t0p-s3cret')
+def download(name): pass
+
+@app.post('/hook/' + SECRET_KEY)
+def hook(): pass
+
+@app.get('/%s/reset' % hashlib.sha1(SECRET_KEY.encode()).hexdigest()[:12])
+def reset(): pass
+
+@app.get(PREFIX + '/items')
+def items(): pass
+
+@hidden.hook('before_request')
+def log(): pass
+hidden.get('/panel', callback=items)
+app.mount('/%s/' % SECRET_KEY, hidden)
+`,
+  };
+
+  test('a decorator keeps its arguments, and a rule that is built from a secret is not written', async () => {
+    const { output, source, rules } = await scaffoldWith(python, FILES, 'app.py');
+    expect(source).toContain('decorated by auth("download", token=…)');
+    expect(rules).toEqual(['post /files/<name>', 'get /api/items', CATCH_ALL]);
+    expect(source + output).not.toMatch(/swordfish|s3cret|[\da-f]{12}/);
+    expect(output.match(/(?<=the rule )\S+(?= is not literal)/g)).toEqual([
+      '/hook/[withheld]',
+      '/[withheld]/reset',
+      '/api/items',
+      '/[withheld]/panel',
+    ]);
+  });
+
+  test('a live port takes the bodies that Python took', async () => {
+    const { cwd, file, source } = await scaffoldWith(python, FILES, 'app.py');
+    expect(source).toContain("app.config.set('limits.upload', Infinity)");
+    const port = "async (args, { request }) => `${(await request.forms()).get('text')?.length}`";
+    writeFileSync(file, source.replace(/(?<=name: 'download' \}, )migration\.forward/, port));
+    const base = await startScaffold(cwd, { LEGACY_URL: (await legacyService()).url });
+    const body = new URLSearchParams({ text: 'a'.repeat(1_250_000) });
+    const answer = await fetch(`${base}files/a`, { method: 'POST', body });
+    expect(await answer.text()).toBe('1250000');
+  });
+});

@@ -1,8 +1,8 @@
-"""Imports a Bottle app and writes what PythonApp in inspect.ts describes, or {error}, to a file.
+"""Imports a Bottle app and writes what PythonApp in python-app.ts describes, or {error}, to a file.
 
 Legacy services run old Pythons, so this keeps to what 2.7 and 3 share, and to what Bottle 0.12 and 0.13 do.
 """
-import datetime, gc, importlib, inspect, json, os, re, runpy, sys, traceback, types, warnings
+import ast, datetime, gc, importlib, inspect, json, linecache, os, re, runpy, sys, traceback, types, warnings
 
 try:
     import __builtin__ as builtins
@@ -17,8 +17,15 @@ bottles = []
 served = []
 added_at = {}
 session_middleware = None
+trees = {}
+# Of each place that adds a route: the names that it sees, by its file and line.
+scopes = {}
 
 SECRET_SETTINGS = ('secret', 'validate_key', 'encrypt_key', 'url')
+SECRET_NAME = re.compile('secret|key|token|passw|salt|private|credential', re.I)
+PLAIN_WORD = re.compile(r'(?:.{1,3}|[A-Za-z][a-z]{0,15}(?:[A-Z][a-z]{2,15})*\d{0,3})$')
+ADDS_ROUTE = re.compile(r'(?:[\w.]+\.)?(?:route|get|post|put|delete|patch)\b(?!\.)')
+WITHHELD = '[withheld]'
 
 
 def finish(result):
@@ -94,7 +101,9 @@ def take_over(bottle):
         frame = sys._getframe(1)
         while frame.f_back and frame.f_globals is names:
             frame = frame.f_back
-        added_at.setdefault(id(route), (frame.f_code.co_filename, frame.f_lineno))
+        place = (frame.f_code.co_filename, frame.f_lineno)
+        added_at.setdefault(id(route), place)
+        scopes[place] = [frame.f_globals, dict(frame.f_locals), app.config]
         return add_route(app, route)
 
     bottle.run = run
@@ -304,9 +313,118 @@ def describe(thing, fallback=None):
     return {'name': name, 'source': place and source(*place)}
 
 
-def decorators(callback):
-    codes = [layer.__code__ for layer in layers(callback)[:-1] if isinstance(layer, types.FunctionType)]
-    return [getattr(code, 'co_qualname', code.co_name).split('.<locals>')[0] for code in codes]
+def nodes_at(filename, line):
+    """The calls and the decorated functions of a file that begin at this line, or reach it from an earlier one."""
+    if filename not in trees:
+        trees[filename] = {}
+        try:
+            with open(os.path.join(start_folder, filename), 'rb') as file:
+                nodes = ast.walk(ast.parse(file.read()))
+        except Exception:
+            nodes = []  # Not every route has source that Python can find.
+        for node in nodes:
+            parts = [node] if isinstance(node, ast.Call) else getattr(node, 'decorator_list', [])
+            lines = [each.lineno for part in parts for each in ast.walk(part) if hasattr(each, 'lineno')]
+            for number in range(min(lines), max(lines + [node.lineno]) + 1) if lines else ():
+                trees[filename].setdefault(number, []).append(node)
+    return trees[filename].get(line, [])
+
+
+def written_decorators(filename, line):
+    """The source of those that lie between a route's decorator and its function."""
+    for node in nodes_at(filename, line):
+        if hasattr(node, 'decorator_list'):
+            lines = linecache.getlines(os.path.join(start_folder, filename))
+            head = ''.join(lines[node.decorator_list[0].lineno - 1:node.body[0].lineno])
+            head = re.split(r'(?m)^\s*(?:async +)?def ', re.sub(r"""(?m)(^|\s)#[^'"\n]*$|^\s*#.*""", '', head))[0]
+            texts = [text.strip() for text in re.split(r'(?m)^\s*@', head)[1:]]
+            first = next((index for index, text in enumerate(texts) if ADDS_ROUTE.match(text)), 0)
+            return [text for text in texts[first:] if not ADDS_ROUTE.match(text)]
+    return []
+
+
+def handler_of(route):
+    """A wrapper may hide the function that it decorates, which the source still shows."""
+    place = added_at.get(id(route), ('', 0))
+    for node in nodes_at(*place):
+        if hasattr(node, 'decorator_list'):
+            return {'name': node.name, 'source': source(place[0], node.decorator_list[0].lineno)}
+    return describe(route.callback, added_at.get(id(route)))
+
+
+def decorators(route):
+    found = layers(route.callback)
+    codes = [layer.__code__ for layer in found[:-1] if isinstance(layer, types.FunctionType)]
+    names = [getattr(code, 'co_qualname', code.co_name).split('.<locals>')[0] for code in codes]
+    code = getattr(found[-1], '__code__', None)
+    written = written_decorators(*added_at.get(id(route), ('', 0)))
+    written = written or (written_decorators(code.co_filename, code.co_firstlineno) if code else [])
+    # Wrappers that a call has added are on the outside.
+    return names[:max(len(names) - len(written), 0)] + written
+
+
+def words(text):
+    return re.findall('[A-Za-z0-9]+', text)
+
+
+def literal_words():
+    """Those that the source spells out where it adds routes and mounts."""
+    nodes = [node for place in scopes for node in nodes_at(*place)]
+    parts = [part for node in nodes for part in getattr(node, 'decorator_list', [node])]
+    leaves = [leaf for part in parts for leaf in ast.walk(part) if type(leaf).__name__ in ('Constant', 'Str')]
+    texts = [getattr(leaf, leaf._fields[0]) for leaf in leaves]
+    # Bottle adds these to a mount's rule.
+    return set(word for text in texts if is_text(text) for word in words(text)) | set(['re'])
+
+
+def secret_values():
+    """The texts that have a secret's name in the environment, the config, or a scope that adds routes."""
+    def items(holder):
+        pairs = holder.items() if isinstance(holder, dict) else getattr(holder, '__dict__', {}).items()
+        return [(name, value) for name, value in pairs if is_text(name) and not name.startswith('__')]
+
+    holders = dict((id(holder), holder) for scope in scopes.values() for holder in scope)
+    pairs = [pair for holder in holders.values() for pair in items(holder)]
+    pairs += [pair for _, value in pairs for pair in safely(items, value)] + list(os.environ.items())
+    # A loop over a dict calls each of its names `key`.
+    named = [value for name, value in pairs if name != 'key' and SECRET_NAME.search(name)]
+    return set(value for value in named if is_text(value) and len(value) > 3)
+
+
+def safely(function, value):
+    """Proxies such as Bottle's request raise outside a request."""
+    try:
+        return function(value)
+    except Exception:
+        return []
+
+
+def withhold_secrets(result):
+    """Marks the rules that the source builds, and replaces each segment of theirs that could be a secret."""
+    literal, secrets = literal_words(), secret_values()
+
+    def is_secret(word):
+        is_part = lambda secret: word in words(secret) or secret in word or (len(word) > 5 and word in secret)
+        return not PLAIN_WORD.match(word) or any(map(is_part, secrets))
+
+    def masked(text, known=()):
+        built = lambda segment: [word for word in words(segment) if word not in literal and word not in known]
+        return '/'.join(WITHHELD if any(map(is_secret, built(each))) else each for each in text.split('/'))
+
+    for route in result['routes']:
+        # Without a rule, Bottle makes one of the function's name.
+        known = words(route['handler']['name']) + re.findall(r'<(\w+)', route['rule'])
+        route['isComputed'] = any(word not in literal and word not in known for word in words(route['rule']))
+        rule = masked(route['rule'], known)
+        route.update(isWithheld=rule != route['rule'], rule=rule, mount=masked(route['mount']))
+    for part in result['parts']:
+        part['prefix'] = masked(part['prefix'])
+
+
+def memfile_max():
+    kinds = [kind for bottle in bottles for kind in (bottle.BaseRequest, bottle.LocalRequest)]
+    largest = max(kind.MEMFILE_MAX for kind in kinds)
+    return int(largest) if largest < 2 ** 53 else None
 
 
 def templates(route):
@@ -385,8 +503,8 @@ def walk(outer, prefix, result, seen, ancestors):
             'rule': prefix + route.rule,
             'name': route.name and u'%s' % route.name,
             'mount': prefix,
-            'handler': describe(route.callback if target is None else target, added_at.get(id(route))),
-            'decorators': decorators(route.callback),
+            'handler': handler_of(route) if target is None else describe(target, added_at.get(id(route))),
+            'decorators': decorators(route),
             'templates': templates(route),
             'apply': [label(each) for each in route.plugins],
             'skip': [label(each) for each in route.skiplist if target is None],
@@ -442,7 +560,9 @@ def main():
     for _, host, port, plugins in served[-1:]:
         result['address'] = {'host': str(host), 'port': str(port)}
         result['parts'] += [dict(describe(each), kind='plugin', prefix='') for each in plugins]
+    result['memfileMax'] = memfile_max()
     walk(app, '', result, [], [])
+    withhold_secrets(result)
     finish(result)
 
 

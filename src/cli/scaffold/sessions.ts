@@ -2,7 +2,7 @@
 import { completeSettings, isSetting, readSettings } from '../../beaker/settings.js';
 import { messageOf } from '../../util/errors.js';
 import { visible } from '../../migrate/compare/difference.js';
-import type { PythonApp, PythonSessions } from './inspect.js';
+import type { PythonApp, PythonSessions } from './python-app.js';
 import { comment, literal } from './source-text.js';
 
 interface SessionCode {

@@ -2,14 +2,14 @@ import { Bottle } from '../../bottle.js';
 import { messageOf } from '../../util/errors.js';
 import { getOrCreate } from '../../util/objects.js';
 import { visible } from '../../migrate/compare/difference.js';
-import type { PythonApp, PythonCallable, PythonPart, PythonRoute } from './inspect.js';
+import type { PythonApp, PythonCallable, PythonPart, PythonRoute } from './python-app.js';
 import { parseRule } from '../../routing/syntax.js';
 import { sessionCode } from './sessions.js';
-import { comment, literal } from './source-text.js';
+import { comment, literal, routeLine, type Scaffold, shownCall, sourceOf } from './source-text.js';
 
 /** `.*` would miss a path that holds a line break. */
 const CATCH_ALL = String.raw`/<:re:[\s\S]*>`;
-const SHORTCUTS = ['GET', 'POST', 'PUT', 'DELETE', 'PATCH', 'HEAD', 'OPTIONS'];
+const DEFAULT_BODY_LIMIT = 1024 * 1024;
 
 const SERVER = `// Serves the app by itself. Inside Express or Koa, use bottleSubApp(app) instead.
 import { createServer } from 'node:http';
@@ -32,6 +32,7 @@ server.listen(Number(process.env.PORT ?? 3000), '127.0.0.1', () => {
 `;
 
 const MIGRATION_OPTIONS = [
+  'verify: true, // Sends Python a few extra reads, to confirm differences, probe guards and check live ports.',
   'preserveHost: true, // Python sees the Host header that the client sent.',
   'passProxyHeaders: true, // A trusted proxy may send X-Forwarded-User and the like.',
   "checkPaths: 'rules', // Refuse only dot segments, and spellings that hide a rule below from a guard.",
@@ -39,20 +40,10 @@ const MIGRATION_OPTIONS = [
   'readTimeout: Infinity, // Slow answers and quiet event streams stay open.',
 ];
 
-export interface Scaffold {
-  /** The source of app.ts. */
-  readonly app: string;
-  /** The source of server.ts. */
-  readonly server: string;
-  readonly warnings: readonly string[];
-  /** What the user must do before the server can start. */
-  readonly steps: readonly string[];
-}
-
 /** A rule that cannot be added here is left to the catch-all, with a warning. */
-export function generate(python: PythonApp, legacy = addressOf(python)): Scaffold {
+export function pythonScaffold(python: PythonApp, serverFile: string, legacy = addressOf(python)): Scaffold {
   const sessions = sessionCode(python);
-  const warnings = [...sessions.warnings];
+  const warnings = [...sessions.warnings, ...computedRuleWarnings(python.routes)];
   const hasCatchAll = python.routes.some(({ method, rule }) => method === 'ANY' && rule === CATCH_ALL);
   const sections = [
     [
@@ -71,6 +62,7 @@ export function generate(python: PythonApp, legacy = addressOf(python)): Scaffol
       '});',
       'app.install(migration);',
     ],
+    limitLines(python),
     sessions.lines,
     partsToPort(python),
     ...Object.entries(python.filters).map(filterLines),
@@ -85,8 +77,34 @@ export function generate(python: PythonApp, legacy = addressOf(python)): Scaffol
           `app.route(${literal(CATCH_ALL)}, { method: 'ANY' }, migration.forward);`,
         ],
   ];
-  const app = sections.filter(({ length }) => length > 0).map((lines) => `${lines.join('\n')}\n`);
-  return { app: app.join('\n'), server: SERVER, warnings, steps: sessions.steps };
+  return {
+    files: { 'app.ts': sourceOf(sections), 'server.ts': SERVER },
+    routeCount: python.routes.filter(({ isWithheld }) => !isWithheld).length,
+    warnings,
+    steps: [...sessions.steps, `Start the Python service, and then: npx tsx ${serverFile}`],
+  };
+}
+
+/** A request that Python takes must not be refused once its port is live. */
+function limitLines({ memfileMax }: PythonApp): string[] {
+  const raised = `app.config.set('limits.body', ${memfileMax ?? Infinity}); // Python's MEMFILE_MAX.`;
+  return [
+    "app.config.set('limits.upload', Infinity); // As in Python. Set a limit if nothing in front has one.",
+    ...(memfileMax === null || memfileMax > DEFAULT_BODY_LIMIT ? [raised] : []),
+    '// Unlike Python, a port refuses a body that it reads into memory past limits.body (1 MiB by default), a form',
+    '// past limits.fields (10,000) and JSON past limits.depth (256). Read large bodies with request.stream().',
+  ];
+}
+
+function computedRuleWarnings(routes: readonly PythonRoute[]): string[] {
+  const warnings = routes
+    .filter(({ isComputed }) => isComputed)
+    .map(({ handler, rule, isWithheld }) =>
+      isWithheld
+        ? `${placeOf(handler)}: the rule ${rule} is not literal, and may hold a secret. It is left to the catch-all route. To port it, build it from an environment variable.`
+        : `${placeOf(handler)}: the rule ${rule} is not literal. Check that it holds no secret, and is the same in production.`,
+    );
+  return [...new Set(warnings)].map(visible);
 }
 
 function addressOf({ address }: PythonApp): string {
@@ -139,7 +157,13 @@ function routeSections(python: PythonApp, warnings: string[]): string[][] {
   const nameOf = routeNamer(python.routes);
 
   return inMatchingOrder(python.routes).map((route) => {
-    const lines = [comment(aboutRoute(route)), routeLine(route, nameOf(route))];
+    const lines = [comment(aboutRoute(route)), routeLine(route.method, [route.rule], nameOf(route))];
+    if (route.isWithheld)
+      return [
+        lines[0]!,
+        comment('Left to the catch-all route, since its rule may hold a secret.'),
+        comment(lines[1]!),
+      ];
     try {
       trial.route(route.rule, { method: route.method }, () => '');
       return lines;
@@ -181,7 +205,7 @@ function stemOf({ handler, rule }: PythonRoute): string {
 
 function aboutRoute({ handler, decorators, templates, apply, skip }: PythonRoute): string {
   const lists = Object.entries({
-    'decorated by': decorators,
+    'decorated by': decorators.map((text) => shownCall(text) ?? /^[\w.<>]*/.exec(text)![0]),
     renders: templates,
     applies: apply,
     skips: skip,
@@ -190,12 +214,6 @@ function aboutRoute({ handler, decorators, templates, apply, skip }: PythonRoute
     .filter(([, names]) => names.length > 0)
     .map(([what, names]) => `${what} ${names.join(', ')}`);
   return [placeOf(handler), ...notes].join('; ');
-}
-
-function routeLine({ method, rule }: PythonRoute, name: string): string {
-  const hasShortcut = SHORTCUTS.includes(method);
-  const options = `${hasShortcut ? '' : `method: ${literal(method)}, `}name: ${literal(name)}`;
-  return `app.${hasShortcut ? method.toLowerCase() : 'route'}(${literal(rule)}, { ${options} }, migration.forward);`;
 }
 
 function placeOf({ name, source }: PythonCallable): string {

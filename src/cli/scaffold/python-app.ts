@@ -19,10 +19,15 @@ export interface PythonRoute {
   readonly method: string;
   /** With the prefixes of the mounts that lead to it. */
   readonly rule: string;
+  /** Whether the source builds the rule, and does not spell it out. */
+  readonly isComputed: boolean;
+  /** Whether a part of the rule could be a secret, and has been replaced. */
+  readonly isWithheld: boolean;
   readonly name: string | null;
   /** The prefix of the WSGI mount that it is behind, or empty. */
   readonly mount: string;
   readonly handler: PythonCallable;
+  /** As the source has them, with their arguments, or else only their names. */
   readonly decorators: readonly string[];
   readonly templates: readonly string[];
   readonly apply: readonly string[];
@@ -52,6 +57,8 @@ export interface PythonApp {
   /** The app's own filters, each with its pattern for every config that a rule gives it. */
   readonly filters: Readonly<Record<string, PythonCallable & { readonly patterns: Record<string, string> }>>;
   readonly strictOrder: boolean;
+  /** The largest body that Bottle parses, or null for no limit. */
+  readonly memfileMax: number | null;
   readonly sessions: PythonSessions | null;
   readonly importsBeaker: boolean;
   /** What the app passed to `run()`. */
