@@ -38,7 +38,7 @@ interface Exports {
 interface Loaded {
   readonly filename: string;
   exports: unknown;
-  _compile: Callable;
+  _compile: (this: Loaded, ...args: unknown[]) => unknown;
 }
 
 const ADDERS = [
