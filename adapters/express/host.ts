@@ -1,9 +1,8 @@
 import type { AsyncResource } from 'node:async_hooks';
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import { hearErrors } from './errors.js';
+import { type IncomingMessage, ServerResponse } from 'node:http';
+import { unescape } from 'node:querystring';
 import { type Host, isEmptyObject, type ParsedBody, splitTarget } from '../../src/adapter.js';
-import { shareHiddenClasses } from './hidden-classes.js';
-import { type MountedRequest, mountPathOf, urlBelowMount } from './mount-point.js';
+import { hearErrors } from './errors.js';
 
 /** What we use of the request in Express 4 and 5. Spelling it out frees users from having either's typings. */
 interface ExpressRequest extends IncomingMessage, ParsedBody, MountedRequest {
@@ -115,4 +114,63 @@ export class ExpressHost implements Host {
 
 function isExpress4(req: ExpressRequest): boolean {
   return 'param' in req;
+}
+
+/** On Node 24 those objects are fast as they are, and a hash table is slower. */
+const NEEDS_SHARED_CLASSES = parseInt(process.versions.node, 10) <= 22;
+
+/**
+ * Express swaps the prototypes of `req` and `res`, after which V8 gives each a hidden class of its own, and every
+ * property access misses its cache. Deleting a property makes an object a hash table, and those share one class.
+ * That took a third or more off the CPU time of a small Express reply, on Node 20 and 22.
+ */
+function shareHiddenClasses(req: IncomingMessage, res: ServerResponse): void {
+  if (!NEEDS_SHARED_CLASSES) return;
+  if (Object.getPrototypeOf(res) === ServerResponse.prototype || !(res instanceof ServerResponse)) return;
+  readd(req, 'httpVersion');
+  readd(res, 'sendDate');
+}
+
+function readd<T extends object>(object: T, key: keyof T): void {
+  const value = object[key];
+  if (Reflect.deleteProperty(object, key)) object[key] = value;
+}
+
+interface MountedRequest {
+  url?: string;
+  baseUrl?: string;
+  originalUrl?: string;
+  params?: object;
+}
+
+/** Express cuts a path into the mount's share and the app's. This is the app's, with the query. */
+function urlBelowMount(req: MountedRequest): string {
+  const { url = '/', baseUrl } = req;
+  if (!baseUrl) return url;
+  const taken = takenByWildcard(req);
+  if (taken) return taken + url.slice(1);
+  // Express 4 swallows a slash after the prefix, which would turn `/api//admin` into an unguarded `/admin`.
+  return req.originalUrl?.endsWith(`${baseUrl}/${url}`) ? `/${url}` : url;
+}
+
+function mountPathOf(req: MountedRequest): string {
+  const { baseUrl } = req;
+  if (!baseUrl) return '';
+  // Express leaves a trailing slash out of `baseUrl`.
+  const taken = takenByWildcard(req).replace(/\/$/, '');
+  return baseUrl.slice(0, baseUrl.length - taken.length);
+}
+
+/**
+ * A mount that ends in a wildcard, as `/{*path}` and NestJS's `forRoutes('*')` do, takes the whole path and
+ * leaves `/`. That part is the app's to route. Express 5 gives a wildcard's value as an array of segments.
+ */
+function takenByWildcard({ url = '/', baseUrl, params }: MountedRequest): string {
+  if (url !== '/' && !url.startsWith('/?')) return '';
+  const segments: unknown = Object.values(params ?? {}).at(-1);
+  if (!Array.isArray(segments)) return '';
+  const path = segments.at(-1) === '' ? `${baseUrl}/` : baseUrl!;
+  const tail = path.split('/').slice(-segments.length);
+  const isWildcards = tail.every((segment, index) => unescape(segment) === segments[index]);
+  return isWildcards ? `/${tail.join('/')}` : '';
 }

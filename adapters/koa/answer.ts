@@ -1,6 +1,8 @@
 // An answer's way from `ctx` to a route's result and back.
 import { Stream } from 'node:stream';
 import {
+  asRouteError,
+  type BaseRequest,
   BaseResponse,
   cast,
   type Context,
@@ -11,6 +13,7 @@ import {
   isFetchResponse,
 } from '../../src/adapter.js';
 import type { FullContext } from './context.js';
+import { asKoaError } from './host.js';
 
 /** A route's result or error, and how to give `ctx` what it was made of. */
 export interface Lifted {
@@ -109,4 +112,32 @@ export async function nativeResult(
   const defaultType = isData(body) ? 'application/json' : 'text/html; charset=UTF-8';
   const { untyped, headers } = context.response;
   return { body, whole, assumedType: untyped || headers.has('Content-Type') ? undefined : defaultType };
+}
+
+// Errors change shape between Koa middleware and Bottle, and change back unharmed.
+
+const counterparts = new WeakMap<object, unknown>();
+
+export function errorForBottle(error: unknown, request: BaseRequest): unknown {
+  const known = counterparts.get(error as object);
+  if (known instanceof HTTPError) return known;
+  const converted = asRouteError(asKoaError(error), request);
+  if (converted instanceof HTTPError && converted !== error) counterparts.set(converted, error);
+  return converted;
+}
+
+/** An HTTPError becomes what `ctx.throw` would have made. */
+export function errorForKoa(error: unknown): unknown {
+  if (!(error instanceof HTTPError)) return error;
+  const known = counterparts.get(error);
+  if (known) return known;
+  const { status, body, statusText, headers } = error;
+  const converted = Object.assign(new Error(typeof body === 'string' && body ? body : statusText), {
+    status,
+    statusCode: status,
+    expose: status < 500,
+    headers: Object.fromEntries(headers),
+  });
+  counterparts.set(converted, error);
+  return converted;
 }

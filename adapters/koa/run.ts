@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { ReadStream } from 'node:fs';
 import { Readable, Stream } from 'node:stream';
 import {
+  acceptFunctions,
   andThen,
   ANSWERED,
   type Awaitable,
@@ -12,24 +13,67 @@ import {
   contradictsHead,
   cutReply,
   type Handler,
+  type HostFunctions,
   HTTPError,
   logError,
   paramsOf,
   passToHost,
+  type PluginFunction,
   reachesHost,
   setStatus,
   withTemplate,
   wrongHost,
 } from '../../src/adapter.js';
-import { bodyState, guardStreams, lift, type NativeResult, nativeResult } from './answer.js';
+import {
+  bodyState,
+  errorForBottle,
+  errorForKoa,
+  guardStreams,
+  lift,
+  type NativeResult,
+  nativeResult,
+} from './answer.js';
 import type { FullContext } from './context.js';
-import { errorForBottle, errorForKoa } from './errors.js';
-import type { KoaHost } from './host.js';
+import type { KoaContext, KoaHost } from './host.js';
 
-export type Layer = (ctx: FullContext, next: () => Promise<unknown>) => unknown;
+/** Types a function that is written in place. One with Koa's own types fits as well. */
+export type KoaFunction = (
+  ctx: KoaContext & { params: Record<string, string>; state: Record<string, unknown> },
+  next: () => Promise<unknown>,
+) => unknown;
+
+/**
+ * Runs unchanged Koa handlers as a route. Hooks and plugins finish before outer middleware finds
+ * their answer. `next()` from the last one, with no answer set, gives the request back to Koa.
+ *
+ * @example app.get('/users/<id>', koaHandler(loadUser, showUser));
+ */
+export function koaHandler(...handlers: HostFunctions<KoaFunction>[]): Handler<object>;
+export function koaHandler(...handlers: HostFunctions[]): Handler<object>;
+export function koaHandler(...handlers: HostFunctions[]): Handler<object> {
+  const layers = acceptFunctions<Layer>('koaHandler', handlers);
+  const handler: Handler<object> = (args, context) => new KoaRun(handler, layers, args, context).start();
+  return handler;
+}
+
+/**
+ * Makes a plugin of Koa middleware. Its `next()` runs the route, whose answer it then finds on `ctx`.
+ *
+ * @example app.get('/admin', { apply: [koaPlugin(requireLogin)] }, dashboard);
+ */
+export function koaPlugin(...middleware: HostFunctions<KoaFunction>[]): PluginFunction;
+export function koaPlugin(...middleware: HostFunctions[]): PluginFunction;
+export function koaPlugin(...middleware: HostFunctions[]): PluginFunction {
+  const layers = acceptFunctions<Layer>('koaPlugin', middleware);
+  const plugin: PluginFunction = (callback) => (args, context) =>
+    new KoaRun(plugin, layers, args, context, callback as Handler<object>).start();
+  return plugin;
+}
+
+type Layer = (ctx: FullContext, next: () => Promise<unknown>) => unknown;
 
 /** One request's way through a list of Koa middleware, and then on to `route` or back to the host. */
-export class KoaRun {
+class KoaRun {
   private readonly ctx: FullContext;
   /** In a shadow run, it only carries the notes. */
   private readonly host: Partial<KoaHost>;
