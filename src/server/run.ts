@@ -10,11 +10,10 @@ import { guarded } from '../http/guarded.js';
 import { debug } from '../util/debug.js';
 import { BottleError } from '../util/errors.js';
 import { isPlainObject, type OneOrMany, toList } from '../util/objects.js';
-import { Connections } from './connections.js';
 import { listen, logRequest, parseHost, parsePort, urlOf } from './listen.js';
 import { requestListener } from './listener.js';
 import { load, loadApp, notAnApp, runInterceptor, splitTarget } from './load.js';
-import { Shutdown } from './shutdown.js';
+import { Connections, Shutdown } from './shutdown.js';
 
 /** What `run` serves, where, and how it shuts down. */
 export interface RunOptions {

@@ -5,9 +5,8 @@ import { ChunkQueue } from '../../dispatch/reply/chunk-queue.js';
 import { headerFromWire, titleCase } from '../../http/header-dict.js';
 import { isSafeMethod } from '../../http/methods.js';
 import type { Connection } from './connection.js';
-import { atEndOfTurn } from './end-of-turn.js';
-import type { Service } from './service.js';
 import { isTraced, withOneTrace } from './trace-headers.js';
+import type { Upstream } from './upstream.js';
 
 const CONNECTION_LOST = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE']);
 const TIMED_OUT = new Set(['UND_ERR_HEADERS_TIMEOUT', 'UND_ERR_BODY_TIMEOUT', 'UND_ERR_CONNECT_TIMEOUT']);
@@ -53,7 +52,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
   private isOver = false;
 
   constructor(
-    private readonly service: Service,
+    private readonly upstream: Upstream,
     private readonly outgoing: Outgoing,
   ) {}
 
@@ -64,7 +63,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
 
   /** Resolves when the reply's head has come. */
   send(): Promise<ReplyHead> {
-    return this.sendOn(this.service.take(this.isRead));
+    return this.sendOn(this.upstream.take(this.isRead));
   }
 
   /**
@@ -77,11 +76,11 @@ export class Exchange implements Dispatcher.DispatchHandler {
       return Promise.reject(failure);
     this.failure = undefined;
     this.isOver = false;
-    return this.sendOn(this.service.connect());
+    return this.sendOn(this.upstream.connect());
   }
 
   private sendOn(connection: Connection): Promise<ReplyHead> {
-    const { service, outgoing } = this;
+    const { upstream, outgoing } = this;
     const head = new Promise<ReplyHead>((resolve, reject) => {
       this.resolve = resolve;
       this.reject = reject;
@@ -95,7 +94,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
       upgrade: outgoing.upgrade,
       headersTimeout: outgoing.timeout,
       bodyTimeout: outgoing.timeout,
-      servername: service.servername,
+      servername: upstream.servername,
     };
     this.connection = connection;
     if (isTraced()) withOneTrace(outgoing.headers, () => connection.dispatch(options, this));
@@ -184,7 +183,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
       return this.onError(new Error('The legacy service reset the connection in the middle of its reply.'));
     this.isOver = true;
     connection.idleSince = this.firstPause ?? performance.now();
-    this.service.release(connection);
+    this.upstream.release(connection);
     this.queue?.end();
   }
 
@@ -232,4 +231,18 @@ function parseHeaders(raw: readonly Buffer[]): Map<string, string[]> {
     else headers.set(name, [value]);
   }
   return headers;
+}
+
+let waiting: (() => void)[] = [];
+
+/** Calls `work` when this turn of the event loop has read all its sockets. One immediate serves all who wait. */
+export function atEndOfTurn(work: () => void): void {
+  if (waiting.length === 0) setImmediate(runWaiting);
+  waiting.push(work);
+}
+
+function runWaiting(): void {
+  const batch = waiting;
+  waiting = [];
+  for (const work of batch) work();
 }

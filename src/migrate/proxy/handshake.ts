@@ -14,7 +14,7 @@ export function handshakeOf(req: IncomingMessage): Handshake | undefined {
 /** A request for a WebSocket. It passes through the host as any other, and a 101 then joins its socket to the service's. */
 export class Handshake {
   private readonly res: ServerResponse;
-  private service: Socket | undefined;
+  private upstream: Socket | undefined;
   private isTaken: (() => boolean) | undefined;
   private patience: NodeJS.Timeout | undefined;
   private isSettled = false;
@@ -46,11 +46,11 @@ export class Handshake {
   }
 
   /** The service has switched protocols on this socket. */
-  accept(service: Socket): void {
-    this.service?.destroy();
-    this.service = service.on('error', ignore);
+  accept(upstream: Socket): void {
+    this.upstream?.destroy();
+    this.upstream = upstream.on('error', ignore);
     this.claimSocket();
-    if (this.res.socket !== this.client || this.client.destroyed) service.destroy();
+    if (this.res.socket !== this.client || this.client.destroyed) upstream.destroy();
   }
 
   private claimSocket(): void {
@@ -70,12 +70,12 @@ export class Handshake {
   }
 
   private finish(): void {
-    const { res, client, service } = this;
+    const { res, client, upstream } = this;
     Reflect.deleteProperty(client, 'bytesWritten');
     res.detachSocket(client);
-    if (res.statusCode === 101 && service && !service.destroyed) {
-      this.service = undefined;
-      this.join(service);
+    if (res.statusCode === 101 && upstream && !upstream.destroyed) {
+      this.upstream = undefined;
+      this.join(upstream);
     } else client.destroySoon();
     this.letGo();
   }
@@ -83,19 +83,19 @@ export class Handshake {
   /** Ends the request, as far as the host and the app can tell. */
   private letGo(): void {
     this.client.off('end', this.onClientEnd).off('close', this.onClientClose);
-    this.service?.destroy();
+    this.upstream?.destroy();
     this.req.resume();
     this.res.emit('close');
   }
 
-  private join(service: Socket): void {
+  private join(upstream: Socket): void {
     const { client, tunnels } = this;
     client.setTimeout(0).setNoDelay(true).setKeepAlive(true, 60_000);
     tunnels.add(client);
     client.once('close', () => tunnels.delete(client));
-    if (this.early.length > 0) service.write(this.early);
-    relay(client, service);
-    relay(service, client);
+    if (this.early.length > 0) upstream.write(this.early);
+    relay(client, upstream);
+    relay(upstream, client);
   }
 
   private readonly onClientEnd = (): void => {
@@ -104,7 +104,7 @@ export class Handshake {
 
   private readonly onClientClose = (): void => {
     clearTimeout(this.patience);
-    this.service?.destroy();
+    this.upstream?.destroy();
   };
 }
 

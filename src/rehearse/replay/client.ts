@@ -3,7 +3,7 @@ import type { ChunkQueue } from '../../dispatch/reply/chunk-queue.js';
 import { headerToWire } from '../../http/header-dict.js';
 import { getOrCreate } from '../../util/objects.js';
 import { Exchange } from '../../migrate/proxy/exchange.js';
-import { Service } from '../../migrate/proxy/service.js';
+import { Upstream } from '../../migrate/proxy/upstream.js';
 
 export { isTimeout } from '../../migrate/proxy/exchange.js';
 
@@ -25,12 +25,12 @@ export interface Received {
 
 /** Sends requests as forwarding does, for code outside an app. It neither follows redirects nor decompresses. */
 export class PooledClient {
-  private readonly services = new Map<string, Service>();
+  private readonly services = new Map<string, Upstream>();
 
   /** `address` is an origin or a `unix:` URL. `timeout` bounds each silence of the server, in milliseconds. */
   async send(address: string, { signal, body, ...line }: Outgoing, timeout: number): Promise<Received> {
     signal.throwIfAborted();
-    const service = getOrCreate(this.services, address, () => new Service(new URL(address), { timeout }));
+    const service = getOrCreate(this.services, address, () => new Upstream(new URL(address), { timeout }));
     const bytes = body?.length ? Buffer.from(body) : undefined;
     const exchange = new Exchange(service, { ...line, body: bytes, upgrade: undefined, timeout });
     const sent = exchange.send();

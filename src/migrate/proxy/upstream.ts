@@ -10,13 +10,13 @@ import { type Credentials, toSecureContext } from './tls.js';
  */
 const MAX_IDLE_FOR_WRITES = 500;
 
-export interface ServiceOptions extends Credentials {
+export interface UpstreamOptions extends Credentials {
   /** Milliseconds in which a connection must open. */
   readonly timeout: number;
 }
 
 /** The address of a legacy service, and the pool of connections to it. */
-export class Service {
+export class Upstream {
   readonly basePath: string;
   /** The name that its certificate must have, whatever `Host` header a request carries. */
   readonly servername: string;
@@ -29,7 +29,7 @@ export class Service {
 
   constructor(
     readonly base: URL,
-    readonly options: ServiceOptions,
+    readonly options: UpstreamOptions,
   ) {
     const isSecure = base.protocol === 'https:';
     this.basePath = basePath(base);
