@@ -5,7 +5,7 @@ import './bottle.js';
 // `mounter` makes the adapter's `bottleMiddleware` and `bottleSubApp` from a function that does so.
 export type { Bottle } from './bottle.js';
 export type { Guest, MiddlewareOptions, SubAppOptions } from './dispatch/guest.js';
-export { mounter } from './dispatch/guest.js';
+export { createRouteGuest, mounter } from './dispatch/guest.js';
 export { cutReply } from './dispatch/reply/wire.js';
 export {
   contradictsHead,
@@ -17,7 +17,7 @@ export {
   writeReply,
   writeRest,
 } from './dispatch/reply/write.js';
-export type { Host, ParsedBody, Reply, Takeover } from './http/context/host.js';
+export type { Host, HostRoute, ParsedBody, Reply, Takeover } from './http/context/host.js';
 export { isEmptyObject } from './http/body/host-parsed.js';
 export { splitTarget } from './http/target.js';
 export { andThen, attempt, type Awaitable, isThenable } from './util/awaitable.js';
@@ -34,6 +34,7 @@ export { hasNoBody } from './http/status.js';
 export { propertiesOf, type Snapshot } from './bridge/clone/snapshot.js';
 export { cast } from './dispatch/cast.js';
 export { Dispatch } from './dispatch/dispatch.js';
+export { isPlaced } from './dispatch/placed-route.js';
 export { isData, isFetchResponse } from './dispatch/output.js';
 export { contextStorage } from './http/context/storage.js';
 export type { Context } from './http/context/context.js';

@@ -1,7 +1,7 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { type IncomingMessage, ServerResponse } from 'node:http';
 import { unescape } from 'node:querystring';
-import { type Host, isEmptyObject, type ParsedBody, splitTarget } from '../../src/adapter.js';
+import { type Host, type HostRoute, isEmptyObject, type ParsedBody, splitTarget } from '../../src/adapter.js';
 import { hearErrors } from './errors.js';
 
 /** What we use of the request in Express 4 and 5. Spelling it out frees users from having either's typings. */
@@ -12,6 +12,7 @@ interface ExpressRequest extends IncomingMessage, ParsedBody, MountedRequest {
     get(setting: 'query parser'): unknown;
   };
   query?: unknown;
+  route?: { path?: string };
   _body?: boolean;
   protocol?: string;
   ip?: string;
@@ -67,6 +68,11 @@ export class ExpressHost implements Host {
 
   get state(): Record<string, unknown> {
     return (this.native.res.locals ??= {});
+  }
+
+  get hostRoute(): HostRoute {
+    const { params, route } = this.native.req;
+    return { pattern: String(route?.path ?? ''), params: params ?? {} };
   }
 
   get parsedBody(): ParsedBody {
@@ -140,7 +146,7 @@ interface MountedRequest {
   url?: string;
   baseUrl?: string;
   originalUrl?: string;
-  params?: object;
+  params?: Record<string, unknown>;
 }
 
 /** Express cuts a path into the mount's share and the app's. This is the app's, with the query. */

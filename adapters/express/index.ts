@@ -1,3 +1,3 @@
 export type { MiddlewareOptions, SubAppOptions } from '../../src/adapter.js';
 export { expressHandler, expressPlugin } from './run.js';
-export { bottleMiddleware, bottleSubApp } from './mount.js';
+export { bottleMiddleware, bottleRoute, bottleSubApp } from './mount.js';

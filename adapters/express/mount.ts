@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import {
   type Awaitable,
   type Bottle,
+  createRouteGuest,
   finishBegun,
   type Guest,
   isThenable,
@@ -33,6 +34,16 @@ export const bottleMiddleware = mounter('middleware', middlewareOf) as ExpressMo
  * @example server.use('/api', bottleSubApp(app));
  */
 export const bottleSubApp = mounter('subApp', middlewareOf) as ExpressMount<SubAppOptions>;
+
+/**
+ * Runs the app's route of this name at this point of one of the host's routes, behind its guards. The rule's
+ * wildcards are filled from the host's parameters. In a migration, the rest of the chain is the legacy side.
+ *
+ * @example router.get('/:id', auth(), bottleRoute(app, 'user'), oldHandler);
+ */
+export function bottleRoute(app: Bottle, name: string): ExpressMiddleware {
+  return middlewareOf(createRouteGuest(app, name));
+}
 
 function middlewareOf(guest: Guest): ExpressMiddleware {
   return function bottle(req, res, next) {

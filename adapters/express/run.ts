@@ -11,6 +11,7 @@ import {
   Dispatch,
   type Handler,
   type HostFunctions,
+  isPlaced,
   isThenable,
   logError,
   paramsOf,
@@ -64,6 +65,7 @@ class ExpressRun {
   private readonly req: IncomingMessage & { next?: unknown; params?: unknown; route?: unknown };
   private readonly capture: Capture;
   private readonly ofHost: object;
+  private readonly isInHostsRoute: boolean;
   private index = 0;
   private isEndCalled = false;
   private watchedEnd: unknown;
@@ -84,7 +86,8 @@ class ExpressRun {
     this.ofHost = { next, params };
     this.req.next = this.next;
     this.req.params = paramsOf(request, args, params);
-    this.req.route = { path: request.route?.rule };
+    this.isInHostsRoute = request.route !== undefined && isPlaced(request.route);
+    if (!this.isInHostsRoute) this.req.route = { path: request.route?.rule };
     if (route) this.capture.head.startOver();
   }
 
@@ -118,7 +121,8 @@ class ExpressRun {
     if (this.isEnded || this.capture.state === 'handedOver' || this.capture.state === 'failed') return;
     Object.assign(this.req, this.ofHost);
     const host = this.context.request.hostAdapter;
-    if (signal === 'router' && host instanceof ExpressHost) host.next = host.next.bind(undefined, signal);
+    const leavesHosts = signal === 'router' || (signal === 'route' && this.isInHostsRoute);
+    if (leavesHosts && host instanceof ExpressHost) host.next = host.next.bind(undefined, signal);
     const goOn = this.route && !skipsRest ? this.route : (_: object, context: Context) => passToHost(context);
     void attempt(
       () => this.handOverTo(goOn),

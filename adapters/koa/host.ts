@@ -1,8 +1,10 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { unescape } from 'node:querystring';
 import { Readable } from 'node:stream';
 import {
   type Host,
+  type HostRoute,
   isEmptyObject,
   type ParsedBody,
   type Snapshot,
@@ -31,6 +33,14 @@ export interface KoaContext {
   body: unknown;
   respond?: boolean;
   onerror(error: Error): void;
+}
+
+/** What @koa/router notes on the context. */
+interface Routed {
+  params?: Record<string, unknown>;
+  captures?: (string | undefined)[];
+  _matchedRoute?: string | RegExp;
+  matched?: object[];
 }
 
 type HostParsed = ParsedBody & { file?: unknown };
@@ -98,6 +108,14 @@ export class KoaHost implements Host {
     return this.native.ctx.state as Record<string, unknown>;
   }
 
+  get hostRoute(): HostRoute {
+    const { params = {}, captures = [], _matchedRoute: path = '' } = this.native.ctx as Routed;
+    if (typeof path === 'string') return { pattern: path, params };
+    // Only Express makes parameters of a RegExp's groups.
+    const groups = Object.fromEntries(captures.map((text, index) => [index, text && unescape(text)]));
+    return { pattern: String(path), params: { ...groups, ...params } };
+  }
+
   /** A layer outside Koa, such as a cloud function's, leaves what it has read on `req`. */
   get parsedBody(): ParsedBody {
     const inner = this.native.ctx.request as HostParsed;
@@ -132,6 +150,15 @@ export class KoaHost implements Host {
       this.onLaterError?.(error);
       throw error;
     });
+  }
+
+  /** `allowedMethods()` lists those of the layers that routers have found at the path. */
+  allowAlso(found: string[]): void {
+    if (found.length === 0) return;
+    const methods = found.flatMap((each) => (each === 'ANY' ? [] : each === 'GET' ? ['HEAD', each] : each));
+    const ctx = this.native.ctx as Routed;
+    if (methods.length > 0)
+      (ctx.matched ??= []).push({ path: pathOf(this.url), methods, stack: [], opts: {} });
   }
 
   isUnanswered(): boolean {

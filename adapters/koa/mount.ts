@@ -1,6 +1,7 @@
 import {
   type Bottle,
   contradictsHead,
+  createRouteGuest,
   cutReply,
   discardReply,
   type Guest,
@@ -17,7 +18,7 @@ import { asKoaError, type KoaContext, KoaHost } from './host.js';
 // Every request needs these, and a compiled re-export is a getter that would be looked up at each call.
 const { attempt, hasStatusText, setReplyHeaders } = engine;
 
-/** What `bottleMiddleware` and `bottleSubApp` take only in Koa. */
+/** What `bottleMiddleware`, `bottleSubApp` and `bottleRoute` take only in Koa. */
 export interface KoaOptions {
   /** Outer middleware finds the object that a route returns in `ctx.body`, and Koa serializes it. */
   keepObjects?: boolean;
@@ -47,6 +48,16 @@ export const bottleMiddleware = mounter('middleware', middlewareOf, SWITCHES) as
  * @example server.use(bottleSubApp(app, { prefix: '/api' }));
  */
 export const bottleSubApp = mounter('subApp', middlewareOf, SWITCHES) as KoaMount<SubAppOptions & KoaOptions>;
+
+/**
+ * Runs the app's route of this name at this point of one of the host's routes, behind its guards. The rule's
+ * wildcards are filled from the host's parameters. In a migration, the rest of the chain is the legacy side.
+ *
+ * @example router.get('/:id', auth(), bottleRoute(app, 'user'), oldHandler);
+ */
+export function bottleRoute(app: Bottle, name: string, options?: KoaOptions): KoaMiddleware {
+  return middlewareOf(createRouteGuest(app, name, options, SWITCHES), options);
+}
 
 function middlewareOf(guest: Guest, options?: KoaOptions): KoaMiddleware {
   return function bottle(ctx, next) {
@@ -101,7 +112,8 @@ function deliver(host: KoaHost, reply: Reply): unknown {
 function respond(ctx: KoaContext, reply: Reply, isHeadOnly: boolean): void {
   const { res } = ctx;
   ctx.status = reply.status;
-  if (hasStatusText(res)) res.statusMessage = reply.statusText;
+  // Node says `unknown` by itself, and Koa would take that for the body of an answer that has none.
+  if (hasStatusText(res) && reply.statusText !== 'unknown') res.statusMessage = reply.statusText;
   setReplyHeaders(res, reply);
   if (isHeadOnly) return;
   const isUntyped = !reply.headers['Content-Type'] && !res.hasHeader('Content-Type');

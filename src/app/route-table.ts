@@ -37,6 +37,8 @@ export class RouteTable {
   readonly entries: TableEntry[] = [];
   /** The `{ prefix }` that the app was first served with. */
   guestPrefix: string | undefined;
+  /** The names of the app's own routes that a `bottleRoute` runs. */
+  readonly placedNames = new Set<string>();
 
   readonly mounts: Mount[] = [];
   private readonly mountedAt: Mount[] = [];

@@ -83,8 +83,11 @@ export class Router<Target = unknown> {
   }
 
   /** @internal */
-  methodsAt(path: RoutePath): string[] {
-    return [...this.tables].flatMap(([method, table]) => (table.find(path) ? method : [])).sort();
+  methodsAt(path: RoutePath, except?: string): string[] {
+    const methods: string[] = [];
+    for (const [method, table] of this.tables)
+      if (method !== except && table.find(path)) methods.push(method);
+    return methods.length > 1 ? methods.sort() : methods;
   }
 
   /** @internal */

@@ -2,6 +2,7 @@
 import { STATUS_CODES } from 'node:http';
 import { inspect } from 'node:util';
 import type { Handler } from '../app/types.js';
+import { isPlaced } from '../dispatch/placed-route.js';
 import type { Context } from '../http/context/context.js';
 import { handoffOf } from '../http/context/handoff.js';
 import { logError } from '../http/context/log.js';
@@ -48,10 +49,19 @@ export function wrongHost(
   );
 }
 
-/** The mount's parameters, and the route's wildcards as a router gives them: as text, without what plugins inject. */
-export function paramsOf({ urlArgs }: BaseRequest, args: object, ofMount: unknown): Record<string, unknown> {
+/**
+ * The host's parameters, and the route's wildcards as a router gives them: as text, without what plugins inject.
+ * Behind a `bottleRoute`, the host's stay as its chain has left them.
+ */
+export function paramsOf(
+  { urlArgs, route }: BaseRequest,
+  args: object,
+  ofMount: unknown,
+): Record<string, unknown> {
   const params: Record<string, unknown> = ofMount ? { ...ofMount } : {};
+  const keepsHosts = route !== undefined && isPlaced(route);
   for (const name in urlArgs) {
+    if (keepsHosts && Object.hasOwn(params, name)) continue;
     const value = (args as Args)[name] ?? urlArgs[name];
     setOwn(params, name, typeof value === 'number' || typeof value === 'bigint' ? String(value) : value);
   }

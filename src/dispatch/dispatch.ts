@@ -14,6 +14,7 @@ import type { Match } from '../routing/method-table.js';
 import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
 import { type Observation, observe } from './observe/observation.js';
 import { Outcome } from './outcome.js';
+import { isPlaced, type Placement } from './placed-route.js';
 import { ChunkStream } from './reply/chunk-stream.js';
 import { toReply } from './reply/reply.js';
 import { answerOfAfterHook, answerOfBeforeHook, watchForHostAnswer } from './verdict.js';
@@ -31,6 +32,7 @@ export class Dispatch {
   constructor(
     private readonly context: Context,
     private readonly passesMisses: boolean,
+    private readonly placement?: Placement,
   ) {
     this.outcome = new Outcome(context);
   }
@@ -84,11 +86,20 @@ export class Dispatch {
   private route(scope: Scope, known?: Match<Route>): unknown {
     const { request } = this.context;
     const table = scope.app.routeTable;
-    const match = known ?? (scope.path.valid ? table.router.find(request.method, scope.path) : undefined);
+    const { placement } = this;
+    const match =
+      placement?.match ??
+      known ??
+      (scope.path.valid ? table.router.find(request.method, scope.path) : undefined);
     if (!match) return this.miss(scope);
     const { rule, target: route } = match.entry;
-    const mount = table.mountBehind(rule);
+    const mount = placement
+      ? placement.mounts.find(({ parent }) => parent === table)
+      : table.mountBehind(rule);
     if (mount) return this.enter(mount, scope);
+    // A hook has led the request to a route whose guards are in the host.
+    this.passing = !placement && isPlaced(route) && !request.hostAdapter.standsAlone;
+    if (this.passing) return undefined;
 
     request.route = route;
     const fullRule = scope.rulePrefix + route.rule;

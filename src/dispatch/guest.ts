@@ -1,10 +1,12 @@
 // The engine's side of the host interface: decides whether a request is the app's, and hands it to dispatch.
 import { inspect } from 'node:util';
 import { defaultApp } from '../app/default-app.js';
+import type { Interceptor } from '../app/interceptors.js';
 import { isApp } from '../app/route-table.js';
 import type { Bottle } from '../bottle.js';
 import type { Context } from '../http/context/context.js';
 import type { Host, Reply } from '../http/context/host.js';
+import type { Scope } from '../http/context/scope.js';
 import { contextStorage } from '../http/context/storage.js';
 import { BaseRequest } from '../http/request.js';
 import { BaseResponse } from '../http/response.js';
@@ -12,8 +14,10 @@ import { parseTargetPath, splitTarget } from '../http/target.js';
 import { parsePath, splitPath } from '../routing/path.js';
 import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
+import { getOrCreate } from '../util/objects.js';
 import { addToAllow } from './allow.js';
 import { Dispatch } from './dispatch.js';
+import { isPlaced, PlacedRoute } from './placed-route.js';
 
 /** The options of `bottleSubApp` and `requestListener`. */
 export interface SubAppOptions {
@@ -32,6 +36,8 @@ export type Guest = (host: Host) => Awaitable<Reply | undefined>;
 
 /** A `subApp` owns all that reaches it. `middleware` takes only what matches a route. */
 export type Role = 'middleware' | 'subApp';
+
+const OPTIONS = { middleware: ['prefix', 'hooks'], subApp: ['prefix'], route: [] };
 
 /** `switches` names the adapter's own options, which are true or false. */
 export function createGuest(
@@ -53,29 +59,23 @@ export function createGuest(
     const [target, queryString] = splitTarget(host.url);
     const [head, rest] = prefix ? splitPath(target, depth) : ['', target];
     if (prefix && !isSpellingOf(prefix, head)) return undefined;
-    for (const interceptor of interceptors.all) interceptor.arrives?.(host, app);
+    if (interceptors.all.length > 0) announce(host, app);
     const path = parseTargetPath(rest);
     const method = host.native.req.method!;
     const match = path.valid ? table.router.find(method, path) : undefined;
+    if (match && isPlaced(match.entry.target) && !host.standsAlone) return undefined;
     const asksPlugins = !takesAll && interceptors.mayClaim && path.valid;
-    if (method === 'OPTIONS' && !match && role === 'middleware' && path.valid)
-      addToAllow(host, table.router.methodsAt(path));
+    if (role === 'middleware' && path.valid) {
+      if (method === 'OPTIONS' && !match) addToAllow(host, table.router.methodsAt(path));
+      else if (!match || match.entry.target.method === 'ANY')
+        host.allowAlso?.(table.router.methodsAt(path, method));
+    }
     if (!match && !takesAll && !asksPlugins) return undefined;
 
-    host.onClaim?.();
-    const scope = {
-      app,
-      parent: undefined,
-      script: host.mountPath + head,
-      path,
-      rulePrefix: prefix,
-      prefixArgs: undefined,
-    };
-    const request = new BaseRequest(host, scope, method, queryString);
-    const context = { request, response: new BaseResponse() };
-    host.request = request;
-    if (host.onJson) context.response.jsonListener = host;
-    if (host.native.res.headersSent) host.hasSentHead = true;
+    const script = host.mountPath + head;
+    const scope = { app, parent: undefined, script, path, rulePrefix: prefix, prefixArgs: undefined };
+    const context = claim(host, scope, queryString);
+    const { request } = context;
     const dispatch = new Dispatch(context, hooksForAll);
     if (!asksPlugins) return inContext(context, () => dispatch.run(match));
     return inContext(context, () =>
@@ -84,6 +84,54 @@ export function createGuest(
         : andThen(anyPlugin('claims', request), (claimed) => claimed && dispatch.run()),
     );
   };
+}
+
+/** The guest of a `bottleRoute`. */
+export function createRouteGuest(
+  app: Bottle,
+  name: string,
+  options = {},
+  switches: readonly string[] = [],
+): Guest {
+  checkArguments(app, 'route', options, switches);
+  const route = new PlacedRoute(app, name);
+  return (host) => {
+    announce(host, app);
+    const placement = route.place(host);
+    if (!placement) return undefined;
+    const context = claim(host, placement.scope, splitTarget(host.url)[1]);
+    return inContext(context, () => new Dispatch(context, false, placement).run(placement.match));
+  };
+}
+
+/** Who has heard of a request, and through which host. One request may pass several guests. */
+const arrivals = new WeakMap<object, Map<Interceptor, Host>>();
+
+function announce(host: Host, app: Bottle): void {
+  for (const interceptor of app.hookLists.interceptors.all) {
+    if (!interceptor.arrives) continue;
+    const heard = host.standsAlone
+      ? undefined
+      : getOrCreate(arrivals, host.native.req, () => new Map<Interceptor, Host>());
+    const earlier = heard?.get(interceptor);
+    if (earlier) host.earlier = earlier;
+    else {
+      heard?.set(interceptor, host);
+      interceptor.arrives(host, app);
+    }
+  }
+}
+
+function claim(host: Host, scope: Scope, queryString: string): Context {
+  host.onClaim?.();
+  const { req, res } = host.native;
+  const request = new BaseRequest(host, scope, req.method!, queryString);
+  const response = new BaseResponse();
+  host.request = request;
+  if (host.earlier) host.earlier.request = request;
+  if (host.onJson) response.jsonListener = host;
+  if (res.headersSent) host.hasSentHead = true;
+  return { request, response };
 }
 
 /** The host goes on outside our context, with the body as it came. */
@@ -127,13 +175,13 @@ function isSpellingOf(prefix: string, raw: string): boolean {
 
 function checkArguments(
   app: Bottle,
-  role: Role,
+  role: Role | 'route',
   options: MiddlewareOptions,
   switches: readonly string[],
 ): void {
   if (!isApp(app))
     throw new BottleError('MOUNT', `Expected a Bottle app, not ${inspect(app, { depth: 0 })}.`);
-  const known = role === 'middleware' ? ['prefix', 'hooks', ...switches] : ['prefix', ...switches];
+  const known = [...OPTIONS[role], ...switches];
   if (
     typeof options !== 'object' ||
     options === null ||

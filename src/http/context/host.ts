@@ -39,6 +39,13 @@ export interface ParsedBody {
   readonly files?: unknown;
 }
 
+/** The host's route that a request has matched. */
+export interface HostRoute {
+  /** Its path, as it was written. */
+  readonly pattern: string;
+  readonly params: Readonly<Record<string, unknown>>;
+}
+
 /** One request, as an adapter shows it to the engine. All but `native` and `url` are read only when needed. */
 export interface Host {
   readonly native: NativeObjects;
@@ -56,6 +63,7 @@ export interface Host {
   readonly state: Record<string, unknown>;
   /** In place of `native.req.headers`, where `native` is costly to make. */
   readonly requestHeaders?: IncomingHttpHeaders;
+  readonly hostRoute?: HostRoute;
   readonly parsedBody: ParsedBody;
   /** The query as the host's routes would find it. */
   readonly parsedQuery?: unknown;
@@ -69,6 +77,8 @@ export interface Host {
   onLaterError?: (error: unknown) => void;
   /** Set once the app has taken the request. */
   request?: BaseRequest;
+  /** The same request, as plugins have heard of it further ahead in the host. It gets `request` too. */
+  earlier?: Host;
   /** Set if no client will see the answer. */
   isShadow?: boolean;
   /** Set while legacy code has the answer on the host's own objects. */
@@ -79,6 +89,8 @@ export interface Host {
   hasSentHead?: boolean;
   /** Called before the engine works on a request. One that matches nothing is passed on without it. */
   onClaim?(): void;
+  /** Has the host's 405 list these methods too, which the app has at the request's path. */
+  allowAlso?(methods: string[]): void;
   /** Hears of each value that is serialized as JSON. */
   onJson?(data: unknown, json: unknown, response: BaseResponse): void;
   /** Whether this is the host's own 404 for a request that nothing has answered. */
