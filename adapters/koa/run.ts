@@ -246,7 +246,7 @@ class KoaRun {
     const isWritten = ctx.respond === false || ctx.res.writableEnded;
     if (isWritten || (!hold && !this.route)) return this.leaveOnContext();
     if (native && ctx.body === native.body) return this.keep(native);
-    this.muteErrorsOf(ctx.body);
+    if (ctx.body instanceof Stream) this.muteErrorsOf(ctx.body);
     this.host.lifted = lift(ctx, capture.head, context.response);
     this.clear();
     capture.finish(this.host.lifted.output);
@@ -256,7 +256,10 @@ class KoaRun {
     const { body, res } = this.ctx;
     if (!(body instanceof Stream)) return this.capture.finishAnswered();
     // A file that cannot be opened still gets an error page.
-    if (body instanceof Readable && body.errored && !res.writableEnded) throw body.errored;
+    if (body instanceof Readable && body.errored && !res.writableEnded) {
+      this.muteErrorsOf(body);
+      throw body.errored;
+    }
     if (body instanceof ReadStream && body.pending) {
       const unmute = this.muteErrorsOf(body);
       return once(body, 'ready')
@@ -268,15 +271,18 @@ class KoaRun {
     this.capture.finishAnswered();
   }
 
-  /** Koa 2 answers for a body stream that fails, which here is the app's job. */
-  private muteErrorsOf(body: unknown): () => void {
+  /** Koa 2 answers for a body stream that fails, which here is the app's job. Gives the function that undoes this. */
+  private muteErrorsOf(body: Stream): () => void {
     const { ctx } = this;
-    const onerror = ctx.onerror.bind(ctx);
-    if (body instanceof Stream)
-      ctx.onerror = (error) => error === Reflect.get(body, 'errored') || onerror(error);
-    return () => {
-      ctx.onerror = onerror;
+    let onerror: unknown;
+    // Only around Koa's own listener, since the app may yet throw the same error to Koa.
+    const mute = () => {
+      onerror = Reflect.get(ctx, 'onerror');
+      Object.assign(ctx, { onerror() {} });
     };
+    const unmute = () => Object.assign(ctx, { onerror });
+    body.prependOnceListener('error', mute).once('error', unmute);
+    return () => body.off('error', mute).off('error', unmute);
   }
 
   /** The middleware has left the body alone, so the route's result goes on as it came. */
