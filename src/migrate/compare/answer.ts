@@ -19,11 +19,13 @@ export function headerPairs(headers: Record<string, OneOrMany<string> | undefine
 }
 
 export function headerValues({ headers }: Answer, name: string): string[] {
-  return headers.filter((header) => header[0] === name).map(([, value]) => value);
+  const values: string[] = [];
+  for (const header of headers) if (header[0] === name) values.push(header[1]);
+  return values;
 }
 
 export function contentTypeOf(answer: Answer): string {
-  return headerValues(answer, 'content-type').at(-1) ?? '';
+  return answer.headers.findLast((header) => header[0] === 'content-type')?.[1] ?? '';
 }
 
 /** The items of a header that is a list, in lower case. */

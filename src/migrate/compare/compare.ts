@@ -1,8 +1,10 @@
 // Holds a port's answer against the legacy side's: the status, the headers, and then the body.
 import { isJsonType } from '../../http/media-type.js';
+import { hasNoBody } from '../../http/status.js';
 import { andThen, type Awaitable } from '../../util/awaitable.js';
 import { type Answer, contentTypeOf, headerValues } from './answer.js';
-import { codingOf, type Content, contentsOf, jsonOf, type Unread } from './content.js';
+import { arePlainlySame, codingOf, type Content, contentsOf, jsonOf, type Unread } from './content.js';
+import { rememberCookies } from './cookies.js';
 import { clipPair, type Difference, MAX_DIFFERENCES } from './difference.js';
 import {
   errorMessageOf,
@@ -13,7 +15,6 @@ import {
 } from './default-pages.js';
 import { compareHeaders, describeHeader } from './headers.js';
 import { compareJson } from './json.js';
-import { isRespacedJson } from './json-values.js';
 import type { ComparisonOptions } from './options.js';
 import { compareText } from './text.js';
 
@@ -28,8 +29,18 @@ export interface Comparison {
 /** Python writes spaces into JSON, and escapes what is not ASCII. That makes it up to this many times as long. */
 const MAX_JSON_GROWTH = 3;
 
-/** Gives a promise only if a body has to be decompressed. */
+/** Call it once for each request, since `memory` counts. It gives a promise only if a body has to be decompressed. */
 export function compareAnswers(
+  legacy: Answer,
+  port: Answer,
+  options: ComparisonOptions,
+): Awaitable<Comparison> {
+  if (options.memory) rememberCookies(legacy, port, options.memory);
+  return compareAgain(legacy, port, options);
+}
+
+/** For further answers to a request that `compareAnswers` has seen. */
+export function compareAgain(
   legacy: Answer,
   port: Answer,
   options: ComparisonOptions,
@@ -37,8 +48,7 @@ export function compareAnswers(
   if (isBareRedirect(legacy) && isBareRedirect(port))
     return conclude(withoutNote(legacy), withoutNote(port), options, []);
   if (options.method === 'HEAD') return compareWithoutBodies(legacy, port, options);
-  if (legacy.body && port.body?.equals(legacy.body) && codingOf(legacy) === codingOf(port))
-    return conclude(legacy, port, options, []);
+  if (arePlainlySame(legacy, port)) return conclude(legacy, port, options, []);
 
   return andThen(contentsOf(legacy, port, options.maxBody), ([old, ported]) => {
     if (typeof old === 'string' || typeof ported === 'string')
@@ -81,7 +91,7 @@ function compareWithoutBodies(legacy: Answer, port: Answer, options: ComparisonO
   const { headers, addHeaders = [], ignoreHeaders = [] } = options;
   // A length that is named is compared among the headers.
   const isLeftToRules = [...(headers ?? []), ...addHeaders, ...ignoreHeaders].includes('content-length');
-  const isEmpty = legacy.status === 204 || legacy.status === 304;
+  const isEmpty = hasNoBody(legacy.status);
   // A streamed answer declares no length, and then the client learns nothing that could be wrong.
   if (!old || !ported || old === ported || isLeftToRules || isEmpty)
     return conclude(legacy, port, options, []);
@@ -103,7 +113,7 @@ function mayBeSameContent(
   if (options.ignoreText?.length || options.noise?.size) return true;
   if (!isJsonType(contentTypeOf(legacy))) return false;
   const isRespelt = legacyLength >= portLength && legacyLength <= portLength * MAX_JSON_GROWTH;
-  return isRespelt || options.ignore.length > 0;
+  return isRespelt || options.ignore.length > 0 || Boolean(options.tolerance);
 }
 
 type Reading = readonly [answer: Answer, content: Content | Unread];
@@ -144,7 +154,7 @@ function compareUnread(
 function compareContents(legacy: Content, port: Content, options: ComparisonOptions): Difference[] {
   if (legacy.bytes.equals(port.bytes)) return [];
   if (legacy.text === undefined || port.text === undefined) return [compareBytes(legacy.bytes, port.bytes)];
-  const differences = isRespacedJson(legacy, port) ? [] : compareTexts(legacy, port, options);
+  const differences = compareTexts(legacy, port, options);
   if (legacy.hasBom === port.hasBom) return differences;
   return [
     { kind: 'bytes', where: 'byte-order mark', [legacy.hasBom ? 'legacy' : 'port']: 'present' },

@@ -8,6 +8,7 @@ import { HTTPError } from '../../http/response.js';
 import type { Awaitable } from '../../util/awaitable.js';
 import { charsetFromBom, decodeText, isKnownCharset, isUtf8Label } from '../../util/charset.js';
 import { type Answer, contentTypeOf, headerValues } from './answer.js';
+import { isRespeltJson } from './json-spacing.js';
 import { parseJson } from './json-values.js';
 
 export interface Content {
@@ -25,6 +26,19 @@ export type Unread = 'too large' | 'unknown coding' | 'false coding';
 export function codingOf(answer: Answer): string {
   const values = headerValues(answer, 'content-encoding');
   return values.length === 0 ? '' : codingsOf(values.join()).reverse().join(', ');
+}
+
+/** Whether the bodies are seen to be the same without decoding them, as most are. */
+export function arePlainlySame(legacy: Answer, port: Answer): boolean {
+  if (!legacy.body || !port.body) return false;
+  const coding = codingOf(legacy);
+  if (coding !== codingOf(port)) return false;
+  if (legacy.body.equals(port.body)) return true;
+  return coding === '' && isUtf8Json(legacy) && isUtf8Json(port) && isRespeltJson(legacy.body, port.body);
+}
+
+function isUtf8Json(answer: Answer): boolean {
+  return /^application\/json(?:; ?charset=utf-8)?$/i.test(contentTypeOf(answer));
 }
 
 /** Gives a promise only if a body has to be decompressed. */

@@ -2,8 +2,11 @@
 import { type Answer, headerValues } from './answer.js';
 import { clipPair, type Difference } from './difference.js';
 import { isSameExpiry, type Moment, momentIn, momentOf } from './header-meaning.js';
+import type { ValueMemory } from './memory.js';
 import type { ComparisonOptions } from './options.js';
+import { hasSameShape, isBlank, isNearNow } from './shape.js';
 import { isSameText } from './text.js';
+import { type Claim, differingClaims, placeOfClaim, readCookie, withClaim } from './tokens.js';
 
 interface Cookie {
   readonly header: string;
@@ -37,18 +40,37 @@ export function compareCookies(
     cookie && options.redaction.header('set-cookie', cookie.header);
   return pairUp(old, ported).flatMap(([one, other]): Difference[] => {
     const hasSameEffect = one && other && isSameButForValue(one, other);
-    if (hasSameEffect && (isDeletion(one) || isSameValue(one, other, isWhole, options))) return [];
+    if (!hasSameEffect) return [{ kind: 'header', where: 'set-cookie', ...clipPair(show(one), show(other)) }];
+    const claims = isDeletion(one) ? undefined : compareValues(one, other, isWhole, options);
+    if (!claims) return [];
     // Values are redacted, so the two would look alike.
-    const shownPort = hasSameEffect ? `${show(other)} (another value)` : show(other);
-    return [{ kind: 'header', where: 'set-cookie', ...clipPair(show(one), shownPort) }];
+    const texts = clipPair(show(one), `${show(other)} (another value)`);
+    return [withClaim({ kind: 'header', where: 'set-cookie', ...texts }, claims[0], options)];
   });
 }
 
-/** The cookies whose values differ between two answers that are otherwise alike. */
-export function noisyCookies(first: Answer, second: Answer): string[] {
-  return pairUp(cookiesOf(first), cookiesOf(second)).flatMap(([one, other]) =>
-    one && other && one.value !== other.value && isSameButForValue(one, other) ? placeOf(one) : [],
-  );
+/** The values and claims that differ between the cookies of two answers that are otherwise alike. */
+export function noisyCookies(
+  first: Answer,
+  second: Answer,
+  isWhole: boolean,
+  options: ComparisonOptions,
+): string[] {
+  return pairUp(cookiesOf(first), cookiesOf(second)).flatMap(([one, other]) => {
+    const claims =
+      one && other && isSameButForValue(one, other) && compareValues(one, other, isWhole, options);
+    if (!claims) return [];
+    return claims.length > 0 ? claims.map(({ name }) => placeOfClaim(name)) : placeOf(one);
+  });
+}
+
+/** Notes the cookies that were set for one request, so that they cannot pass for fresh ones later. */
+export function rememberCookies(legacy: Answer, port: Answer, memory: ValueMemory): void {
+  const headers = [...headerValues(legacy, 'set-cookie'), ...headerValues(port, 'set-cookie')];
+  if (headers.length === 0) return;
+  const cookies = [...new Set(headers)].map((header) => parsePair(header.split(';', 1)[0]!));
+  for (const cookie of new Set(cookies.map(([name, value]) => `${name}=${textIn(value)}`)))
+    memory.noteCookie(cookie);
 }
 
 function placeOf({ name }: Cookie): string {
@@ -78,7 +100,7 @@ function pairUp(legacy: Map<string, Cookie>, port: Map<string, Cookie>) {
 
 function parseCookie(header: string, answer: Answer): Cookie {
   const [pair = '', ...rest] = header.split(';');
-  const [name, value] = pair.includes('=') ? splitPair(pair) : ['', pair.trim()];
+  const [name, value] = parsePair(pair);
   const attributes = new Map<string, string>();
   for (const [label, text] of rest.map(splitPair)) {
     const key = label.toLowerCase();
@@ -91,7 +113,12 @@ function parseCookie(header: string, answer: Answer): Cookie {
     maxAge === undefined ? momentOf(attributes.get('expires') ?? '', answer) : momentIn(maxAge, answer);
   attributes.delete('max-age');
   attributes.delete('expires');
-  return { header, name, value: value.replace(/^"(.*)"$/, '$1'), attributes, maxAge, expiry };
+  return { header, name, value, attributes, maxAge, expiry };
+}
+
+function parsePair(pair: string): [name: string, value: string] {
+  const [name, value] = pair.includes('=') ? splitPair(pair) : ['', pair.trim()];
+  return [name, value.replace(/^"(.*)"$/, '$1')];
 }
 
 function splitPair(pair: string): [name: string, value: string] {
@@ -118,21 +145,60 @@ function isSameLifetime(one: Cookie, other: Cookie): boolean {
   return one.expiry && other.expiry ? isSameExpiry(one.expiry, other.expiry) : one.expiry === other.expiry;
 }
 
-function isSameValue(one: Cookie, other: Cookie, isWhole: boolean, options: ComparisonOptions): boolean {
-  if (isSameText(one.value, other.value, options)) return true;
-  if (isBlank(one.value) || isBlank(other.value)) return false;
-  if (options.noise?.has(placeOf(one))) return true;
-  if (isWhole || FLAG.test(one.value) || FLAG.test(other.value)) return false;
-  return FRESH_NAME.test(one.name) || (looksGenerated(one) && looksGenerated(other));
+/** Gives nothing if the values are as good as the same. Otherwise it gives the claims that differ, if they have any. */
+function compareValues(
+  one: Cookie,
+  other: Cookie,
+  isWhole: boolean,
+  options: ComparisonOptions,
+): Claim[] | undefined {
+  if (isSameText(one.value, other.value, options)) return undefined;
+  const [old, ported] = [readCookie(one.value), readCookie(other.value)];
+  const hasClaims = typeof old.content !== 'string' && typeof ported.content !== 'string';
+  if (hasClaims || (old.signed !== undefined && old.content === ported.content)) {
+    const claims = differingClaims(old, ported, options);
+    return claims.length > 0 ? claims : undefined;
+  }
+  if (typeof old.content !== 'string' || typeof ported.content !== 'string') return [];
+  return areBothNew(one, [old.content, ported.content], isWhole, options) ? undefined : [];
 }
 
-/** Nothing, or what code writes when it has no value to give. */
-export function isBlank(value: string): boolean {
-  return /^(?:|undefined|null|None|NaN|\[object[ %]\w+\])$/.test(value);
+function areBothNew(
+  cookie: Cookie,
+  values: [string, string],
+  isWhole: boolean,
+  options: ComparisonOptions,
+): boolean {
+  const { name } = cookie;
+  const place = placeOf(cookie);
+  const isNoise = options.noise?.has(place) === true;
+  if (values.some(isBlank) || (!isNoise && (isWhole || values.some((value) => FLAG.test(value)))))
+    return false;
+  const isToken = FRESH_NAME.test(name) || values.every(looksGenerated);
+  if (!(isToken || isNoise) || !hasSameShape(...values, place, options.memory)) return false;
+  // A counter or a clock gives the same value to many clients.
+  if (!isToken || isNearNow(values[0])) return true;
+  const sent = sentValues(name, options);
+  return !values.some((value) => sent.includes(value) || options.memory?.isReused(`${name}=${value}`));
+}
+
+/** What the request had in the cookies of this name. */
+function sentValues(name: string, { requestHeaders = [] }: ComparisonOptions): string[] {
+  const headers = typeof requestHeaders === 'function' ? requestHeaders() : requestHeaders;
+  const pairs = headers.flatMap((header) =>
+    header[0] === 'cookie' ? header[1].split(';').map(parsePair) : [],
+  );
+  return pairs.flatMap((pair) => (pair[0] === name ? textIn(pair[1]) : []));
+}
+
+/** A signed value without its time and signature. */
+function textIn(value: string): string {
+  const { content } = readCookie(value);
+  return typeof content === 'string' ? content : value;
 }
 
 /** An identifier, a signature or a time, unlike `dark`, `en-GB`, `3` or `/account/settings`. */
-function looksGenerated({ value }: Cookie): boolean {
+function looksGenerated(value: string): boolean {
   if (READABLE.test(value)) return false;
   return (
     (value.length >= 8 && /\d/.test(value)) ||

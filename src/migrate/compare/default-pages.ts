@@ -32,8 +32,8 @@ export function errorMessageOf(answer: Answer, { type, text }: Content): string 
   if (isJsonType(type)) return variesByAccept(answer) ? jsonMessage(text, answer.status) : undefined;
   if (mediaTypeOf(type) !== 'text/html') return undefined;
   const escaped = PAGES.map((page) => page.exec(text)?.[1]).find((message) => message !== undefined);
-  // Where there is no message, our page repeats the status.
-  if (escaped === '') return HTTP_CODES[answer.status] ?? '';
+  // Where there is no message, our page repeats the status. Bottle's is empty, or prints Python's None.
+  if (escaped === '' || escaped === 'None') return HTTP_CODES[answer.status] ?? '';
   return escaped?.replace(/&(\w+|#\d+);/g, (entity, name: string) =>
     Object.hasOwn(ENTITIES, name) ? ENTITIES[name]! : entity,
   );

@@ -1,13 +1,16 @@
 // Which headers count, and when two of them are the same.
 import { HOP_BY_HOP } from '../../http/header-dict.js';
+import { hasNoBody } from '../../http/status.js';
 import { resolveLocation } from './addresses.js';
 import { type Answer, headerValues } from './answer.js';
-import { compareCookies, isBlank, noisyCookies } from './cookies.js';
+import { compareCookies, noisyCookies } from './cookies.js';
 import { clipPair, type Difference } from './difference.js';
 import { isNow, isSameExpiry, meaningOf, momentOf } from './header-meaning.js';
 import { ANSWERED_BY, REFUSED, type Side } from './side-headers.js';
 import type { ComparisonOptions } from './options.js';
+import { isBlank } from './shape.js';
 import { isSameText } from './text.js';
+import { claimsThatDiffer, hasJwt, placeOfClaim, withClaim, withSameJwts } from './tokens.js';
 import { maskNoisyWords, noisyWords } from './word-noise.js';
 
 /** They tell how the answer has travelled, or who made it. The manual has this list. */
@@ -42,12 +45,14 @@ export function compareHeaders(legacy: Answer, port: Answer, options: Comparison
 
 /** The places in which the headers of two answers of one side disagree. */
 export function noisyHeaders(first: Answer, second: Answer, options: ComparisonOptions): string[] {
-  const names = new Set(compareHeaders(first, second, options).map(({ where }) => where));
-  names.delete('content-type');
-  return [...names].flatMap((name) => {
-    if (name === 'set-cookie') return noisyCookies(first, second);
+  return namesThatDiffer(first, second, options).flatMap((name) => {
+    if (name === 'set-cookie') return noisyCookies(first, second, isNamed(name, options), options);
+    if (name === 'content-type' || isSameHeader(name, [first, second], isNamed(name, options), options))
+      return [];
     const [one, other] = [first, second].map((answer) => textOf(name, answer, 'legacy', options));
-    return one && other ? noisyWords(one, other, name, options.redaction.header(name, one)) : [];
+    if (!one || !other) return [];
+    const claims = claimsThatDiffer(one, other, options).map((claim) => placeOfClaim(claim.name));
+    return [...claims, ...noisyWords(one, other, name, (text) => options.redaction.header(name, text))];
   });
 }
 
@@ -63,7 +68,13 @@ export function describeHeader(
       .map((value) => options.redaction.header(name, value));
     return values.length > 0 ? values.join(', ') : undefined;
   };
-  return { kind: 'header', where: name, ...clipPair(show(legacy, 'legacy'), show(port, 'port')) };
+  const texts = clipPair(show(legacy, 'legacy'), show(port, 'port'));
+  const [claim] = claimsThatDiffer(
+    headerValues(legacy, name).join(),
+    headerValues(port, name).join(),
+    options,
+  );
+  return withClaim({ kind: 'header', where: name, ...texts }, claim, options);
 }
 
 /** Whether a header counts, given that it does by default. */
@@ -103,18 +114,18 @@ function isSameHeader(name: string, pair: Pair, isWhole: boolean, options: Compa
   const [legacy, port] = pair;
   const [old, ported] = [headerValues(legacy, name), headerValues(port, name)];
   if (name === 'etag' && !isWhole && isSameValidation(old[0], ported[0])) return true;
-  if (name === 'content-type' && pair.every(({ status }) => status === 204 || status === 304)) return true;
+  if (name === 'content-type' && pair.every(({ status }) => hasNoBody(status))) return true;
   if (old.length === 1 && ported.length === 1) {
-    if (FRESH.test(name) && !isWhole) return isBlank(old[0]!) === isBlank(ported[0]!);
+    if (FRESH.test(name) && !isWhole && !hasJwt(old[0]!)) return isBlank(old[0]!) === isBlank(ported[0]!);
     if (isSameDate(name, pair) || (isLocation(name) && isSameAbsoluteUrl(name, pair, options))) return true;
   }
   // One line with commas is the same as several lines.
   if (old.length * ported.length > 1 && old.join(', ') === ported.join(', ')) return true;
   const [one, other] = [textOf(name, legacy, 'legacy', options), textOf(name, port, 'port', options)];
   if (one === undefined || other === undefined) return one === other;
-  const mask = (text: string) => maskNoisyWords(text, name, options.noise);
+  const masked = maskNoisyWords(one, withSameJwts(one, other, options), name, options);
   // Patterns that are meant for a page could hide any header, such as a `max-age`.
-  return isSameText(mask(one), mask(other), isLocation(name) ? options : withoutPatterns(options));
+  return isSameText(...masked, isLocation(name) ? options : withoutPatterns(options));
 }
 
 /** Each framework makes its own tags, so what counts is that a client can still revalidate. */

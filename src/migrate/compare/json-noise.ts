@@ -1,28 +1,61 @@
 // The fields of a JSON body that change from one answer to the next.
 import { getOrCreate } from '../../util/objects.js';
-import { formatStep, type JsonPath } from '../config/json-path.js';
-import { isSameNumber, typeOf } from './json-values.js';
-import { keysTo, leavesOf, type Pair, pathOf } from './json-walk.js';
+import { formatStep, type JsonPath, parseJsonPath } from '../config/json-path.js';
+import { isPlainlyEqual, isSameNumber, numberText, typeOf } from './json-values.js';
+import { leavesOf, type Pair, pairMembers, pathOf } from './json-walk.js';
+import type { ComparisonOptions } from './options.js';
+import { hasSameShape } from './shape.js';
+import { hasJwt } from './tokens.js';
 
 /** Of the values at a path with `[*]`, this share must have changed. The rest may be equal by chance. */
 const MIN_CHANGED_SHARE = 0.9;
 const MAX_DEPTH = 32;
+const ORDER = ': the order';
 
 interface Values {
   count: number;
   readonly changed: Pair[];
 }
 
-export function isNoisyField(pair: Pair, noise: ReadonlySet<string>): boolean {
-  return typeOf(pair.legacy) === typeOf(pair.port) && placesOf(pair).some((place) => noise.has(place));
+/** Where a walk begins. A list has no order if the settings say so, or if that has been learnt. */
+export function rootOf(legacy: unknown, port: unknown, options: ComparisonOptions): Pair {
+  const shuffled = [...(options.noise ?? [])]
+    .filter(isOrderPlace)
+    .map((place) => place.slice(0, -ORDER.length));
+  const parse = (path: string): JsonPath => (path === '$' ? [] : parseJsonPath(path));
+  const unordered = [...(options.unordered ?? []), ...shuffled].map(parse);
+  return { legacy, port, ignored: options.ignore.map(parseJsonPath), unordered, depth: 0 };
 }
 
-/** Each changed field, by its widest path that takes in no steady field. */
-export function noisyFields(first: unknown, second: unknown, ignored: readonly JsonPath[]): string[] {
+export function isOrderPlace(place: string): boolean {
+  return place.startsWith('$') && place.endsWith(ORDER);
+}
+
+/** Whether a field is noise, and has kept its type and shape. A JWT has claims to compare. */
+export function isNoisyField(pair: Pair, { noise, memory }: ComparisonOptions): boolean {
+  if (!noise?.size || typeOf(pair.legacy) !== typeOf(pair.port)) return false;
+  const place = placesOf(pair).find((candidate) => noise.has(candidate));
+  if (place === undefined) return false;
+  const [old, ported] = [pair.legacy, pair.port].map((value) => numberText(value) ?? String(value));
+  return !hasJwt(old!) && hasSameShape(old!, ported!, place, memory);
+}
+
+/** Each shuffled list, and each changed field by its widest path that takes in no steady field. */
+export function noisyFields(first: unknown, second: unknown, options: ComparisonOptions): string[] {
+  if (isPlainlyEqual(first, second)) return [];
   const byPlace = new Map<string, Values>();
   const changed: string[][] = [];
-  for (const pair of leavesOf({ legacy: first, port: second, ignored }, true)) {
+  const shuffled = new Set<string>();
+  const unshuffle = (pair: Pair, list: unknown[], other: unknown[]) => {
+    if (pair.depth > MAX_DEPTH || list.length !== other.length || isPlainlyEqual(list, other)) return other;
+    const { members, areSame } = pairMembers(list, other, pair.ignored);
+    if (!areSame || members.every((member, index) => member === other[index])) return other;
+    shuffled.add(pathOf(pair, true) + ORDER);
+    return members;
+  };
+  for (const pair of leavesOf(rootOf(first, second, options), true, unshuffle)) {
     if (typeOf(pair.legacy) !== typeOf(pair.port)) continue;
+    if (typeof pair.legacy === 'string' && hasJwt(pair.legacy)) continue;
     const places = placesOf(pair);
     if (places.length === 0 || isInResizedArray(pair)) continue;
     const hasChanged = pair.legacy !== pair.port && !isSameNumber(pair.legacy, pair.port);
@@ -39,17 +72,14 @@ export function noisyFields(first: unknown, second: unknown, ignored: readonly J
     const { count, changed } = byPlace.get(place)!;
     return changed.length >= count * MIN_CHANGED_SHARE;
   };
-  return changed.flatMap((places) => (reordered.has(places[0]!) ? [] : places.find(isNoise)!));
+  const fields = changed.flatMap((places) => (reordered.has(places[0]!) ? [] : places.find(isNoise)!));
+  return [...shuffled, ...fields];
 }
 
 /** From the widest to the narrowest: `$.rows[*][*]`, `$.rows[*][0]`, `$.rows[3][0]`. A whole body has none. */
 function placesOf(pair: Pair): string[] {
-  const keys = keysTo(pair);
-  if (keys.length === 0 || keys.length > MAX_DEPTH) return [];
-  const anyIndex = (key: string | number) => (typeof key === 'number' ? '[*]' : formatStep(key));
-  const rows = `$${keys.slice(0, -1).map(anyIndex).join('')}`;
-  const last = keys.at(-1)!;
-  return [...new Set([rows + anyIndex(last), rows + formatStep(last), pathOf(keys)])];
+  if (pair.depth === 0 || pair.depth > MAX_DEPTH) return [];
+  return [...new Set([pathOf(pair, true), pathOf(pair.parent!, true) + formatStep(pair.key!), pathOf(pair)])];
 }
 
 /** The items of a list that has grown or shrunk may have moved, so that its fields only seem to change. */

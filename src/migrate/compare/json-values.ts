@@ -1,7 +1,5 @@
 // JSON as Python writes it, with no digit lost.
 import { randomUUID } from 'node:crypto';
-import { isJsonType } from '../../http/media-type.js';
-import type { Content } from './content.js';
 
 /** A number that a double cannot stand for is parsed to a string: this mark, and then its text. */
 const MARK = randomUUID();
@@ -57,6 +55,13 @@ export function isSameNumber(one: unknown, other: unknown): boolean {
   return decimalValue(first) === decimalValue(second);
 }
 
+/** An integer that a double cannot hold is an id, and has no tolerance. */
+export function isWithin(one: unknown, other: unknown, tolerance: number): boolean {
+  const [first, second] = [Number(numberText(one)), Number(numberText(other))];
+  // In binary, 1.01 less 1 is a little over 0.01.
+  return Math.abs(first) <= Number.MAX_SAFE_INTEGER && Math.abs(first - second) <= tolerance * (1 + 1e-6);
+}
+
 /** A quick way out for the usual case, Python's spelling of the same value. It gives up on deep nesting. */
 export function isPlainlyEqual(one: unknown, other: unknown, depth = 0): boolean {
   if (one === other) return true;
@@ -80,39 +85,4 @@ export function typeOf(value: unknown): string {
   if (number !== undefined) return NOT_FINITE.test(number) ? 'not finite' : 'number';
   if (value === null) return 'null';
   return Array.isArray(value) ? 'array' : typeof value;
-}
-
-// Most often Python's JSON differs from a faithful port's only in a space after each comma and colon. Seeing that
-// takes a fraction of the time that comparing by value does.
-
-const [SPACE, QUOTE, BACKSLASH, COMMA, COLON] = Array.from(' "\\,:', (character) => character.charCodeAt(0));
-
-/** Whether both are JSON, and the legacy side's is the port's with spaces added. */
-export function isRespacedJson(legacy: Content, port: Content): boolean {
-  return isJsonType(legacy.type) && addsOnlySpaces(legacy.text!, port.text!) && isJson(port.text!);
-}
-
-function addsOnlySpaces(spaced: string, compact: string): boolean {
-  let position = 0;
-  let isInString = false;
-  let isEscaped = false;
-  for (let index = 0; index < compact.length; index++) {
-    const code = compact.charCodeAt(index);
-    if (code !== spaced.charCodeAt(position)) return false;
-    position++;
-    if (isEscaped) isEscaped = false;
-    else if (code === QUOTE) isInString = !isInString;
-    else if (isInString) isEscaped = code === BACKSLASH;
-    else if ((code === COMMA || code === COLON) && spaced.charCodeAt(position) === SPACE) position++;
-  }
-  return position === spaced.length;
-}
-
-function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
 }

@@ -5,9 +5,9 @@ import { clip, MAX_TEXT } from './difference.js';
 import { errorMessageOf } from './default-pages.js';
 import { noisyHeaders } from './headers.js';
 import { noisyFields } from './json-noise.js';
-import { parseJsonPath } from '../config/json-path.js';
 import type { ComparisonOptions } from './options.js';
 import { maskIgnored } from './text.js';
+import { claimsThatDiffer, placeOfClaim } from './tokens.js';
 import { noisyWords } from './word-noise.js';
 
 /** Two answers that disagree in more places than this are not one answer with some noise. */
@@ -19,31 +19,36 @@ const MAX_PLACES = 50;
  */
 export function noiseBetween(first: Answer, second: Answer, options: ComparisonOptions): Awaitable<string[]> {
   if (first.status !== second.status) return [];
-  // Both answers are the legacy side's, and what is known already is found again.
-  const legacy = options.addresses?.().legacy ?? [];
-  const alike: ComparisonOptions = {
-    ...options,
-    addresses: () => ({ legacy, port: legacy }),
-    noise: new Set(),
-  };
+  // What is known already is found again.
+  const alike = { ...withLegacyTwice(options), noise: new Set<string>() };
   return andThen(contentsOf(first, second, options.maxBody), ([one, other]) => {
     const places = new Set(noisyHeaders(first, second, alike));
     if (typeof one !== 'string' && typeof other !== 'string')
-      for (const place of noisyContent([first, one], [second, other], options)) places.add(place);
+      for (const place of noisyContent([first, one], [second, other], alike)) places.add(place);
     if (places.size > MAX_PLACES) return [];
     const canBeKept = (place: string) => place.length <= MAX_TEXT && options.redaction.text(place) === place;
     return [...places].filter(canBeKept).map((place) => clip(place));
   });
 }
 
+/** For comparing two answers that are both the legacy side's. */
+export function withLegacyTwice(options: ComparisonOptions): ComparisonOptions {
+  const legacy = options.addresses?.().legacy ?? [];
+  return { ...options, addresses: () => ({ legacy, port: legacy }) };
+}
+
 type Reading = readonly [answer: Answer, content: Content];
 
 function noisyContent([first, one]: Reading, [second, other]: Reading, options: ComparisonOptions): string[] {
+  if (one.text === undefined || other.text === undefined || one.text === other.text) return [];
+  const claims = claimsThatDiffer(one.text, other.text, options).map(({ name }) => placeOfClaim(name));
   const message = errorMessageOf(first, one);
   const json = message === undefined && jsonOf(one, other);
-  if (json) return noisyFields(...json, options.ignore.map(parseJsonPath));
+  if (json) return [...claims, ...noisyFields(...json, options)];
   const [text, otherText] = [message ?? one.text, errorMessageOf(second, other) ?? other.text];
-  if (text === undefined || otherText === undefined || text === otherText) return [];
-  const redacted = maskIgnored(options.redaction.line(text), options);
-  return noisyWords(maskIgnored(text, options), maskIgnored(otherText, options), 'body', redacted);
+  const redact = (piece: string) => options.redaction.line(piece);
+  return [
+    ...claims,
+    ...noisyWords(maskIgnored(text, options), maskIgnored(otherText, options), 'body', redact),
+  ];
 }

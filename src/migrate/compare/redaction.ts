@@ -3,7 +3,7 @@ import { htmlEscape } from '../../util/html.js';
 
 export const REDACTED = '[redacted]';
 
-const JWT = /(?<![\w-])eyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*/g;
+export const JWT = /(?<![\w-])eyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*/g;
 const URL_PASSWORD = /(:\/\/[^\s/:@"]*:)[^\s/@"]+@/g;
 const QUERY_PARAMETER = /(?<=[?&#])([^=&#?]+)(=)([^&#]*)/g;
 const FIELD_TAG = /<(?:input|meta)\s[^<>]*/gi;

@@ -130,7 +130,6 @@ describe('noise', () => {
 
   test.each([
     ['another status', { body: { a: 1 } }, { status: 500, body: { a: 2 } }],
-    ['a shuffled list', { body: [1, 2, 3] }, { body: [2, 3, 1] }],
     ['a list that has grown', { body: [{ id: 1 }] }, { body: [{ id: 2 }, { id: 1 }] }],
     ['a field that changes its type', { body: { a: 1 } }, { body: { a: null } }],
     ['a whole body', html('one two'), html('three four')],

@@ -1,4 +1,4 @@
-import { abort } from 'bottle-middleware';
+import { abort, HTTPError } from 'bottle-middleware';
 import { bottleMiddleware } from 'bottle-middleware/express';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { send } from '../../support/client.js';
@@ -34,3 +34,25 @@ test('a page is no stand-in for an error in JSON', async () => {
   await reportOf();
   expect(placesIn(diffs)).toEqual(['content-type']);
 });
+
+test.each([
+  ['None', []],
+  ['', []],
+  ['No such item', ['error message']],
+])(
+  "Bottle's page with the message %j, against a 404 without one, differs at %j",
+  async (message, expected) => {
+    const page = `<!DOCTYPE HTML PUBLIC "-//IETF//DTD HTML 2.0//EN"><html><head><title>Error: 404 Not Found</title>
+    <style type="text/css"></style></head><body><h1>Error: 404 Not Found</h1>
+    <p>Sorry, the requested URL <tt>/</tt> caused an error:</p><pre>${message}</pre></body></html>`;
+    const { app, diffs, reportOf } = migrating({
+      legacy: (await legacyService(answering(page, 'text/html', 404))).url,
+    });
+    app.get('/', { 'migrate.mode': 'shadow' }, () => {
+      throw new HTTPError(404);
+    });
+    await send(await serve(app), '/');
+    const { matches, differences } = await reportOf();
+    expect([placesIn(diffs), matches + differences]).toEqual([expected, 1]);
+  },
+);

@@ -11,23 +11,23 @@ export const answerOf = ({ status = 200, type = 'application/json', headers = []
   body: Buffer.from(typeof body === 'string' || Buffer.isBuffer(body) ? body : JSON.stringify(body)),
 });
 
-const termsOf = (terms) => ({
+export const optionsOf = (options) => ({
   headers: undefined,
   ignore: [],
   maxBody: 1 << 20,
   redaction: new Redaction('/', []),
   addresses: () => ({ legacy: ['http://127.0.0.1:8080'], port: ['http://127.0.0.1:3000/api'] }),
-  ...terms,
+  ...options,
 });
 
-export const comparison = async (legacy, port, terms = {}) =>
-  compareAnswers(answerOf(legacy), answerOf(port), termsOf(terms));
+export const comparison = async (legacy, port, options = {}) =>
+  compareAnswers(answerOf(legacy), answerOf(port), optionsOf(options));
 
 /** Where two answers differ, with `not compared` for bodies that were not. */
-export async function places(legacy, port, terms = {}) {
-  const { differences, whole } = await comparison(legacy, port, terms);
+export async function places(legacy, port, options = {}) {
+  const { differences, whole } = await comparison(legacy, port, options);
   return [...differences.map(({ where }) => where), ...(whole ? [] : ['not compared'])];
 }
 
-export const noiseOf = async (first, second, terms = {}) =>
-  new Set(await noiseBetween(answerOf(first), answerOf(second), termsOf(terms)));
+export const noiseOf = async (first, second, options = {}) =>
+  new Set(await noiseBetween(answerOf(first), answerOf(second), optionsOf(options)));

@@ -57,7 +57,8 @@ describe.each(Object.entries(SIDES))('with %s as the legacy side', (_, start) =>
   });
 
   test.each([
-    ['a wrong field beside it', { id: 'x', price: 2 }, '$.price'],
+    ['a wrong field beside it', { id: randomUUID(), price: 2 }, '$.price'],
+    ['another shape', { id: 'x', price: 1 }, '$.id'],
     ['its absence', { price: 1 }, '$.id'],
     ['another type', { id: 7, price: 1 }, '$.id'],
   ])('%s is still found', async (_, answer, place) => {
