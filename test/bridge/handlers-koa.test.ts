@@ -50,6 +50,33 @@ describe.each(koaHosts)('koaHandler in $name', (host) => {
     expect(app.errors).toEqual([]);
   });
 
+  const failingBodies = {
+    'is destroyed': () => new Readable({ read() {} }).destroy(new Error('broken')),
+    'is a missing file': () => createReadStream('/no/such/file'),
+  };
+
+  it.each(Object.entries(failingBodies))(
+    'gives Koa the error of a body that %s, once',
+    async (_name, body) => {
+      for (const isHeld of [false, true]) {
+        const app = quietApp({ catchall: false }).get(
+          '/',
+          koaHandler((ctx) => void (ctx.body = body())),
+        );
+        if (isHeld) app.addHook('after_request', () => {});
+        const [server, errors] = [host.create(), []];
+        server.on('error', (error) => errors.push(error));
+        expect((await send(await serve(app, [], [], server), '/')).status).toBeGreaterThanOrEqual(404);
+        expect(errors).toHaveLength(1);
+      }
+    },
+  );
+
+  it('keeps the body that Koa gives a held status without a name', async () => {
+    const app = routed((ctx) => void (ctx.status = 499)).addHook('after_request', () => {});
+    expect(await send(await serve(app), '/7')).toMatchObject({ status: 499, text: '499' });
+  });
+
   it('lets a commit plugin and after_request finish before the client is answered', async () => {
     const app = routed((ctx) => (ctx.cookies.set('a', '1'), (ctx.status = 201)));
     app.install((callback) => async (args, context) => {

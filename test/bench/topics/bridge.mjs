@@ -11,13 +11,19 @@ const inKoa = (ctx) => {
 
 export function servers({ routes }) {
   const express = () => load('express')();
-  const koa = (middleware) => new (load('koa'))().use(middleware).callback();
+  const koa = (...middleware) =>
+    middleware.reduce((server, each) => server.use(each), new (load('koa'))()).callback();
+  const koaRoutes = () =>
+    routes
+      .reduce((router, name) => router.get(`/${name}/:id`, inKoa), new (load('@koa/router').Router)())
+      .routes();
 
-  function bridged(adapter, handlerOf, isWatched) {
+  function bridged(adapter, handlerOf, hasHook) {
     const app = new (load('bottle-middleware').Bottle)();
     const { bottleMiddleware, ...exported } = load(`bottle-middleware/${adapter}`);
     for (const name of routes) app.get(`/${name}/<id>`, handlerOf(exported));
-    if (isWatched) app.addHook('after_request', () => {});
+    if (hasHook)
+      app.addHook('after_request', ({ response }) => response.setHeader('X-Frame-Options', 'DENY'));
     return bottleMiddleware(app);
   }
   const ofExpress = ({ expressHandler }) => expressHandler(inExpress);
@@ -26,6 +32,11 @@ export function servers({ routes }) {
   return {
     express: () => routes.reduce((server, name) => server.get(`/${name}/:id`, inExpress), express()),
     expressHandler: () => express().use(bridged('express', ofExpress)),
+    'express with middleware': () =>
+      routes.reduce(
+        (server, name) => server.get(`/${name}/:id`, inExpress),
+        express().use((_req, res, next) => (res.setHeader('X-Frame-Options', 'DENY'), next())),
+      ),
     'expressHandler, held': () => express().use(bridged('express', ofExpress, true)),
     // The least that any engine with a current request must do.
     'bare express'() {
@@ -35,11 +46,12 @@ export function servers({ routes }) {
         storage.run(req, inExpress, req, res);
       });
     },
-    '@koa/router'() {
-      const router = new (load('@koa/router').Router)();
-      for (const name of routes) router.get(`/${name}/:id`, inKoa);
-      return koa(router.routes());
-    },
+    '@koa/router': () => koa(koaRoutes()),
+    '@koa/router with middleware': () =>
+      koa(async (ctx, next) => {
+        await next();
+        ctx.set('X-Frame-Options', 'DENY');
+      }, koaRoutes()),
     'bare koa'() {
       const storage = new AsyncLocalStorage();
       return koa((ctx) => {
@@ -59,8 +71,8 @@ const probes = (count) =>
 export const cases = [
   { work: 'res.json through expressHandler', peer: 'express', ours: 'expressHandler' },
   { work: 'control: the handler alone, with a current request', peer: 'express', ours: 'bare express' },
-  { work: 'res.json, held for after_request', peer: 'express', ours: 'expressHandler, held' },
+  { work: 'expressHandler, and a hook that sets a header', peer: 'express with middleware', ours: 'expressHandler, held' },
   { work: 'ctx.body through koaHandler', peer: '@koa/router', ours: 'koaHandler' },
   { work: 'control: the handler alone, with a current request', peer: '@koa/router', ours: 'bare koa' },
-  { work: 'ctx.body, held for after_request', peer: '@koa/router', ours: 'koaHandler, held' },
+  { work: 'koaHandler, and a hook that sets a header', peer: '@koa/router with middleware', ours: 'koaHandler, held' },
 ].map((each) => ({ ...each, probes, routes: 10 }));
