@@ -1,11 +1,20 @@
 import { types } from 'node:util';
+import type { FormsDict } from '../http/multi-dict.js';
 import type { BaseRequest } from '../http/request.js';
 import { decode, encode } from './codec.js';
 import { expiryOf, readCookie, writeCookie } from './cookie.js';
-import { newId, nowInSeconds, SessionData } from './data.js';
+import { type Digests, newId, nowInSeconds, SessionData } from './data.js';
 import { PythonValue, toDate } from './python-value.js';
 import type { Settings } from './settings.js';
-import { type Found, hasTimedOut, LONG_AGO, type EndedSession, type Plan, type Storage } from './storage.js';
+import {
+  digestsOf,
+  type Found,
+  hasTimedOut,
+  LONG_AGO,
+  type EndedSession,
+  type Plan,
+  type Storage,
+} from './storage.js';
 
 /** The type `cookie`: the whole session travels in its cookie. */
 export class CookieStorage implements Storage {
@@ -14,7 +23,7 @@ export class CookieStorage implements Storage {
   find(request: BaseRequest): Found {
     const { settings } = this;
     return {
-      parse: () => this.parse(readCookie(request, settings)),
+      parse: () => this.parse(readCookie(request.cookies, settings)),
       get deadCookie() {
         return request.cookies.get(settings.key) ? 'replaced' : undefined;
       },
@@ -30,8 +39,18 @@ export class CookieStorage implements Storage {
     return { cookie: writeCookie(text, expires, sent, this.settings) };
   }
 
+  reread(found: Found, cookies: FormsDict): Promise<Digests | undefined> {
+    if (!cookies.has(this.settings.key)) return Promise.resolve(digestsOf(found));
+    // A cookie that is removed holds no session. The comparison of cookies sees to that.
+    return Promise.resolve(this.dataIn(readCookie(cookies, this.settings))?.digests());
+  }
+
+  private dataIn(text: string | undefined): SessionData | undefined {
+    return text ? SessionData.read(() => decode(text, this.settings)) : undefined;
+  }
+
   private parse(text: string | undefined): ReturnType<Found['parse']> {
-    const data = text ? SessionData.read(() => decode(text, this.settings)) : undefined;
+    const data = this.dataIn(text);
     if (!data || hasTimedOut(data, this.settings.timeout)) return undefined;
     const id = data.entries.get('_id');
     return { id: typeof id === 'string' ? id : newId(), data };

@@ -1,6 +1,6 @@
 // Beaker's cookie: a value behind its HMAC-SHA1 in hex, without quotes.
 import { createHmac, timingSafeEqual } from 'node:crypto';
-import type { BaseRequest } from '../http/request.js';
+import type { FormsDict } from '../http/multi-dict.js';
 import type { SessionData } from './data.js';
 import { sessionError } from './errors.js';
 import type { Settings } from './settings.js';
@@ -11,8 +11,8 @@ const MAX_COOKIE_BYTES = 4096;
 const END_OF_UNIX_TIME = new Date(0x7fffffff * 1000);
 
 /** The cookie's value, unless it is missing or forged. */
-export function readCookie(request: BaseRequest, settings: Settings): string | undefined {
-  const text = request.cookies.get(settings.key);
+export function readCookie(cookies: FormsDict, settings: Settings): string | undefined {
+  const text = cookies.get(settings.key);
   const secret = secretOf(settings);
   if (!text || !secret) return text || undefined;
   const value = text.slice(SIGNATURE_LENGTH);

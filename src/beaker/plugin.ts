@@ -113,10 +113,12 @@ class BeakerPlugin implements PluginObject<{ session: Session }> {
   private openForHooks(request: BaseRequest): Awaitable<void> {
     const { appScope, app, method } = request;
     const { route, scope } = destinationOf(appScope, method);
-    if (passesUnseen({ route, scope })) return;
     const isOnRoute = scope === appScope && route?.allPlugins().includes(this);
     const isOnApp = app.plugins.includes(this) && !skips(route, this);
-    if (isOnRoute || isOnApp) return andThen(this.open(request, isOnApp ? app : route!.app), () => {});
+    if (!isOnRoute && !isOnApp) return;
+    const owner = isOnApp ? app : route!.app;
+    if (!isDetached(request)) this.storageFor(owner).arrive?.(request);
+    if (!passesUnseen({ route, scope })) return andThen(this.open(request, owner), () => {});
   }
 
   private open(request: BaseRequest, app = request.route?.app ?? request.app): Awaitable<Session> {
@@ -125,20 +127,25 @@ class BeakerPlugin implements PluginObject<{ session: Session }> {
     if (known) return known;
     return andThen(storage.find(request), (found) => {
       const { environKey } = this.#own;
-      const session = Session.of(new SessionState(storage, found));
+      const session = Session.of(new SessionState(storage, found, this.cookieOf(request)));
       this.#openings.set(request, { session, scope: request.appScope, hidden: request.environ[environKey] });
       request.environ[environKey] = session;
       return session;
     });
   }
 
-  /** A shadow run finds its copy of the real request's session in its `environ`. */
+  /** A shadow run finds its copy of the real request's session in its `environ`, unless it has another cookie. */
   private sessionOf(request: BaseRequest): Session | undefined {
     const opened = this.#openings.get(request)?.session;
     if (opened || !isDetached(request)) return opened;
     const copy = request.environ[this.#own.environKey];
-    const isOurs = copy instanceof Session && Session.stateOf(copy).storage === this.#configured?.storage;
-    return isOurs ? copy : undefined;
+    if (!(copy instanceof Session)) return undefined;
+    const { storage, cookie } = Session.stateOf(copy);
+    return storage === this.#configured?.storage && cookie === this.cookieOf(request) ? copy : undefined;
+  }
+
+  private cookieOf(request: BaseRequest): string | undefined {
+    return request.cookies.get(this.#configured!.settings.key);
   }
 
   private finish({ request, response }: Context): Awaitable<void> {
@@ -156,8 +163,8 @@ class BeakerPlugin implements PluginObject<{ session: Session }> {
     if (!ended) return;
     // A shadow run sets its cookie too, since that is compared with Python's.
     const { cookie, store } = state.storage.plan(isShadow ? asInBeaker(ended) : ended);
-    return andThen(isShadow ? undefined : store?.(), () => {
-      if (cookie) response.addHeader('Set-Cookie', cookie);
+    return andThen(isShadow ? undefined : store?.(), (isStored = true) => {
+      if (cookie && isStored) response.addHeader('Set-Cookie', cookie);
     });
   }
 }

@@ -1,32 +1,53 @@
-import { sessionError } from './errors.js';
+import { messageOf } from '../util/errors.js';
+import { type Client, clientMaker, type Command, type RedisAddress, sendCommand } from './redis-client.js';
 import type { Store } from './server-storage.js';
 
 /** Beaker has Redis keep a session this much longer than its timeout. */
 const GRACE_SECONDS = 120;
+const TIMEOUT_MS = 5000;
+const SILENCE = `no answer in ${TIMEOUT_MS} ms`;
+
+/** Runs a command on the key, if that still holds ARGV[1]. */
+const IF_UNCHANGED = `
+if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
+redis.call(ARGV[2], KEYS[1], unpack(ARGV, 3))
+return 1`;
 
 export class RedisStore implements Store {
   readonly place = 'Redis';
 
-  private readonly connection: RedisConnection;
+  private readonly connection: Connection;
+  private runsScripts = true;
 
   constructor(
-    target: URL | RedisClient,
+    target: Client | RedisAddress,
     private readonly timeout: number | undefined,
   ) {
-    this.connection = new RedisConnection(target);
+    this.connection = new Connection('sendCommand' in target ? target : clientMaker(target));
   }
 
   async read(id: string): Promise<Buffer | undefined> {
-    return ((await this.connection.send(['GET', keyOf(id)])) as Buffer | null) ?? undefined;
+    const key = keyOf(id);
+    return ((await this.connection.send(key, ['GET', key])) as Buffer | null) ?? undefined;
   }
 
-  async write(id: string, bytes: Buffer): Promise<void> {
+  async write(id: string, bytes: Buffer | undefined, expected?: Buffer): Promise<boolean> {
+    const key = keyOf(id);
     const expiry = this.timeout === undefined ? [] : ['EX', String(this.timeout + GRACE_SECONDS)];
-    await this.connection.send(['SET', keyOf(id), bytes, ...expiry]);
-  }
-
-  async remove(id: string): Promise<void> {
-    await this.connection.send(['DEL', keyOf(id)]);
+    const [name, ...args]: Command = bytes ? ['SET', bytes, ...expiry] : ['DEL'];
+    if (expected && this.runsScripts) {
+      try {
+        const script: Command = ['EVAL', IF_UNCHANGED, '1', key, expected, name, ...args];
+        return Number(await this.connection.send(key, script)) === 1;
+      } catch (error) {
+        if (!/^NOPERM|unknown command/.test(messageOf(error))) throw error;
+        this.runsScripts = false;
+      }
+    }
+    // Where scripts are forbidden, the check is a step of its own. XX still keeps a deleted session from coming back.
+    if (expected && !(await this.read(id))?.equals(expected)) return false;
+    const condition = expected && bytes ? ['XX'] : [];
+    return (await this.connection.send(key, [name, key, ...args, ...condition])) !== null;
   }
 
   close(): Promise<void> {
@@ -38,74 +59,54 @@ function keyOf(id: string): string {
   return `beaker_cache:${id}:session`;
 }
 
-// Binary commands through node-redis or ioredis, whichever the user has. Neither is a dependency.
-
-/** A client of node-redis or of ioredis. */
-export interface RedisClient {
-  /** Sends one command. The two libraries take different arguments, and both fit. */
-  sendCommand(...args: never[]): unknown;
-}
-
-type Command = [name: string, ...args: (string | Buffer)[]];
-
-/** What is used of either library. Only ioredis has `callBuffer`. */
-interface Client {
-  callBuffer?(...command: Command): Promise<unknown>;
-  sendCommand(command: Command, options: object): Promise<unknown>;
-  connect(): Promise<unknown>;
-  disconnect(): unknown;
-  on(event: string, listener: (error?: Error) => void): unknown;
-}
-
-const TIMEOUT = 5000;
-/** Asks node-redis for bytes: version 4 by the first key, and later ones by the protocol's type `$`. */
-const AS_BYTES = { returnBuffers: true, typeMapping: { ['$'.charCodeAt(0)]: Buffer } };
-
-export function isRedisClient(value: unknown): value is RedisClient {
-  return typeof (value as Partial<RedisClient> | undefined)?.sendCommand === 'function';
-}
-
-/** Uses the user's client as it is. For a URL it connects on first use, and again after a failure. */
-export class RedisConnection {
-  private readonly source: Client | (() => Client);
+/** Uses the user's client as it is. One of its own connects on first use, and again after a failure. */
+class Connection {
   private own: { client: Client; ready: Promise<unknown> } | undefined;
+  /** While Redis is silent, commands fail at once, so that routes which use no session do not wait for it. */
+  private isSilent = false;
 
-  constructor(target: URL | RedisClient) {
-    this.source = target instanceof URL ? clientMaker(target) : (target as Client);
+  constructor(private readonly source: Client | (() => Client)) {}
+
+  async send(key: string, command: Command): Promise<unknown> {
+    const reply = this.isSilent ? SILENCE : await this.sendInTime(key, command);
+    if (reply !== SILENCE) return reply;
+    if (!this.isSilent) void this.awaitAnswer(key);
+    throw new Error(SILENCE);
   }
 
-  async send(command: Command): Promise<unknown> {
+  close(): Promise<void> {
+    this.isSilent = false;
+    return this.disconnect();
+  }
+
+  /** Asks until Redis answers, or fails in a way that keeps nobody waiting. */
+  private async awaitAnswer(key: string): Promise<void> {
+    this.isSilent = true;
+    while (this.isSilent) {
+      void this.disconnect();
+      const reply = await this.sendInTime(key, ['GET', key]).catch(() => undefined);
+      if (reply !== SILENCE) this.isSilent = false;
+    }
+  }
+
+  private async sendInTime(key: string, command: Command): Promise<unknown> {
     let timer: NodeJS.Timeout | undefined;
-    const timedOut = new Promise((_, reject) => {
-      timer = setTimeout(() => {
-        reject(new Error(`no answer in ${TIMEOUT} ms`));
-        void this.close();
-      }, TIMEOUT);
+    const timedOut = new Promise((resolve) => {
+      timer = setTimeout(resolve, TIMEOUT_MS, SILENCE).unref();
     });
     try {
-      return await Promise.race([this.sendWhenReady(command), timedOut]);
+      return await Promise.race([
+        this.connected().then((client) => sendCommand(client, key, command)),
+        timedOut,
+      ]);
     } finally {
       clearTimeout(timer);
     }
   }
 
-  async close(): Promise<void> {
-    const client = this.own?.client;
-    this.own = undefined;
-    try {
-      await client?.disconnect();
-    } catch {
-      // It has closed already.
-    }
-  }
-
-  private async sendWhenReady(command: Command): Promise<unknown> {
-    const client = typeof this.source === 'function' ? await this.connected(this.source) : this.source;
-    return client.callBuffer ? client.callBuffer(...command) : client.sendCommand(command, AS_BYTES);
-  }
-
-  private async connected(makeClient: () => Client): Promise<Client> {
-    this.own ??= this.connect(makeClient());
+  private async connected(): Promise<Client> {
+    if (typeof this.source !== 'function') return this.source;
+    this.own ??= this.connect(this.source());
     const { client, ready } = this.own;
     await ready;
     return client;
@@ -116,7 +117,7 @@ export class RedisConnection {
       // The event has the reason, where ioredis rejects only with "Connection is closed".
       const giveUp = (error = new Error('the connection has closed')) => {
         reject(error);
-        if (this.own?.client === client) void this.close();
+        if (this.own?.client === client) void this.disconnect();
       };
       client.on('error', giveUp);
       client.on('end', giveUp);
@@ -124,48 +125,14 @@ export class RedisConnection {
     });
     return { client, ready };
   }
-}
 
-/** Reads the URL as redis-py does. */
-function clientMaker(url: URL): () => Client {
-  const isSocket = url.protocol === 'unix:';
-  const path = decodeURIComponent(url.pathname);
-  const db = Number(url.searchParams.get('db') ?? (isSocket ? 0 : path.slice(1))) || 0;
-  const address = isSocket
-    ? { path }
-    : { host: url.hostname.replace(/^\[|\]$/g, '') || 'localhost', port: Number(url.port || 6379) };
-  const username = decodeURIComponent(url.username) || undefined;
-  const password = decodeURIComponent(url.password) || (url.searchParams.get('password') ?? undefined);
-  const isTls = url.protocol === 'rediss:';
-
-  const nodeRedis = loadNodeRedis();
-  if (nodeRedis) {
-    const socket = { ...address, tls: isTls, reconnectStrategy: false };
-    return () => nodeRedis.createClient({ socket, username, password, database: db });
-  }
-  const IoRedis = loadIoRedis();
-  if (IoRedis) {
-    const options = { ...address, username, password, db, tls: isTls ? {} : undefined };
-    return () => new IoRedis({ ...options, lazyConnect: true, retryStrategy: null });
-  }
-  throw sessionError(
-    "The session.type 'ext:redis' needs a Redis client. Run npm install redis, or give your own client as session.url.",
-  );
-}
-
-// Bundlers leave a missing package alone only where `require` stands right inside a `try`.
-function loadNodeRedis(): { createClient(options: object): Client } | undefined {
-  try {
-    return require('redis') as ReturnType<typeof loadNodeRedis>;
-  } catch {
-    return undefined;
-  }
-}
-
-function loadIoRedis(): (new (options: object) => Client) | undefined {
-  try {
-    return require('ioredis') as ReturnType<typeof loadIoRedis>;
-  } catch {
-    return undefined;
+  private async disconnect(): Promise<void> {
+    const client = this.own?.client;
+    this.own = undefined;
+    try {
+      await client?.disconnect();
+    } catch {
+      // It has closed already.
+    }
   }
 }

@@ -1,11 +1,11 @@
 import { inspect } from 'node:util';
 import { COPY_SELF } from '../bridge/clone/snapshot.js';
+import type { BaseRequest } from '../http/request.js';
 import { readPickle } from '../python/graph-read-pickle.js';
 import { writePickle } from '../python/graph-write-pickle.js';
-import { newId, SessionData } from './data.js';
-import type { EndedSession, Found, Storage } from './storage.js';
-
-const BEAKERS_KEYS = new Set(['_id', '_creation_time', '_accessed_time', '_expires', '_path', '_domain']);
+import { BEAKERS_KEYS, type Digests, newId, SessionData } from './data.js';
+import { type EndedSession, type Found, type Storage } from './storage.js';
+import { BeakerWatch } from './watch.js';
 
 /**
  * A user's session, shared with Python. Changes last only if `save()` is called or `session.auto` is set.
@@ -88,6 +88,17 @@ export class Session extends Map<string, unknown> {
     return this;
   }
 
+  /** @internal Node 26's own would use the empty Map beneath. */
+  getOrInsert(key: string, value: unknown): unknown {
+    return this.getOrInsertComputed(key, () => value);
+  }
+
+  /** @internal */
+  getOrInsertComputed(key: string, compute: (key: string) => unknown): unknown {
+    if (!this.has(key)) this.set(key, compute(key));
+    return this.get(key);
+  }
+
   override clear(): void {
     for (const key of this.keys()) this.delete(key);
   }
@@ -127,6 +138,16 @@ export class Session extends Map<string, unknown> {
     return new Session(this.#state.copy());
   }
 
+  /** @internal A migration calls it by this name, so that it need not load this folder. */
+  [Symbol.for('bottle-middleware.watchSession')](
+    request: BaseRequest,
+    copy: unknown,
+  ): BeakerWatch | undefined {
+    // Where the store has failed, nothing is known of the session.
+    if (!(copy instanceof Session) || this.#state.found.hasFailed) return undefined;
+    return new BeakerWatch(request, this.#state, copy.#state);
+  }
+
   get #entries(): Map<string, unknown> {
     return this.#state.opened.data.entries;
   }
@@ -149,14 +170,18 @@ interface Opened {
 
 /** What one request does with its session. As in Beaker, a request that never looks at it leaves no trace. */
 export class SessionState {
-  private action: EndedSession['action'] = 'touch';
+  action: EndedSession['action'] = 'touch';
+  /** How often a save has been asked for. */
+  saves = 0;
   /** Set when the request ends. */
   private onLateSave: (() => void) | undefined;
   private loaded: Opened | undefined;
 
   constructor(
     readonly storage: Storage,
-    private readonly found: Found,
+    readonly found: Found,
+    /** As the request sent it. */
+    readonly cookie: string | undefined,
   ) {}
 
   get opened(): Opened {
@@ -176,6 +201,7 @@ export class SessionState {
   request(action: 'save' | 'delete'): void {
     void this.opened;
     this.onLateSave?.();
+    this.saves++;
     if (this.action !== 'delete') this.action = action;
   }
 
@@ -191,13 +217,22 @@ export class SessionState {
     const hasEnded = this.onLateSave !== undefined;
     this.onLateSave = onLateSave;
     if (hasEnded || !this.loaded) return undefined;
-    const action = savesAlways && this.action === 'touch' ? 'save' : this.action;
-    return { ...this.loaded, found: this.found, action };
+    if (savesAlways && this.action === 'touch') this.action = 'save';
+    return { ...this.loaded, found: this.found, action: this.action };
+  }
+
+  /** Of the entries as they are now, if the request has used them and they can be written. */
+  digests(): Digests | undefined {
+    try {
+      return this.loaded?.data.digests();
+    } catch {
+      return undefined;
+    }
   }
 
   /** With what hooks have changed so far, where that can be written. */
   copy(): SessionState {
-    const copy = new SessionState(this.storage, this.found);
+    const copy = new SessionState(this.storage, this.found, this.cookie);
     const { loaded } = this;
     const data = loaded && SessionData.read(() => readPickle(loaded.data.write(writePickle)));
     copy.loaded = data && { ...loaded, data };

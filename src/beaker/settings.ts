@@ -4,7 +4,7 @@ import { inspect, types } from 'node:util';
 import { messageOf } from '../util/errors.js';
 import { isPlainObject } from '../util/objects.js';
 import { sessionError } from './errors.js';
-import { isRedisClient, type RedisClient } from './redis-store.js';
+import { type RedisClient, toRedis } from './redis-client.js';
 
 /** A boolean, or its spelling in an INI file. */
 type Flag = boolean | string | null;
@@ -225,20 +225,16 @@ function oneOf<const Choice extends string>(value: unknown, choices: Choice[]): 
   throw expected(`one of ${choices.join(', ')}`, value);
 }
 
-/** The value stays out of the message. */
+/** The value stays out of the message, unless it is a boolean, which Beaker turns into text. */
 function toSecret(value: unknown): string {
   if (typeof value === 'string' && value.trim() !== '') return value;
-  throw new TypeError("must be text, and not empty. Give the Python service's value.");
-}
-
-function toRedis(value: unknown): URL | RedisClient {
-  if (isRedisClient(value)) return value;
-  if (typeof value === 'string' && /^(?:rediss?|unix):\/\//.test(value)) {
-    // A URL without a host may have no password, but redis-py's for a socket does.
-    const url = value.replace(/^unix:\/\/([^/]*@)?/, 'unix://$1socket');
-    if (URL.canParse(url)) return new URL(url);
+  if (typeof value === 'boolean') {
+    const text = value ? 'True' : 'False';
+    throw new TypeError(
+      `must be text. Where Python has ${text}, Beaker uses the text '${text}', so give that.`,
+    );
   }
-  throw new TypeError('must be a redis://, rediss:// or unix:// URL, or a client of node-redis or ioredis.');
+  throw new TypeError("must be text, and not empty. Give the Python service's value.");
 }
 
 function toFolder(value: unknown): string {

@@ -1,6 +1,10 @@
-// A host's session middleware writes its cookie after both sides have answered, so neither answer shows a
-// login or a logout. What each side does to the session's data does.
+// Neither answer shows all of a login or a logout: a host's session middleware writes its cookie after both sides
+// have answered, and Beaker may keep the same one. What each side does to the session's data does.
+import type { BeakerWatch } from '../../beaker/watch.js';
 import type { NativeObjects } from '../../http/context/host.js';
+import type { BaseRequest } from '../../http/request.js';
+import type { Awaitable } from '../../util/awaitable.js';
+import type { Answer } from '../compare/answer.js';
 import { clipPair, type Difference } from '../compare/difference.js';
 
 /** Each key's value as JSON. */
@@ -8,6 +12,52 @@ export type SessionData = ReadonlyMap<string, string | undefined>;
 
 /** What the session libraries keep there for themselves. */
 const BOOKKEEPING = /^(?:cookie$|isNew$|_)/;
+
+/** The method by which a session of Beaker's is watched. */
+const WATCH = Symbol.for('bottle-middleware.watchSession');
+
+interface BeakerSession {
+  [WATCH]?(request: BaseRequest, copy: unknown): BeakerWatch | undefined;
+}
+
+/** Call it once a request has been copied for its shadow run. It gives nothing for a request without a session. */
+export function watchSessions(real: BaseRequest, copy: BaseRequest): SessionWatch | undefined {
+  const beakers = Object.entries(real.lazyParts?.environ ?? {}).flatMap(
+    ([key, value]) => (value as BeakerSession | undefined)?.[WATCH]?.(real, copy.environ[key]) ?? [],
+  );
+  const hosts = hasSession(real.native) ? sessionData(copy.native) : undefined;
+  return hosts || beakers.length > 0 ? new SessionWatch(real, copy, hosts, beakers) : undefined;
+}
+
+export class SessionWatch {
+  constructor(
+    private readonly real: BaseRequest,
+    private readonly copy: BaseRequest,
+    /** The host's session as it was at first, if there is one. */
+    private readonly before: SessionData | undefined,
+    private readonly beakers: BeakerWatch[],
+  ) {}
+
+  /** Call it when the head of the legacy side's answer is known, ahead of the `after_request` hooks. */
+  legacyAnswered(headers: Answer['headers']): void {
+    const cookies = headers.filter(([name]) => name === 'set-cookie').map(([, value]) => value);
+    for (const beaker of this.beakers) beaker.legacyAnswered(cookies);
+  }
+
+  /** Call it when both sides are done. With `race`, another request may have caused what differs. */
+  differences(): Awaitable<Difference[] | 'race'> {
+    const { before, real, copy, beakers } = this;
+    const found = before ? compareSessions(before, sessionData(real.native), sessionData(copy.native)) : [];
+    if (found.length > 0 || beakers.length === 0) return found;
+    return Promise.all(beakers.map((beaker) => beaker.readings())).then((all) => {
+      for (const { before, legacy, port, isRace } of all.filter((readings) => readings !== undefined)) {
+        const differences = compareSessions(before, legacy, port);
+        if (differences.length > 0) return isRace ? 'race' : differences;
+      }
+      return [];
+    });
+  }
+}
 
 export function hasSession({ req, ctx }: NativeObjects): boolean {
   return 'session' in (ctx ?? req);
