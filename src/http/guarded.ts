@@ -72,7 +72,7 @@ export function guardStream(stream: Readable): Readable {
     logUnhandled(error, request);
     stream.destroy(asError(error));
   };
-  stream.emit = (event: string | symbol, ...args: unknown[]) => {
+  const emit = (event: string | symbol, ...args: unknown[]) => {
     const listeners = stream.rawListeners(event);
     // A bad body is the client's doing, and must not fill the log.
     const isUnheardError = event === 'error' && listeners.length === 0 && !(args[0] instanceof BaseResponse);
@@ -83,11 +83,13 @@ export function guardStream(stream: Readable): Readable {
   };
 
   const pipe = stream.pipe.bind(stream);
-  stream.pipe = (destination, options) => {
+  const guardedPipe: Readable['pipe'] = (destination, options) => {
     // With `end: false`, the destination outlives this stream.
     if (options?.end !== false) tieFailures(stream, destination, request);
     return pipe(destination, options);
   };
+  stream.emit = emit;
+  stream.pipe = guardedPipe;
   for (const name of OPERATORS) Reflect.set(stream, name, guardedOperator(name));
   return stream;
 }
@@ -117,13 +119,15 @@ type Listener = Parameters<AbortSignal['addEventListener']>[1];
 /** Has the signal's listeners run in the request that added them, and logs what they throw. */
 export function guardSignal(signal: AbortSignal): void {
   const wrappers = new WeakMap<Listener, Listener>();
-  signal.addEventListener = (type: string, listener: Listener, options?: object | boolean) => {
+  const add = (type: string, listener: Listener, options?: object | boolean) => {
     if (listener && !wrappers.has(listener)) wrappers.set(listener, guardedListener(listener, signal));
     EventTarget.prototype.addEventListener.call(signal, type, wrappers.get(listener)!, options);
   };
-  signal.removeEventListener = (type: string, listener: Listener, options?: object | boolean) => {
+  const remove = (type: string, listener: Listener, options?: object | boolean) => {
     EventTarget.prototype.removeEventListener.call(signal, type, wrappers.get(listener) ?? listener, options);
   };
+  signal.addEventListener = add;
+  signal.removeEventListener = remove;
 }
 
 function guardedListener(listener: Listener, signal: AbortSignal): Listener {

@@ -6,7 +6,7 @@ import type { Scope } from './context/scope.js';
 
 export interface UrlParts {
   scheme: string;
-  /** With the port, if the client gave one. */
+  /** With the port, if the client gave one, and any path that a trusted proxy has put in `X-Forwarded-Host`. */
   host: string;
   path: string;
   query: string;
@@ -15,18 +15,36 @@ export interface UrlParts {
 }
 
 const AUTHORITY = /^(?:[\w.~-]+|\[[\da-f:.]+\])(?::\d{0,5})?$/i;
+const PROXY_PATH = /^([^/]*)\/[\w.~%/@:+-]*$/;
 const SCHEME = /^[a-z][a-z\d+.-]*/i;
 
 export type Origin = Pick<UrlParts, 'scheme' | 'host'>;
 
+/** Most requests name the host of the one before. */
+let lastValidAuthority: string | undefined;
+
+/** The scheme and host that the client asked for. Throws a 400 if either is malformed. */
 export function originOf(host: Host, assigned?: Partial<Origin>): Origin {
   const scheme = (assigned?.scheme ?? host.scheme).toLowerCase();
   const authority = assigned?.host || host.authority || localAuthority(host);
-  if (!AUTHORITY.test(authority) || !URL.canParse(`http://${authority}`)) {
-    throw new HTTPError(400, 'The Host header is malformed.');
+  if (authority !== lastValidAuthority) {
+    // Bottle puts X-Forwarded-Host before the path as it is, so some proxies name their own prefix there.
+    const mayHavePath = authority.includes('/') && isForwarded(host, authority);
+    checkAuthority(mayHavePath ? authority.replace(PROXY_PATH, '$1') : authority);
   }
   if (SCHEME.exec(scheme)?.[0] !== scheme) throw new HTTPError(400, 'The forwarded scheme is malformed.');
   return { scheme, host: authority };
+}
+
+function isForwarded(host: Host, authority: string): boolean {
+  const forwarded = host.native.req.headers['x-forwarded-host'];
+  return host.fromTrustedProxy === true && typeof forwarded === 'string' && forwarded.startsWith(authority);
+}
+
+function checkAuthority(authority: string): void {
+  if (!AUTHORITY.test(authority) || !URL.canParse(`http://${authority}`))
+    throw new HTTPError(400, 'The Host header is malformed.');
+  lastValidAuthority = authority;
 }
 
 function localAuthority(host: Host): string {

@@ -49,6 +49,16 @@ def account():
     return '<a href="%s">' % app.get_url('account')
 
 
+@app.get('/moved/<to:re:.*>')
+def moved(to):
+    redirect(to)
+
+
+@app.get('/where')
+def where():
+    return {'url': request.url, 'protocol': request['SERVER_PROTOCOL'], 'address': request.remote_addr}
+
+
 @app.get('/stream')
 def stream():
     for number in range(40):
@@ -77,7 +87,8 @@ def noting(environ, start_response):
         return [json.dumps(seen).encode()]
     body = environ['wsgi.input'].read(int(environ.get('CONTENT_LENGTH') or 0))
     environ['wsgi.input'] = io.BytesIO(body)
-    kept = ('HTTP_', 'CONTENT_', 'REQUEST_METHOD', 'SCRIPT_NAME', 'PATH_INFO', 'QUERY_STRING', 'RAW_URI')
+    kept = ('HTTP_', 'CONTENT_', 'REQUEST_METHOD', 'SCRIPT_NAME', 'PATH_INFO', 'QUERY_STRING', 'RAW_URI',
+            'SERVER_PROTOCOL')
     noted = {key: value for key, value in environ.items() if key.startswith(kept)}
     noted['body'] = hashlib.sha1(body).hexdigest()
     seen.setdefault(environ.get('HTTP_X_CASE'), []).append(noted)

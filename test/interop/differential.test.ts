@@ -1,17 +1,20 @@
-// Sends the same requests to real Bottle, directly and through the untouched output of `scaffold`.
+// Sends the same requests to real Bottle, directly and through the untouched output of `scaffold`,
+// with and without nginx in front of both.
 // What is excused here is the list under "What still differs" in docs/reference/forwarding.md.
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { redirect } from 'bottle-middleware';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { forwardingAll } from '../migrate/support.js';
+import { forwardingAll, migrating, stoppedService } from '../migrate/support.js';
 import { post, send } from '../support/client.js';
-import { serve } from '../support/hosts.js';
+import { tempFolder } from '../support/files.js';
+import { everyServer, serve } from '../support/hosts.js';
 import { start } from '../support/programs.js';
-import { pythons } from './programs.js';
+import { nginx, pythons } from './programs.js';
 import { scaffoldWith, startScaffold } from './scaffolding.js';
 
 const SERVICE = join(import.meta.dirname, 'differential.py');
@@ -88,6 +91,30 @@ async function startService(python, ...args) {
   return `http://127.0.0.1:${/port (\d+)/.exec(program.stdout)[1]}`;
 }
 
+/** nginx with its defaults, but for where it keeps files. It speaks HTTP/1.0 to `base`, which it calls shop.test. */
+async function startNginx(base, directives = '') {
+  const front = await stoppedService();
+  const folders = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+    (name) => `${name}_temp_path ${name};`,
+  );
+  const config = `daemon off; master_process off; pid nginx.pid; events {}
+    http {
+      access_log off; ${folders.join(' ')}
+      upstream shop.test { server ${new URL(base).host}; }
+      server { listen ${new URL(front).host}; location / { proxy_pass http://shop.test; ${directives} } }
+    }`;
+  const program = start(nginx, [
+    '-e',
+    'stderr',
+    '-p',
+    tempFolder({ 'nginx.conf': config }),
+    '-c',
+    'nginx.conf',
+  ]);
+  await vi.waitFor(() => send(front, '/').catch(() => expect.unreachable(program.output)), 30_000);
+  return front;
+}
+
 /** Python's servers mishandle chunked uploads, so only the proxy gets those. */
 async function ask(base, { method, path, query, headers, content }, number, mayChunk) {
   const options = { method, headers: { Host: 'shop.test', 'X-Case': number, ...headers } };
@@ -103,6 +130,8 @@ async function ask(base, { method, path, query, headers, content }, number, mayC
     query === null ? path : `${path}?${query}`,
     options,
   );
+  // nginx puts its own port in redirects.
+  allHeaders.location &&= allHeaders.location.map((url) => url.replace(`:${new URL(base).port}/`, '/'));
   return { status, statusText, headers: { ...allHeaders }, body: bytes.toString('latin1') };
 }
 
@@ -128,10 +157,23 @@ function comparableRequest(environ) {
   return { ...rest, CONTENT_LENGTH: Number(rest.CONTENT_LENGTH ?? 0) };
 }
 
+function serveTrusting(server, app) {
+  if (server.family === 'node') return serve(app);
+  const host = server.create();
+  if (server.family === 'koa') host.proxy = true;
+  else host.set('trust proxy', 'loopback');
+  return server.listen(host.use(server.bottleSubApp(app)));
+}
+
 describe.each(pythons)('Bottle $bottle', ({ python }) => {
-  test.each(['wsgiref', 'gunicorn'])(
-    'under %s, the scaffold changes nothing for either side',
-    async (server) => {
+  test.each(
+    ['wsgiref', 'gunicorn'].flatMap((server) => [
+      [server, 'nothing'],
+      [server, 'nginx'],
+    ]),
+  )(
+    'under %s, with %s in front, the scaffold changes nothing for either side',
+    async (server, front) => {
       const legacy = await startService(python, server);
       const { code, output, cwd } = await scaffoldWith(
         python,
@@ -141,22 +183,73 @@ describe.each(pythons)('Bottle $bottle', ({ python }) => {
       expect(code, output).toBe(0);
       const base = await startScaffold(cwd, { LEGACY_URL: legacy });
 
+      const [before, after] =
+        front === 'nginx' ? [await startNginx(legacy), await startNginx(base)] : [legacy, base];
+
       const statuses = new Set();
       for (const [number, request] of requests.entries()) {
-        const direct = await ask(legacy, request, number, false);
-        const forwarded = await ask(base, request, number, true);
+        const direct = await ask(before, request, number, front === 'nginx');
+        const forwarded = await ask(after, request, number, true);
         const label = `seed ${SEED}, case ${number}: ${request.method} ${request.path}`;
         expect.soft(comparableAnswer(forwarded, direct), label).toEqual(comparableAnswer(direct, direct));
         statuses.add(direct.status);
       }
       const { json: seen } = await send(legacy, '/seen');
       for (const number of requests.keys()) {
+        // nginx refuses some itself, such as a body over 1 MiB.
+        if (front === 'nginx' && !seen[number]) continue;
         const [direct, ...forwarded] = seen[number].map(comparableRequest);
         expect.soft(forwarded, `seed ${SEED}, case ${number}`).toEqual([direct]);
       }
-      expect([...statuses]).toEqual(expect.arrayContaining([200, 204, 303, 304, 404, 405, 500]));
+      const redirected = front === 'nginx' ? 302 : 303;
+      expect([...statuses]).toEqual(expect.arrayContaining([200, 204, redirected, 304, 404, 405, 500]));
     },
     180_000,
+  );
+
+  test.each([
+    ['its defaults', '', 302],
+    ['HTTP/1.1', 'proxy_http_version 1.1;', 303],
+    ['a path in X-Forwarded-Host', 'proxy_set_header X-Forwarded-Host example.test:80/pypi;', 302],
+  ])(
+    'behind nginx with %s, both sides of a shadow see one request, and the live port answers alike',
+    async (_, directives, status) => {
+      const legacy = await startService(python, 'gunicorn');
+      const paths = ['/where?a=1', '/moved/new', '/moved//new'];
+      const answersOf = async (base) => {
+        const answers = [];
+        for (const path of paths) {
+          const { status, headers, json } = await send(base, path, { headers: { host: 'shop.test' } });
+          const location = headers.location?.replace(`:${new URL(base).port}/`, '/').replace(':80/', '/');
+          answers.push(location ? [status, location] : json);
+        }
+        return answers;
+      };
+      const before = await answersOf(await startNginx(legacy, directives));
+      expect(before[1][0]).toBe(status);
+
+      for (const server of everyServer) {
+        const options = { legacy, preserveHost: true, checkPaths: 'rules' };
+        const { app, diffs, reportOf } = migrating(options, {
+          config: { trust_proxy: true, 'migrate.mode': 'shadow' },
+        });
+        app.get('/where', (_args, { request: { url, environ, remoteAddr } }) => ({
+          url,
+          protocol: environ.SERVER_PROTOCOL,
+          address: remoteAddr,
+        }));
+        app.get('/moved/<to:re:.*>', ({ to }) => redirect(to));
+        const front = await startNginx(await serveTrusting(server, app), directives);
+        expect(await answersOf(front), server.name).toEqual(before);
+        expect([(await reportOf(0)).matches, (await reportOf(1)).matches, diffs], server.name).toEqual([
+          1,
+          2,
+          [],
+        ]);
+        app.config.set('migrate.mode', 'live');
+        expect(await answersOf(front), server.name).toEqual(before);
+      }
+    },
   );
 
   test("the manual's recipe tells Python its prefix", async () => {

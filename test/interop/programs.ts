@@ -12,3 +12,4 @@ export const pythons = [
 
 export const redisServer = process.env.REDIS_SERVER ?? 'redis-server';
 export const valkeyServer = process.env.VALKEY_SERVER ?? join(conda, 'valkey-server');
+export const nginx = process.env.NGINX ?? '/usr/sbin/nginx';

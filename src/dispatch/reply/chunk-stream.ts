@@ -100,7 +100,7 @@ export class ChunkStream extends Readable {
     }
     const flushSoon = flusherOf(res);
     let hearsDrain = false;
-    this.sink = (bytes) => {
+    const sink: Sink = (bytes) => {
       // The host has answered, say on a timeout.
       if (res.writableEnded) return false;
       if (!bytes) {
@@ -115,6 +115,7 @@ export class ChunkStream extends Readable {
       }
       return hasRoom;
     };
+    this.sink = sink;
     this.enterScope();
     this._read();
     if (this.sentBytes === 0 && this.batch === '' && !this.destroyed) sendHead(res);
@@ -128,7 +129,7 @@ export class ChunkStream extends Readable {
   }
 
   override _read(): void {
-    this.sink ??= (bytes) => this.push(bytes);
+    this.sink ??= this.push.bind(this);
     this.isWanted = true;
     if (!this.isPulling) this.resource.runInAsyncScope(this.startTurn);
   }

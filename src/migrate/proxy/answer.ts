@@ -28,6 +28,10 @@ export function toAnswer(
   const { lists } = answer.headers;
   lists.delete('Content-Type');
   lists.delete('Content-Length');
+  // A 426 names the protocols that the client must switch to. HTTP/2 has no such header.
+  const protocols = status === 426 && request.native.req.httpVersionMajor === 1 && headers.get('Upgrade');
+  // Without `close`, Node would keep the connection open, whatever the client has asked.
+  if (protocols) lists.set('Upgrade', protocols).set('Connection', ['Upgrade, close']);
   for (const name of namedIn(headers.get('Connection')?.join())) headers.delete(titleCase(name));
   for (const [name, values] of headers) {
     if (!CONNECTION_HEADERS.has(name))
@@ -46,8 +50,6 @@ function forClient(name: string, values: string[], addresses: Addresses, setting
   return rule ? values.map((value) => rewriteLocation(value, addresses, rule === true)) : values;
 }
 
-// What the paths and names in a reply of the legacy service mean to the client.
-
 /** The two addresses of one request. */
 export interface Addresses {
   readonly legacy: URL;
@@ -65,7 +67,7 @@ export interface Addresses {
  * Turns a URL of the legacy service into the client's. Bottle builds its redirects from X-Forwarded-Host, so one
  * with the client's own origin may lack the mount's prefix too. Without `guess`, such a URL is left alone.
  */
-export function rewriteLocation(location: string, addresses: Addresses, guess = true): string {
+function rewriteLocation(location: string, addresses: Addresses, guess: boolean): string {
   const { legacy, alias, origin, prefix, path } = addresses;
   const [, authority = '', target = ''] = /^((?:https?:)?\/\/[^/?#]*)?(.*)$/is.exec(location) ?? [];
   if (!authority && !target.startsWith('/')) return location;
@@ -87,7 +89,7 @@ export function rewriteLocation(location: string, addresses: Addresses, guess = 
 }
 
 /** Rewrites a Set-Cookie header, so that the client's browser sends the cookie back. */
-export function rewriteCookie(cookie: string, addresses: Addresses): string {
+function rewriteCookie(cookie: string, addresses: Addresses): string {
   // Browsers take such a cookie only with `Path=/` and no Domain.
   if (/^__Host-/i.test(cookie)) return cookie;
   return cookie.replace(/;\s*(path|domain)\s*=([^;]*)/gi, (attribute, name: string, given: string) => {

@@ -1,20 +1,26 @@
+// undici's client for one connection, and what its socket needs to face Python's servers.
 import type { Socket } from 'node:net';
 import { type buildConnector, Client, type Dispatcher } from 'undici';
 
 /** Python's servers set no limit, and a few large cookies pass Node's 16 KiB. */
 const MAX_HEAD_BYTES = 256 * 1024;
+const STATUS_END = 'HTTP/1.1 200'.length;
+const INTERIM_STATUS = /^HTTP\/1\.\d 1(?!01)\d\d/;
 
 type Done = (error?: NodeJS.ErrnoException | null) => void;
 type WithHandle = Socket & { _handle?: { getpeername?(into: object): number } | null };
 
-/** One connection to a service, for one request at a time. It opens a socket whenever it has none. */
+/** One connection to an upstream, for one request at a time. It opens a socket whenever it has none. */
 export class Connection {
   /** A reading of `performance.now()` from when the service may have begun to count it as idle. */
   idleSince = 0;
 
   private readonly client: Client;
-  private readonly interimHeads = new InterimHeads();
   private socket: WithHandle | undefined;
+  private isHttp10 = false;
+  private awaitsFinalStatus = false;
+  /** The start of a head that may be an interim one. */
+  private undecided: Buffer | undefined;
 
   constructor(origin: string, open: buildConnector.connector) {
     const connect: buildConnector.connector = (options, callback) =>
@@ -26,8 +32,14 @@ export class Connection {
     this.client = new Client(origin, { connect, maxHeaderSize: MAX_HEAD_BYTES, pipelining: 2 });
   }
 
-  dispatch(options: Dispatcher.DispatchOptions, handler: Dispatcher.DispatchHandler): void {
-    this.interimHeads.expectReply();
+  /** Sends a request, whose body must have a length. */
+  dispatch(
+    options: Dispatcher.DispatchOptions,
+    handler: Dispatcher.DispatchHandler,
+    isHttp10: boolean,
+  ): void {
+    this.isHttp10 = isHttp10;
+    this.awaitsFinalStatus = true;
     this.client.dispatch(options, handler);
   }
 
@@ -40,80 +52,73 @@ export class Connection {
     return Boolean(errored) || Boolean(handle?.getpeername?.({}));
   }
 
+  /** Lets a request under way finish. */
   close(): void {
     this.client.close(() => {});
   }
 
   private adopt(socket: Socket): void {
     this.socket = socket;
-    leaveHangUpToReader(socket);
+    this.undecided = undefined;
     const push = socket.push.bind(socket);
-    socket.push = (chunk: Buffer | null) => {
-      if (chunk) this.interimHeads.mend(chunk);
-      return push(chunk);
+    const write = socket._write.bind(socket);
+    const writev = socket._writev!.bind(socket);
+    const overrides: Pick<Socket, 'push' | '_write' | '_writev'> = {
+      push: (chunk: Buffer | null) => {
+        const rest = chunk && this.awaitsFinalStatus ? this.skipInterimHeads(chunk) : chunk;
+        return rest === undefined || push(rest);
+      },
+      _write: (chunk, encoding, done) => write(this.withVersion(chunk), encoding, unlessHungUp(done)),
+      _writev: (chunks, done) => {
+        chunks[0]!.chunk = this.withVersion(chunks[0]!.chunk);
+        writev(chunks, unlessHungUp(done));
+      },
     };
+    Object.assign(socket, overrides);
   }
+
+  /** undici speaks only HTTP/1.1. It writes a request's head as text, and our bodies as bytes. */
+  private withVersion(chunk: unknown): unknown {
+    return this.isHttp10 && typeof chunk === 'string' ? chunk.replace(' HTTP/1.1\r', ' HTTP/1.0\r') : chunk;
+  }
+
+  /**
+   * undici must see no 1xx head but a 101: it hangs up on a 100, and begins its wait anew after any other, so endless
+   * ones would never time out. Gives `undefined` until the final head has begun. A head may be split anywhere.
+   */
+  private skipInterimHeads(chunk: Buffer): Buffer | undefined {
+    let bytes = this.undecided ? Buffer.concat([this.undecided, chunk]) : chunk;
+    this.undecided = undefined;
+    while (bytes.length >= STATUS_END) {
+      const isInterim = INTERIM_STATUS.test(bytes.toString('latin1', 0, STATUS_END));
+      const length = isInterim && headLength(bytes);
+      if (length) bytes = bytes.subarray(length);
+      else if (isInterim && bytes.length <= MAX_HEAD_BYTES) break;
+      else {
+        this.awaitsFinalStatus = false;
+        return bytes;
+      }
+    }
+    if (bytes.length > 0) this.undecided = bytes;
+    return undefined;
+  }
+}
+
+/** Up to and with the empty line, or `undefined` if that has not come. */
+function headLength(bytes: Buffer): number | undefined {
+  for (let end = bytes.indexOf('\n'); end >= 0; end = bytes.indexOf('\n', end + 1)) {
+    const emptyLine = /^\r?\n/.exec(bytes.toString('latin1', end + 1, end + 3));
+    if (emptyLine) return end + 1 + emptyLine[0].length;
+  }
+  return undefined;
 }
 
 /**
  * A server that refuses an upload answers and hangs up without reading it, and Node would destroy the socket at the
  * next write, with the answer still unread. So that write stays pending, and reading finds the answer and the end.
  */
-function leaveHangUpToReader(socket: Socket): void {
-  const write = socket._write.bind(socket);
-  const writev = socket._writev!.bind(socket);
-  const unlessHungUp =
-    (done: Done): Done =>
-    (error) => {
-      if (error?.code !== 'EPIPE' && error?.code !== 'ECONNRESET') done(error);
-    };
-  socket._write = (chunk, encoding, done) => write(chunk, encoding, unlessHungUp(done));
-  socket._writev = (chunks, done) => writev(chunks, unlessHungUp(done));
-}
-
-const CODE_START = 'HTTP/1.1 '.length;
-const CODE_END = CODE_START + 3;
-const LINE_FEED = 0x0a;
-const CARRIAGE_RETURN = 0x0d;
-const ZERO = 0x30;
-
-/**
- * A service may send `100 Continue` unasked. undici hangs up on that, though it skips every other interim status.
- * So this follows the bytes up to a reply's final status, and turns each 100 into a 102.
- */
-export class InterimHeads {
-  private watching = false;
-  /** Bytes of the current head so far. */
-  private position = 0;
-  private status = 0;
-  private lineIsEmpty = false;
-
-  expectReply(): void {
-    this.watching = true;
-    this.startHead();
-  }
-
-  /** Changes the chunk in place. A head may be split anywhere. */
-  mend(chunk: Buffer): void {
-    for (let index = 0; this.watching && index < chunk.length; index++) {
-      const byte = chunk[index]!;
-      const position = this.position++;
-      if (position >= CODE_END) this.skipToNextHead(byte);
-      else if (position >= CODE_START) this.status = this.status * 10 + byte - ZERO;
-      if (position !== CODE_END - 1) continue;
-      if (this.status === 100) chunk[index] = ZERO + 2;
-      this.watching = this.status < 200 && this.status !== 101;
-    }
-  }
-
-  private skipToNextHead(byte: number): void {
-    if (byte === LINE_FEED && this.lineIsEmpty) this.startHead();
-    else if (byte !== CARRIAGE_RETURN) this.lineIsEmpty = byte === LINE_FEED;
-  }
-
-  private startHead(): void {
-    this.position = 0;
-    this.status = 0;
-    this.lineIsEmpty = false;
-  }
+function unlessHungUp(done: Done): Done {
+  return (error) => {
+    if (error?.code !== 'EPIPE' && error?.code !== 'ECONNRESET') done(error);
+  };
 }

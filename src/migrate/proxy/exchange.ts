@@ -4,13 +4,16 @@ import type { Dispatcher } from 'undici';
 import { ChunkQueue } from '../../dispatch/reply/chunk-queue.js';
 import { headerFromWire, titleCase } from '../../http/header-dict.js';
 import { isSafeMethod } from '../../http/methods.js';
+import { hasNoBody } from '../../http/status.js';
 import type { Connection } from './connection.js';
 import { isTraced, withOneTrace } from './trace-headers.js';
 import type { Upstream } from './upstream.js';
 
 const CONNECTION_LOST = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE']);
 const TIMED_OUT = new Set(['UND_ERR_HEADERS_TIMEOUT', 'UND_ERR_BODY_TIMEOUT', 'UND_ERR_CONNECT_TIMEOUT']);
+const PLAIN_CODINGS = /^(?:chunked|identity|[\s,])*$/i;
 
+/** A request as it goes to an upstream. */
 export interface Outgoing {
   readonly method: string;
   readonly path: string;
@@ -21,8 +24,13 @@ export interface Outgoing {
   readonly upgrade: string | undefined;
   /** Milliseconds for which the service may be silent. */
   readonly timeout: number;
+  /** A write is never sent twice. By default the method tells. */
+  readonly isWrite?: boolean;
+  /** Sends it as HTTP/1.0, to which Bottle's `redirect` answers 302 and not 303. */
+  readonly isHttp10?: boolean;
 }
 
+/** An upstream's reply, less its body. */
 export interface ReplyHead {
   readonly status: number;
   readonly statusText: string;
@@ -63,7 +71,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
 
   /** Resolves when the reply's head has come. */
   send(): Promise<ReplyHead> {
-    return this.sendOn(this.upstream.take(this.isRead));
+    return this.sendOn(this.upstream.take(this.mayRepeat));
   }
 
   /**
@@ -72,7 +80,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
    */
   sendAgain(): Promise<ReplyHead> {
     const failure = this.failure!;
-    if (!this.isRead || this.hasReplyBegun || !CONNECTION_LOST.has(codeOf(failure)))
+    if (!this.mayRepeat || this.hasReplyBegun || !CONNECTION_LOST.has(codeOf(failure)))
       return Promise.reject(failure);
     this.failure = undefined;
     this.isOver = false;
@@ -97,8 +105,9 @@ export class Exchange implements Dispatcher.DispatchHandler {
       servername: upstream.servername,
     };
     this.connection = connection;
-    if (isTraced()) withOneTrace(outgoing.headers, () => connection.dispatch(options, this));
-    else connection.dispatch(options, this);
+    const isHttp10 = outgoing.isHttp10 === true;
+    if (isTraced()) withOneTrace(outgoing.headers, () => connection.dispatch(options, this, isHttp10));
+    else connection.dispatch(options, this, isHttp10);
     return head;
   }
 
@@ -119,10 +128,12 @@ export class Exchange implements Dispatcher.DispatchHandler {
     return this.queue;
   }
 
+  /** The body's queue has room again. */
   resume(): void {
     if (!this.isOver) this.resumeReading?.();
   }
 
+  /** Nobody wants the rest of the reply. */
   cancel(): void {
     if (!this.isOver) this.abort(new Cancelled());
   }
@@ -147,6 +158,14 @@ export class Exchange implements Dispatcher.DispatchHandler {
     if (status < 200) return true;
     this.resumeReading = resume;
     const head = { status, statusText, headers: parseHeaders(raw) };
+    const codings = head.headers.get('Transfer-Encoding')?.join();
+    // undici undoes only the chunks, and the header that names the other codings does not travel on.
+    if (codings && !PLAIN_CODINGS.test(codings) && !hasNoBody(status, this.outgoing.method)) {
+      this.abort(
+        new Error(`The legacy service sent Transfer-Encoding: ${codings}. Have it use Content-Encoding.`),
+      );
+      return true;
+    }
     this.head = head;
     // Under load, answering clients in a batch took about 15% less CPU than answering each between two reads.
     atEndOfTurn(() => this.resolve(head));
@@ -196,8 +215,10 @@ export class Exchange implements Dispatcher.DispatchHandler {
     if (!(error instanceof Cancelled)) this.queue?.fail(this.toQueueError!(error));
   }
 
-  private get isRead(): boolean {
-    return isSafeMethod(this.outgoing.method) && !this.outgoing.body;
+  /** A streamed body can be read only once. */
+  private get mayRepeat(): boolean {
+    const { method, body, isWrite = !isSafeMethod(method) } = this.outgoing;
+    return !isWrite && (body === undefined || Buffer.isBuffer(body));
   }
 
   /** undici takes a reset for the end of a body that has no length. So do we, if it refuses an upload left unread. */
@@ -205,14 +226,14 @@ export class Exchange implements Dispatcher.DispatchHandler {
     const { status, headers } = this.head!;
     if (headers.has('Content-Length') || headers.has('Transfer-Encoding')) return false;
     const { method, body } = this.outgoing;
-    const hasBody = method !== 'HEAD' && status !== 204 && status !== 304;
-    return hasBody && !(status >= 400 && body);
+    return !hasNoBody(status, method) && !(status >= 400 && body);
   }
 }
 
 /** Nobody wants the reply any more. */
 export class Cancelled extends Error {}
 
+/** Whether an exchange failed because the upstream was silent for too long. */
 export function isTimeout(error: unknown): boolean {
   return TIMED_OUT.has(codeOf(error));
 }
@@ -236,7 +257,7 @@ function parseHeaders(raw: readonly Buffer[]): Map<string, string[]> {
 let waiting: (() => void)[] = [];
 
 /** Calls `work` when this turn of the event loop has read all its sockets. One immediate serves all who wait. */
-export function atEndOfTurn(work: () => void): void {
+function atEndOfTurn(work: () => void): void {
   if (waiting.length === 0) setImmediate(runWaiting);
   waiting.push(work);
 }

@@ -13,6 +13,8 @@ export interface UpgradeOptions {
   skip?: (req: IncomingMessage) => boolean;
 }
 
+type Test = (req: IncomingMessage) => boolean;
+
 /** How many of a request's headers Node keeps, unless the server's `maxHeadersCount` is set. */
 const KEPT_HEADERS = 1000;
 const TOO_MANY_HEADERS = 'HTTP/1.1 431 Request Header Fields Too Large\r\nConnection: close\r\n\r\n';
@@ -24,6 +26,7 @@ const accepting = new WeakSet<Server>();
 export class Upgrades {
   private readonly tunnels = new Set<Socket>();
 
+  /** Listens for the server's upgrade requests, unless a migration does so already. */
   acceptOn(server: Server, { skip }: UpgradeOptions = {}): void {
     if (!(server instanceof Server)) {
       const given = inspect(server, { depth: -1 });
@@ -36,6 +39,7 @@ export class Upgrades {
       throw new BottleError('MIGRATE', `The option skip is a function, not ${inspect(skip)}.`);
     if (accepting.has(server)) return;
     accepting.add(server);
+    serveBodiesPlainly(server, skip);
     // First in line, to see the socket as it was before any other listener has touched it.
     server.prependListener('upgrade', (req: IncomingMessage, socket: Socket, head: Buffer) => {
       if (skip?.(req)) return;
@@ -44,7 +48,7 @@ export class Upgrades {
       socket.on('error', ignore);
       process.nextTick(() => {
         if (isTaken()) return;
-        if (mayLackHeaders(server, req)) return refuseHeaders(socket);
+        if (mayLackHeaders(server, req)) return void socket.end(TOO_MANY_HEADERS, () => socket.destroy());
         if (!isWebSocket(req)) return serveWithoutUpgrade(server, req, socket, head);
         const mayBeTaken = server.listenerCount('upgrade') > 1;
         new Handshake(req, socket, head, this.tunnels).serve(server, mayBeTaken ? isTaken : undefined);
@@ -52,9 +56,21 @@ export class Upgrades {
     });
   }
 
+  /** Ends the WebSockets. */
   close(): void {
     for (const socket of this.tunnels) socket.destroy();
   }
+}
+
+/**
+ * Node 26 parses the body of an upgrade request itself, so `serveWithoutUpgrade` could not put it back. Every version
+ * that does so first asks the server whether to upgrade.
+ */
+function serveBodiesPlainly(server: Server & { shouldUpgradeCallback?: Test }, skip: Test | undefined): void {
+  const shouldUpgrade = server.shouldUpgradeCallback?.bind(server);
+  if (!shouldUpgrade) return;
+  server.shouldUpgradeCallback = (req) =>
+    (declaredLength(req) === 0 || Boolean(skip?.(req))) && shouldUpgrade(req);
 }
 
 /** Gives a test of whether another listener has begun to use the socket. */
@@ -74,11 +90,6 @@ function bytesWritten(socket: Socket): number {
 function mayLackHeaders(server: Server, { rawHeaders }: IncomingMessage): boolean {
   const kept = (server as HttpServer).maxHeadersCount ?? KEPT_HEADERS;
   return kept > 0 && rawHeaders.length / 2 >= kept;
-}
-
-function refuseHeaders(socket: Socket): void {
-  socket.write(TOO_MANY_HEADERS);
-  socket.destroySoon();
 }
 
 function isWebSocket(req: IncomingMessage): boolean {

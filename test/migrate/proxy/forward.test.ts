@@ -83,6 +83,31 @@ describe.each(everyServer)('on $name', (server) => {
     expect(app.errors).toEqual([]);
   });
 
+  test('a 426 keeps its Upgrade, which no other reply does', async () => {
+    const offering = (req, res) =>
+      res.writeHead(Number(req.url.slice(1)), { connection: 'Upgrade', upgrade: 'TLS/1.2, HTTP/1.1' }).end();
+    const { base } = await proxied(offering, {}, server);
+    expect((await send(base, '/api/426')).headers).toMatchObject({
+      connection: 'Upgrade, close',
+      upgrade: 'TLS/1.2, HTTP/1.1',
+    });
+    expect((await send(base, '/api/200')).headers.upgrade).toBeUndefined();
+  });
+
+  test("the service is asked in the client's version of HTTP, and the body is left as it is", async () => {
+    const answer = (req, res) => res.writeHead(200, { 'content-length': 3 }).end(req.httpVersion);
+    const { base, seen } = await proxied(answer, {}, server);
+    const bodies = ['', 'GET / HTTP/1.1\r\n', 'GET / HTTP/1.1\r\n'.repeat(100_000)];
+    for (const body of bodies) {
+      const client = await openSocket(base);
+      client.socket.write(`POST /api/x HTTP/1.0\r\nContent-Length: ${body.length}\r\n\r\n${body}`);
+      await client.closed;
+      expect(client.received).toMatch(/\r\n\r\n1\.0$/);
+      expect(seen.at(-1).body.equals(Buffer.from(body))).toBe(true);
+      expect((await send(base, '/api/x')).text).toBe('1.1');
+    }
+  });
+
   test('a reply streams, and a client that leaves closes the legacy connection', async () => {
     const { base, seen, app } = await proxied((_req, res) => res.write('first'), {}, server);
     const client = await openSocket(base);
@@ -434,6 +459,17 @@ describe('failures', () => {
     for (const method of ['GET', 'POST', 'PUT', 'DELETE'])
       expect((await send(base, '/api/x', { method })).status).toBe(502);
     expect(seen.map(({ method }) => method)).toEqual(['GET', 'GET', 'POST', 'PUT', 'DELETE']);
+  });
+
+  test('migrate.safe says what may be sent once more, where the method misleads', async () => {
+    const { url, seen } = await legacyService((req) => req.socket.destroy());
+    const { app, migration } = migrating({ legacy: url });
+    app.get('/delete', { 'migrate.safe': false }, migration.forward);
+    app.post('/search', { 'migrate.safe': true }, migration.forward);
+    const base = await serve(app);
+    expect((await send(base, '/delete')).status).toBe(502);
+    expect((await post(base, '/search', 'text/plain', 'tea')).status).toBe(502);
+    expect(seen.map(({ url, body }) => `${url} ${body}`)).toEqual(['/delete ', '/search tea', '/search tea']);
   });
 
   test('a client that leaves before the answer closes the legacy connection, and is no error', async () => {

@@ -33,7 +33,7 @@ test("preserveHost sends the client's Host, as an option or as a config key", as
   expect(seen.map(({ headers }) => headers.host)).toEqual(['www.shop.test', new URL(url).host]);
 });
 
-describe('the headers of a sign-on proxy', () => {
+describe('the headers of a proxy in front', () => {
   const signedOn = { 'x-forwarded-user': 'ada', 'x-forwarded-email': 'a@b.test', 'x-forwarded-port': '443' };
   const hosts = {
     Express: (app, trusts) => {
@@ -59,6 +59,26 @@ describe('the headers of a sign-on proxy', () => {
     }
     const arrived = seen.map((request) => Object.keys(headers).filter((key) => key in request.headers));
     expect(arrived).toEqual([Object.keys(signedOn), [], [], []]);
+  });
+
+  test.each(Object.keys(hosts))('may name a path in X-Forwarded-Host, if %s trusts it', async (name) => {
+    const { url, seen } = await legacyService();
+    const { app } = forwardingAll({ legacy: url, preserveHost: true });
+    app.get('/url', (_args, { request }) => request.url);
+    const base = await hosts[name](app, true);
+    const headers = { 'x-forwarded-host': 'example.test:80/pypi' };
+    expect((await send(base, '/url', { headers })).text).toBe('http://example.test:80/pypi/url');
+    await send(base, '/simple', { headers });
+    expect(seen[0].headers).toMatchObject({ ...headers, host: new URL(base).host });
+
+    for (const bad of [
+      { host: 'example.test:80/pypi' },
+      { 'x-forwarded-host': 'a.test/x?y' },
+      { 'x-forwarded-host': '/pypi' },
+    ])
+      expect((await send(base, '/simple', { headers: bad })).status).toBe(400);
+    const untrusting = await hosts[name](app, false);
+    expect((await send(untrusting, '/url', { headers })).text).toBe(`${untrusting}/url`);
   });
 
   test('always arrive from a hook, as does a Host, even when the client has sent the same', async () => {
@@ -134,7 +154,7 @@ describe('an https service that asks for a certificate', () => {
     expect(() => new Migration({ key: 'MIIEvsecret' })).toThrow(
       /^migrate.key is neither PEM text nor a readable file \(ENOENT\)\.$/,
     );
-    expect(() => new Migration({ ca: import.meta.filename.replace(/[^/]*$/, 'support.ts') })).toThrow(
+    expect(() => new Migration({ ca: join(import.meta.dirname, '../support.ts') })).toThrow(
       'not in PEM format',
     );
     expect(() => new Migration({ cert: clientIdentity.cert, key: serverIdentity.key })).toThrow(

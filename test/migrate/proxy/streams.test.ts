@@ -126,6 +126,31 @@ test('interim replies that nobody asked for are skipped, wherever they are split
   expect(calls).toBe(splits.length);
 });
 
+test.each(['100 Continue', '102 Processing', '103 Early Hints'])(
+  '%s, sent for ever, ends in a 504',
+  async (status) => {
+    const legacy = await rawService((socket) => {
+      const timer = setInterval(() => socket.write(`HTTP/1.1 ${status}\r\n\r\n`), 20);
+      socket.on('close', () => clearInterval(timer));
+    });
+    expect((await send(await serve(forwardingAll({ legacy, timeout: 100 }).app), '/')).status).toBe(504);
+  },
+);
+
+test.each([
+  ['gzip, chunked', 'GET', 502],
+  ['gzip\r\nTransfer-Encoding: chunked', 'GET', 502],
+  ['deflate', 'GET', 502],
+  ['gzip, chunked', 'HEAD', 200],
+  ['Chunked', 'GET', 200],
+])('Transfer-Encoding: %j, in reply to %s, gives %i', async (codings, method, status) => {
+  const body = method === 'HEAD' ? '' : '1\r\nx\r\n0\r\n\r\n';
+  const legacy = await rawService((socket) =>
+    socket.end(`HTTP/1.1 200 OK\r\nTransfer-Encoding: ${codings}\r\n\r\n${body}`),
+  );
+  expect((await send(await serve(forwardingAll({ legacy }).app), '/', { method })).status).toBe(status);
+});
+
 test('five cookies of 3,500 bytes arrive', async () => {
   const cookies = [...'abcde'].map((name) => `${name}=${'x'.repeat(3500)}`);
   const { url, seen } = await legacyService((_req, res) => res.setHeader('set-cookie', cookies).end());

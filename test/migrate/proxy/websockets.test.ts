@@ -139,23 +139,35 @@ test('what a client sends behind a refused request reaches nobody', async () => 
   expect([client.received.match(/HTTP\/1.1 \d+/g), paths]).toEqual([['HTTP/1.1 400'], ['/a']]);
 });
 
-test('an offer of another protocol is served as an ordinary request', async () => {
-  const { address } = await fronted();
-  const offer = { connection: 'Upgrade, HTTP2-Settings', upgrade: 'h2c', 'http2-settings': '' };
-  expect((await post(`http://${address}`, '/', 'text/plain', 'order', offer)).text).toBe('POST order');
-});
+test.each([0, 1])(
+  'an offer of another protocol is served as an ordinary request, beside %i listeners',
+  async (others) => {
+    const { address, server } = await fronted();
+    if (others) server.on('upgrade', () => {});
+    const offer = { connection: 'Upgrade, HTTP2-Settings', upgrade: 'h2c', 'http2-settings': '' };
+    for (const body of ['order', '', ['in ', 'chunks'], 'large'.repeat(100_000)]) {
+      const { text } = await post(`http://${address}`, '/', 'text/plain', body, offer);
+      expect(text).toBe(`POST ${[body].flat().join('')}`);
+    }
+  },
+);
 
-test('the body of such an offer cannot pass for a request, behind more headers than Node keeps', async () => {
-  const { app, address } = await fronted();
-  const paths = [];
-  app.addHook('before_request', ({ request }) => void paths.push(request.path));
-  const client = await openSocket(`http://${address}`);
-  const body = 'GET /b HTTP/1.1\r\nHost: x\r\nConnection: close\r\n\r\n';
-  const offer = 'POST /a HTTP/1.1\r\nHost: x\r\nConnection: Upgrade\r\nUpgrade: h2c\r\n';
-  client.socket.write(`${offer}${'a: 1\r\n'.repeat(1100)}Content-Length: ${body.length}\r\n\r\n${body}`);
-  await client.closed;
-  expect([client.received.match(/HTTP\/1.1 \d+/g), paths]).toEqual([['HTTP/1.1 431'], []]);
-});
+test.each([0, 1])(
+  'the body of such an offer, less %i bytes, cannot pass for a request behind more headers than Node keeps',
+  async (missing) => {
+    const { app, address } = await fronted();
+    const paths = [];
+    app.addHook('before_request', ({ request }) => void paths.push(request.path));
+    const client = await openSocket(`http://${address}`);
+    const body = 'GET /b HTTP/1.1\r\nHost: x\r\nConnection: close\r\n\r\n';
+    const offer = 'POST /a HTTP/1.1\r\nHost: x\r\nConnection: Upgrade\r\nUpgrade: h2c\r\n';
+    client.socket.write(
+      `${offer}${'a: 1\r\n'.repeat(1100)}Content-Length: ${body.length + missing}\r\n\r\n${body}`,
+    );
+    await client.closed;
+    expect([client.received.match(/HTTP\/1.1 \d+/g), paths]).toEqual([['HTTP/1.1 431'], []]);
+  },
+);
 
 test.each(['before', 'after'])('Socket.IO keeps working, attached %s us', async (when) => {
   const attach = (server) => {
