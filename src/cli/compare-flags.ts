@@ -1,6 +1,6 @@
 import { headerToWire, HOP_BY_HOP } from '../http/header-dict.js';
 import { parseJsonPath } from '../migrate/config/json-path.js';
-import { toHeaderNames, toPatterns } from '../migrate/config/filters.js';
+import { toAmount, toHeaderNames, toPatterns } from '../migrate/config/filters.js';
 import { basePath, toBaseUrl } from '../migrate/config/base-url.js';
 import type { ReplayOptions } from '../rehearse/replay/replay.js';
 import type { Choice } from '../rehearse/recordings/read.js';
@@ -11,6 +11,8 @@ export interface CompareFlags {
   askPorts?: boolean;
   allowForwarded?: boolean;
   ignore?: string[];
+  unordered?: string[];
+  tolerance?: string;
   ignoreText?: string[];
   ignoreHeader?: string[];
   compareHeader?: string[];
@@ -36,14 +38,25 @@ export function choiceOf({ writes = false, host, strip }: CompareFlags, port: UR
 }
 
 export function replayOptions(legacy: string, port: string, flags: CompareFlags): ReplayOptions {
-  const { ignore = [], header = [], redact = [], learnNoise = false, concurrency, timeout, maxBody } = flags;
+  const {
+    ignore = [],
+    unordered = [],
+    header = [],
+    redact = [],
+    learnNoise = false,
+    concurrency,
+    timeout,
+    maxBody,
+  } = flags;
   try {
-    ignore.forEach(parseJsonPath);
+    [...ignore, ...unordered].forEach(parseJsonPath);
     return {
       legacy: toBaseUrl(legacy),
       port: toBaseUrl(port),
       secret: flags.askPorts ? secretFromEnvironment() : undefined,
       ignore,
+      unordered,
+      tolerance: toAmount(flags.tolerance ?? 0, 'a number from 0 up for --tolerance'),
       ignoreText: toPatterns(flags.ignoreText ?? []),
       headers: undefined,
       addHeaders: toHeaderNames(flags.compareHeader ?? []),

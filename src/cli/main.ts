@@ -56,15 +56,17 @@ program
   .command('compare')
   .summary('replay recorded requests against two services, and compare their answers')
   .description(
-    'Replay a HAR file, an access log, a JSON Lines log, a CSV file or a list of URLs against two services, and compare their answers.\n\nExits with 0 if all are the same, 1 if some differ, and 2 if a line could not be read, a request got no answer or no port was compared.',
+    "Replay a migration's recording, a HAR file, an access log, a JSON Lines log, a CSV file or a list of URLs against two services, and compare their answers.\n\nExits with 0 if all are the same, 1 if some differ, and 2 if a line could not be read, a request got no answer, a route never succeeded or no port was compared.",
   )
   .argument('<file>', 'the recorded requests, or - for standard input')
   .argument('<legacy>', 'the base URL of the legacy service')
   .argument('<port>', 'the base URL of the ported service')
-  .option('--writes', 'also replay POST, PUT, PATCH and DELETE, on both sides')
+  .option('--writes', 'also replay writes, on both sides, with a cookie jar for each client')
   .option('--ask-ports', 'have a migration answer with its ports in any mode; needs BOTTLE_COMPARE_SECRET')
   .option('--allow-forwarded', 'do not fail if a migration forwards every request')
   .option('-i, --ignore <path>', 'a JSON path that may differ, such as items[*].id (repeatable)', collect)
+  .option('--unordered <path>', 'the JSON path of a list whose order may differ (repeatable)', collect)
+  .option('--tolerance <number>', 'how far apart two numbers in JSON may be')
   .option('--ignore-text <regexp>', 'text that may differ, such as a CSRF token (repeatable)', collect)
   .option('--ignore-header <name>', 'a header that may differ (repeatable)', collect)
   .option('--compare-header <name>', 'a header to compare with its whole value (repeatable)', collect)
@@ -75,9 +77,12 @@ program
     collect,
   )
   .option('-H, --header <header>', "a header to send, such as 'Cookie: a=1' (repeatable)", collect)
-  .option('--host <host>', 'the recorded host whose requests to replay (default: the most frequent)')
+  .option(
+    '--host <host>',
+    "the recorded host whose requests to replay (default: the page's, or the most frequent)",
+  )
   .option('--strip <prefix>', 'a path to take off the recorded ones, such as /api')
-  .option('--lenient', 'report unreadable lines without failing')
+  .option('--lenient', 'report unreadable lines and routes that never succeeded without failing')
   .option('--json', 'print the results as JSON')
   .option('-c, --concurrency <count>', 'reads under way at once', wholeNumber, 4)
   .option('--timeout <ms>', 'how long one answer may take', wholeNumber, 30_000)

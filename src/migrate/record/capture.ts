@@ -6,6 +6,7 @@ import { type HeaderPairs, headerPairs, tapResponse } from '../../bridge/tap.js'
 import { keptBody } from '../../http/body/host-parsed.js';
 import { declaredLength } from '../../http/body/incoming.js';
 import type { Host } from '../../http/context/host.js';
+import type { Scope } from '../../http/context/scope.js';
 import { headerFromWire } from '../../http/header-dict.js';
 import { isJsonType } from '../../http/media-type.js';
 import { PROBE } from '../compare/side-headers.js';
@@ -102,7 +103,7 @@ export class Capture {
       time: this.time ?? now(),
       method: this.method,
       url: this.url.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`),
-      mount: this.mount || undefined,
+      mount: (outermost(this.host?.request?.appScope)?.script ?? this.mount) || undefined,
       ...route,
       client: hash('sha1', sender).slice(0, 8),
       headers: sentHeaders(req),
@@ -183,6 +184,10 @@ export class Capture {
       cookies.length > 0 ? [...tapped.filter(([name]) => name !== 'set-cookie'), ...cookies] : tapped;
     this.head = { status, headers };
   }
+}
+
+function outermost(scope: Scope | undefined): Scope | undefined {
+  return scope?.parent ? outermost(scope.parent) : scope;
 }
 
 /** Middleware may have changed `req.headers`. */

@@ -41,7 +41,7 @@ const STRING_OR_NAN = /("[^"\\]*(?:\\.[^"\\]*)*"?)|-?Infinity|NaN/g;
 const BANNER = /^(?:Bottle v[\d.]+\S* server starting up|Listening on http|Hit Ctrl-C to quit)/;
 /** A comment, an empty row, Excel's note of its separator, or the Ctrl-Z with which DOS ends a file. */
 // eslint-disable-next-line no-control-regex
-const NOTHING = /^(?:#.*|[,;]*|sep=.?|\x1a)$/s;
+const NOTHING = /^(?:#.*|\/\/ .*|[,;]*|sep=.?|\x1a)$/s;
 // eslint-disable-next-line no-control-regex
 const COLOUR = /\x1b\[[\d;]*m/g;
 
@@ -88,10 +88,9 @@ function addJsonLine(recording: Recording, place: string, line: string, next: st
 
   // A crash cuts a recording's last line short. A new start follows it, or another process's line joins it.
   const joined = line.lastIndexOf(LINE_START);
-  const isOwn =
-    line.startsWith(LINE_START) || (recording.routes !== undefined && LINE_START.startsWith(line));
+  const isOwn = line.startsWith(LINE_START) || recording.routes !== undefined;
   const isLastOfRun = next === undefined || parseRecord(next)?.routes !== undefined;
-  if (joined > 0 || (isOwn && isLastOfRun))
+  if (joined > 0 || (isOwn && isLastOfRun && !line.endsWith('},')))
     (recording.notes ??= []).push(`Skipped a line that was cut short, as by a crash (${place}).`);
   else
     recording.problems.push(`${place}: not valid JSON; a JSON Lines log has one whole object on each line`);
@@ -107,15 +106,16 @@ function quoting(line: string, read: () => Entry | undefined): Entry | undefined
 }
 
 function parseRecord(line: string): Record<string, unknown> | undefined {
-  const parse = (text: string) => {
-    try {
-      return JSON.parse(text) as Record<string, unknown>;
-    } catch {
-      return undefined;
-    }
-  };
-  const mayHaveNan = !line.startsWith(LINE_START) && /NaN|Infinity/.test(line);
-  return parse(mayHaveNan ? line.replace(STRING_OR_NAN, (_, string?: string) => string ?? 'null') : line);
+  const withoutNan = () => line.replace(STRING_OR_NAN, (_, string?: string) => string ?? 'null');
+  return parseJson(line) ?? (/NaN|Infinity/.test(line) ? parseJson(withoutNan()) : undefined);
+}
+
+function parseJson(text: string): Record<string, unknown> | undefined {
+  try {
+    return JSON.parse(text) as Record<string, unknown>;
+  } catch {
+    return undefined;
+  }
 }
 
 /** nginx's `request` comes first, since its `uri` is decoded and has no query. */

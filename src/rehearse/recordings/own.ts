@@ -27,7 +27,7 @@ export function isOwnLine(line: Record<string, unknown>): boolean {
 /** Adds a request, or what the line says of the recording. */
 export function addOwnLine(recording: Recording, place: string, line: Record<string, unknown>): void {
   const { version, routes, lost } = line;
-  if (version !== VERSION) {
+  if (Number(version) !== VERSION) {
     const reason = `this is version ${JSON.stringify(version)} of the recording format, and only ${VERSION} can be read`;
     recording.problems.push(`${place}: ${reason}; upgrade bottle-middleware`);
   } else if (Array.isArray(routes)) {

@@ -38,7 +38,8 @@ export interface Selection {
 /** Reads a file, and picks the requests to replay. */
 export async function loadRequests(file: string, choice: Choice): Promise<Selection> {
   const { requests: all, problems, empty, notes = [], routes } = await readRecording(file);
-  const { strip = '', base = '', writes } = choice;
+  const { strip, base = '', writes } = choice;
+  const prefix = strip || (all.find(({ mount }) => mount && base.endsWith(mount))?.mount ?? '');
   const hosts = hostsToReplay(all, plainHost(choice.host));
   if (choice.host !== undefined && all.every(({ host }) => host === undefined))
     notes.push(`The file names no hosts, so the choice of ${choice.host} leaves nothing out.`);
@@ -48,8 +49,7 @@ export async function loadRequests(file: string, choice: Choice): Promise<Select
   const skipped = new Map<string, number>();
   const skip = (reason: string) => skipped.set(reason, (skipped.get(reason) ?? 0) + 1);
   for (const request of inOrder(all)) {
-    const { host, mount = '' } = request;
-    const prefix = strip || (base.endsWith(mount) ? mount : '');
+    const { host } = request;
     const rest = below(prefix, request.target);
     if (host !== undefined && !hosts.has(host)) skip(otherHosts);
     else if (rest === undefined) skip(`outside ${prefix}`);
