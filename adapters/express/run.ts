@@ -162,10 +162,11 @@ class ExpressRun {
     const { res } = this.capture;
     if (!Object.hasOwn(res, 'end') || res.end === this.watchedEnd) return;
     const end = res.end.bind(res) as Layer;
-    this.watchedEnd = res.end = (...args: unknown[]) => {
+    const watched = (...args: unknown[]) => {
       this.isEndCalled = true;
       return end(...args) as typeof res;
     };
+    this.watchedEnd = res.end = watched;
   }
 
   private fail(error: unknown): void {

@@ -35,19 +35,40 @@ export interface NativeResult {
 const TEXT = 'text/plain; charset=utf-8';
 
 /** What Koa keeps of an answer beside the head. */
-export function bodyState({ response: { _body, _explicitStatus, _explicitNullBody } }: FullContext) {
+export type BodyState = FullContext['response'];
+
+export function bodyState({
+  response: { _body, _explicitStatus, _explicitNullBody },
+}: FullContext): BodyState {
   return { _body, _explicitStatus, _explicitNullBody };
 }
 
+export function setBodyState({ response }: FullContext, state: BodyState): void {
+  response._body = state._body;
+  response._explicitStatus = state._explicitStatus;
+  response._explicitNullBody = state._explicitNullBody;
+}
+
+const BODY = Symbol('body');
+
+/** One for all requests, since V8 gives an object with a new getter a new class. */
+const GUARDED_BODY = {
+  configurable: true,
+  enumerable: true,
+  get(this: Record<symbol, unknown>) {
+    return this[BODY];
+  },
+  set(this: Record<symbol, unknown>, body: unknown) {
+    if (body instanceof Stream && body.listenerCount('error') === 0) body.on('error', () => {});
+    this[BODY] = body;
+  },
+};
+
 /** Koa 3 does not listen to a body stream until it sends it. One that fails before then would end the process. */
 export function guardStreams({ response }: FullContext): void {
-  let body: unknown;
-  const set = (value: unknown) => {
-    if (value instanceof Stream && value.listenerCount('error') === 0) value.on('error', () => {});
-    body = value;
-  };
-  set(response._body);
-  Object.defineProperty(response, '_body', { configurable: true, enumerable: true, get: () => body, set });
+  const body = response._body;
+  Object.defineProperty(response, '_body', GUARDED_BODY);
+  response._body = body;
 }
 
 /** Moves the head to the response, and makes of the body what Koa would send. */
@@ -57,12 +78,13 @@ export function lift(ctx: FullContext, head: HeadChanges, response: BaseResponse
   const isEmpty = hasNoBody(status) || (body == null && state._explicitNullBody);
   const isMessage = !isEmpty && body == null;
   const output = outputOf(isEmpty ? '' : (body ?? (ctx.message || String(status))));
-  const ownType = res.getHeader('Content-Type');
+  const ownType = isMessage ? res.getHeader('Content-Type') : undefined;
   head.move();
   if (isMessage) response.contentType = TEXT;
-  response.untyped = !response.headers.has('Content-Type');
+  response.untyped = !response.headers.lists.has('Content-Type');
   const putBack = () => {
-    Object.assign(ctx.response, state, ctx.status === status ? {} : { _explicitStatus: true });
+    setBodyState(ctx, state);
+    if (res.statusCode !== status) ctx.response._explicitStatus = true;
     if (res.headersSent) return;
     head.restoreDetails(true);
     if (!isMessage || res.getHeader('Content-Type') !== TEXT) return;

@@ -1,4 +1,5 @@
 import {
+  type BaseResponse,
   type Bottle,
   contradictsHead,
   createRouteGuest,
@@ -62,11 +63,7 @@ export function bottleRoute(app: Bottle, name: string, options?: KoaOptions): Ko
 function middlewareOf(guest: Guest, options?: KoaOptions): KoaMiddleware {
   return function bottle(ctx, next) {
     const host = new KoaHost(ctx, next);
-    if (options?.keepObjects) {
-      host.onJson = (data, json, response) => {
-        host.lifted = liftedJson(ctx, data, json, response);
-      };
-    }
+    if (options?.keepObjects) host.onJson = keepObject;
     return attempt(
       () => guest(host),
       (reply): unknown => (reply ? deliver(host, reply) : host.passOn()),
@@ -78,6 +75,10 @@ function middlewareOf(guest: Guest, options?: KoaOptions): KoaMiddleware {
       },
     );
   };
+}
+
+function keepObject(this: KoaHost, data: unknown, json: unknown, response: BaseResponse): void {
+  this.lifted = liftedJson(this.native.ctx, data, json, response);
 }
 
 /** After the head, Koa only logs an error that no middleware has caught, and the client would wait for good. */

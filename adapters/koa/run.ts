@@ -25,7 +25,9 @@ import {
   wrongHost,
 } from '../../src/adapter.js';
 import {
+  type BodyState,
   bodyState,
+  setBodyState,
   errorForBottle,
   errorForKoa,
   guardStreams,
@@ -70,6 +72,8 @@ export function koaPlugin(...middleware: HostFunctions[]): PluginFunction {
   return plugin;
 }
 
+const DONE = Promise.resolve();
+
 type Layer = (ctx: FullContext, next: () => Promise<unknown>) => unknown;
 
 /** One request's way through a list of Koa middleware, and then on to `route` or back to the host. */
@@ -78,7 +82,7 @@ class KoaRun {
   /** In a shadow run, it only carries the notes. */
   private readonly host: Partial<KoaHost>;
   private readonly capture: Capture;
-  private readonly before: object;
+  private readonly before: BodyState;
   private chain: unknown;
   private native: NativeResult | undefined;
   private routeUnderWay: Promise<void> | undefined;
@@ -120,6 +124,10 @@ class KoaRun {
       capture.waitFor(done);
     }
     if (!capture.hold && !this.route) return capture.result();
+    if (!done && !this.route && capture.isAtOnce) {
+      host.legacyDone = DONE;
+      return capture.result();
+    }
     return (async () => await capture.result())().finally(() => {
       host.legacyDone = Promise.resolve(done);
     });
@@ -217,11 +225,12 @@ class KoaRun {
     await new Promise((resume) => {
       const further = host.passOn?.bind(host);
       let isPassedOn = false;
-      host.passOn = async () => {
+      const passOn = async () => {
         isPassedOn = true;
         resume(further!());
         await this.chain;
       };
+      host.passOn = passOn;
       // A plugin or hook may yet answer instead, and a shadow run is never passed on.
       request.lifetime.onEnd(() => {
         if (isPassedOn) return;
@@ -298,7 +307,7 @@ class KoaRun {
   }
 
   private clear(): void {
-    Object.assign(this.ctx.response, this.before);
+    setBodyState(this.ctx, this.before);
     this.capture.head.revertStatus();
   }
 
@@ -313,7 +322,7 @@ class KoaRun {
       const putBack = () => {
         redo();
         ctx.status = status;
-        Object.assign(ctx.response, state);
+        setBodyState(ctx, state);
       };
       host.lifted = { output, response, putBack };
       this.clear();

@@ -26,6 +26,8 @@ export class Capture implements Writer, Takeover {
   state: 'open' | 'handedOver' | 'answered' | 'failed' = 'open';
 
   private changes: HeadChanges | undefined;
+  /** Until the code first gives way, and `result` is called. */
+  private isRunning = true;
   private output: unknown;
   private settle: (() => void) | undefined;
   private readonly running: PromiseLike<unknown>[] = [];
@@ -33,7 +35,7 @@ export class Capture implements Writer, Takeover {
   /** `layer` is the handler or plugin that runs. A mounted listener has a `res` of its own, which is always held. */
   constructor(
     readonly ofApp: Context,
-    layer: object,
+    private readonly layer: object,
     readonly res: ServerResponse = ofApp.request.native.res,
   ) {
     this.request = ofApp.request;
@@ -63,10 +65,21 @@ export class Capture implements Writer, Takeover {
 
   /** The route's result: the body, as soon as it has begun. Plugins always get a promise. */
   result(): unknown {
-    const isSettled = this.state === 'answered' || this.state === 'failed';
-    if (isSettled && !this.hold) return this.outcome();
-    const settled = isSettled ? Promise.resolve() : new Promise<void>((resolve) => (this.settle = resolve));
+    this.isRunning = false;
+    if (this.hold?.isEnded && this.running.length === 0 && contextStorage.getStore() === this.ofApp)
+      this.takeAnswer();
+    else if (this.hold?.body) this.bodyBegan();
+    if (this.isAtOnce) return this.outcome();
+    if (this.hold) this.endOnClose();
+    const settled = this.isSettled
+      ? Promise.resolve()
+      : new Promise<void>((resolve) => (this.settle = resolve));
     return settled.then(() => this.outcome());
+  }
+
+  /** Whether `result` can do without a promise. */
+  get isAtOnce(): boolean {
+    return this.isSettled && (!this.hold || this.request.route?.observes(this.layer) === false);
   }
 
   /** Notes work that is still to answer, so that plugins do not clean up under it when the client leaves. */
@@ -139,16 +152,9 @@ export class Capture implements Writer, Takeover {
     this.hold.release();
   }
 
-  /** After this turn, in which the code may yet go on to `next()`. */
+  /** After this turn, in which the code may yet go on to `next()`. `result` sees to a body that begins before it. */
   bodyBegan(): void {
-    contextStorage.run(this.ofApp, queueMicrotask, () => {
-      try {
-        if (this.state === 'open' && this.hold!.state === 'holding') this.takeAnswer(this.hold!);
-      } catch (error) {
-        if (this.isHosts) this.withdraw();
-        this.conclude('failed', error);
-      }
-    });
+    if (!this.isRunning) contextStorage.run(this.ofApp, queueMicrotask, () => this.takeAnswer());
   }
 
   deliver(reply: Reply): boolean {
@@ -160,12 +166,12 @@ export class Capture implements Writer, Takeover {
       this.withdraw();
       return false;
     }
-    contextStorage.run(ofApp, () => {
-      if (res.headersSent) return;
+    hold!.isOpenToApp = true;
+    if (!res.headersSent) {
       setReplyHead(res, reply);
       if (stream && reply.length !== undefined) res.setHeader('Content-Length', reply.length);
       this.head.restoreDetails(isAsWritten && !stream);
-    });
+    }
     if (isAsWritten && Buffer.isBuffer(this.output)) hold!.replay();
     else hold!.pipe(stream ?? Readable.from([]));
     return true;
@@ -180,6 +186,10 @@ export class Capture implements Writer, Takeover {
     });
   }
 
+  private get isSettled(): boolean {
+    return this.state === 'answered' || this.state === 'failed';
+  }
+
   private get isHosts(): boolean {
     return this.res === this.request.native.res;
   }
@@ -188,17 +198,24 @@ export class Capture implements Writer, Takeover {
     this.head.startOver();
     this.hold = new Hold(this.res, this);
     if (this.isHosts) this.request.hostAdapter.takeover = this;
-    this.endOnClose();
+    if (!this.isRunning) this.endOnClose();
   }
 
-  private takeAnswer({ status, body }: Hold): void {
+  private takeAnswer(): void {
     const { ofApp } = this;
-    if (this.isHosts) {
-      this.head.move(status);
-      // Bottle's default would make a page of bytes that the host sends without a type.
-      ofApp.response.untyped = !ofApp.response.headers.has('Content-Type');
-    } else this.head.copy(status);
-    this.finish(Buffer.isBuffer(body) ? body : new ChunkStream(toChunkSource(body!), ofApp));
+    const { state, status, body } = this.hold!;
+    if (this.state !== 'open' || state !== 'holding') return;
+    try {
+      if (this.isHosts) {
+        this.head.move(status);
+        // Bottle's default would make a page of bytes that the host sends without a type.
+        ofApp.response.untyped = !ofApp.response.headers.lists.has('Content-Type');
+      } else this.head.copy(status);
+      this.finish(Buffer.isBuffer(body) ? body : new ChunkStream(toChunkSource(body!), ofApp));
+    } catch (error) {
+      if (this.isHosts) this.withdraw();
+      this.conclude('failed', error);
+    }
   }
 
   /** Code that hears of a disconnect may never answer, and plugins must still get to clean up. */

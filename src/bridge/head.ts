@@ -1,9 +1,11 @@
 import { type OutgoingHttpHeader, type ServerResponse, STATUS_CODES } from 'node:http';
 import { hasStatusText, mergeHeader } from '../dispatch/reply/write.js';
-import { headerFromWire, headerToWire } from '../http/header-dict.js';
+import { headerFromWire, headerToWire, titleCase } from '../http/header-dict.js';
 import type { BaseResponse } from '../http/response.js';
 import { hasNoBody } from '../http/status.js';
 
+const OF_THE_BODY = ['content-type', 'content-length'];
+const FRAMING = ['Content-Length', 'Transfer-Encoding', 'Trailer'];
 const NO_HEADERS = new Map<string, string[]>();
 
 /** Carries what legacy code has done to the head of `res` over to Bottle's response, and back. */
@@ -12,7 +14,8 @@ export class HeadChanges {
   private before!: ReadonlyMap<string, string[]>;
   /** The headers that came from the response, and go back to it even if they are as the host had them. */
   private shown: string[] = [];
-  private moved: [name: string, value: OutgoingHttpHeader][] = [];
+  /** Of the moved headers, those with a spelling of their own, and those that frame the body with their values. */
+  private details: [name: string, framing: OutgoingHttpHeader | undefined][] = [];
 
   constructor(
     private readonly res: ServerResponse,
@@ -33,36 +36,44 @@ export class HeadChanges {
     this.startOver();
   }
 
-  /** For an answer. What hooks have set stays beside it. */
-  copy(status = this.res.statusCode): void {
+  /** For an answer. What hooks have set stays beside it. Gives the names of the headers that the code has changed. */
+  copy(status = this.res.statusCode): string[] {
     const { res, response } = this;
     const text = (hasStatusText(res) && res.statusMessage) || (STATUS_CODES[status] ?? 'unknown');
-    response.status = status;
+    if (status !== response.status || response.ownStatusText) response.status = status;
     if (text !== response.statusText) response.ownStatusText = text;
     if (hasNoBody(status)) response.verbatim = true;
-    // The engine would replace these two, even where the host has set them.
-    const ofTheBody = ['content-type', 'content-length'].filter((name) => res.hasHeader(name));
-    for (const name of new Set([...this.changes(), ...ofTheBody])) this.copyHeader(name);
+    const changes = this.changes();
+    for (const name of changes) this.copyHeader(name);
+    // The engine would replace these, even where the host has set them.
+    for (const name of OF_THE_BODY) if (!changes.includes(name) && res.hasHeader(name)) this.copyHeader(name);
+    return changes;
   }
 
   /** Copies the answer's head, and takes it off `res`, so that none of it is sent with another answer. */
   move(status?: number): void {
     const { res } = this;
-    this.copy(status);
+    const changes = this.copy(status);
     if (res.headersSent) return;
     const names = (res as { getRawHeaderNames?(): string[] }).getRawHeaderNames?.() ?? res.getHeaderNames();
-    this.moved = names.map((name) => [name, res.getHeader(name)!]);
-    for (const name of this.changes()) this.put(name, this.remaining(name));
+    this.details = [];
+    for (const name of names) {
+      const title = titleCase(name);
+      if (FRAMING.includes(title)) this.details.push([name, res.getHeader(name)]);
+      else if (name !== title) this.details.push([name, undefined]);
+    }
+    for (const name of changes) {
+      if (this.before.has(name)) this.put(name, this.remaining(name));
+      else res.removeHeader(name);
+    }
   }
 
   /** Once the reply's head is set, gives it back what a reply does not carry: spelling and framing. */
   restoreDetails(keepsLength: boolean): void {
-    const framing = keepsLength
-      ? /^(?:content-length|transfer-encoding|trailer)$/i
-      : /^(?:transfer-encoding|trailer)$/i;
-    for (const [name, value] of this.moved) {
-      const final = framing.test(name) ? value : this.res.getHeader(name);
-      if (final !== undefined) this.res.setHeader(name, final);
+    for (const [name, framing] of this.details) {
+      const isKept = framing !== undefined && (keepsLength || titleCase(name) !== 'Content-Length');
+      const value = isKept ? framing : this.res.getHeader(name);
+      if (value !== undefined) this.res.setHeader(name, value);
     }
   }
 
@@ -94,9 +105,15 @@ export class HeadChanges {
   }
 
   private changes(): string[] {
-    const names = new Set([...this.res.getHeaderNames(), ...this.before.keys(), ...this.shown]);
-    const isChanged = (name: string) => this.valuesOf(name).join('\n') !== this.before.get(name)?.join('\n');
-    return [...names].filter((name) => this.shown.includes(name) || isChanged(name));
+    const { res, before, shown } = this;
+    const names = res.getHeaderNames();
+    if (before.size === 0 && shown.length === 0) return names;
+    const isChanged = (name: string) => {
+      const [earlier, now] = [before.get(name), this.valuesOf(name)];
+      return earlier?.length !== now.length || earlier.some((value, index) => value !== now[index]);
+    };
+    const all = new Set([...names, ...before.keys(), ...shown]);
+    return [...all].filter((name) => shown.includes(name) || isChanged(name));
   }
 
   /** The host's values that the code has not removed. Cookies and Vary add up, so those it has replaced go too. */
@@ -108,13 +125,18 @@ export class HeadChanges {
     return firstGone < 0 ? before : before.slice(0, firstGone);
   }
 
+  /** Past the checks of `response.headers`, since Node has made them. */
   private copyHeader(name: string): void {
-    const { headers } = this.response;
+    const { lists } = this.response.headers;
+    const title = titleCase(name);
     let values = this.valuesOf(name).map(headerFromWire);
     if (name === 'set-cookie') values = values.slice(this.remaining(name).length);
-    const earlier = values.length > 0 || name === 'set-cookie' ? headers.getAll(name) : [];
-    headers.delete(name);
-    for (const value of mergeHeader(name, earlier, values)) headers.append(name, value);
+    const earlier = lists.get(title);
+    if (earlier) {
+      lists.delete(title);
+      if (values.length > 0 || name === 'set-cookie') values = mergeHeader(name, earlier, values);
+    }
+    if (values.length > 0) lists.set(title, values);
   }
 
   private put(name: string, values: string[] = []): void {
@@ -124,7 +146,9 @@ export class HeadChanges {
   }
 
   private valuesOf(name: string): string[] {
-    return [this.res.getHeader(name) ?? []].flat().map(String);
+    const value = this.res.getHeader(name);
+    if (value === undefined) return [];
+    return Array.isArray(value) ? value.map(String) : [String(value)];
   }
 }
 

@@ -9,8 +9,13 @@ type Method = (...args: unknown[]) => unknown;
 
 const SETTERS = ['setHeader', 'appendHeader', 'removeHeader'] as const;
 const LISTENING = ['on', 'off', 'removeListener'] as const;
-const WRITING = ['writeHead', 'flushHeaders', 'write', 'end', 'destroy'] as const;
-type Name = (typeof SETTERS | typeof LISTENING | typeof WRITING)[number];
+type Name =
+  (typeof SETTERS | typeof LISTENING)[number] | 'writeHead' | 'flushHeaders' | 'write' | 'end' | 'destroy';
+type Methods = Record<Name, Method>;
+
+/** The latest hold of a response. Its getters are shared, since V8 gives an object with a new getter a new class. */
+const HOLD = Symbol('hold');
+type Held = ServerResponse & Flushable & { [HOLD]?: Hold };
 
 /** The context that legacy code runs in, which hears of what that writes. */
 export interface Writer extends Context {
@@ -30,35 +35,57 @@ export class Hold {
   body: Buffer | PassThrough | undefined;
   isEnded = false;
 
-  private readonly beneath = {} as Record<Name, Method> & Pick<Flushable, 'flush'>;
-  private readonly wrappers = {} as Record<Name, Method>;
+  /** Set while the app works on `res`, in whatever async context. */
+  isOpenToApp = false;
+
+  private readonly original: Methods;
+  private readonly originalFlush: Flushable['flush'];
+  private readonly wrappers: Methods;
   private stream: PassThrough | undefined;
   /** Only a head that `end` has written gets its length from Node. */
   private isHeadExplicit = true;
-  private endArguments: unknown[] = [];
+  private endArguments: unknown[] | undefined;
 
   constructor(
-    private readonly res: ServerResponse & Flushable,
+    private readonly res: Held,
     private readonly writer: Writer,
   ) {
-    this.beneath.flush = res.flush?.bind(res);
-    for (const name of [...SETTERS, ...LISTENING, ...WRITING]) {
-      this.beneath[name] = (res[name] as Method | undefined)?.bind(res) as Method;
-      this.wrappers[name] = (...args) => this.call(name, args);
-    }
-    Object.assign(res, this.wrappers);
-    pretend(res, 'headersSent', () => this.looksSent || undefined);
-    pretend(res, 'writableEnded', () => (this.looksSent && this.isEnded) || undefined);
-    pretend(res, 'writableNeedDrain', () => (this.takesBody ? this.parts.writableNeedDrain : undefined));
+    this.original = copyMethods(res as object as Methods, {} as Methods);
+    this.originalFlush = res.flush;
+    this.wrappers = {
+      setHeader: (...args) => this.setHeader('setHeader', args),
+      appendHeader: (...args) => this.setHeader('appendHeader', args),
+      removeHeader: (...args) => this.setHeader('removeHeader', args),
+      on: (...args) => this.listen('on', args),
+      off: (...args) => this.listen('off', args),
+      removeListener: (...args) => this.listen('removeListener', args),
+      writeHead: (...args) => this.call('writeHead', args),
+      flushHeaders: (...args) => this.call('flushHeaders', args),
+      write: (...args) => this.call('write', args),
+      end: (...args) => this.call('end', args),
+      destroy: (...args) => this.call('destroy', args),
+    };
+    copyMethods(this.wrappers, res as object as Methods);
+  }
+
+  /** Whether the code that writes is to believe that the head has gone out. */
+  get looksSent(): boolean {
+    const isHeld = this.state === 'holding' && this.status !== undefined && !this.isOpenToApp;
+    return isHeld && contextStorage.getStore() !== this.writer.ofApp;
+  }
+
+  get needsDrain(): boolean | undefined {
+    return this.takesBody ? (this.stream?.writableNeedDrain ?? false) : undefined;
   }
 
   /** Lets what has been written go out, and all that follows. */
   release(): void {
-    const { beneath, stream, status } = this;
+    const { stream, status } = this;
     this.state = 'released';
-    for (const listener of stream?.rawListeners('drain') ?? []) beneath.on('drain', listener);
-    if (status !== undefined && !this.res.headersSent) beneath.writeHead(status);
+    for (const listener of stream?.rawListeners('drain') ?? []) this.pass('on', ['drain', listener]);
+    if (status !== undefined && !this.res.headersSent) this.pass('writeHead', [status]);
     if (!this.body) return;
+    const beneath = this.beneath();
     // Parts that did not fit the stream's buffer follow as it is read.
     for (let part: unknown; (part = stream!.read());) beneath.write(part);
     sendHead(beneath as never);
@@ -67,19 +94,19 @@ export class Hold {
   /** Drops the answer, and the wrappers that its middleware has put over ours. */
   withdraw(): void {
     this.state = 'withdrawn';
-    Object.assign(this.res, this.wrappers);
+    copyMethods(this.wrappers, this.res as object as Methods);
   }
 
   /** Sends a whole body as it was written, so that Node frames it as it would have. */
   replay(): void {
     this.withdraw();
-    if (this.isHeadExplicit && !this.res.headersSent) this.beneath.writeHead(this.res.statusCode);
-    this.beneath.end(...this.endArguments);
+    if (this.isHeadExplicit && !this.res.headersSent) this.pass('writeHead', [this.res.statusCode]);
+    this.pass('end', this.endArguments!);
   }
 
   /** Sends a stream that may be made of what is still being written above. */
   pipe(body: Readable): void {
-    const { beneath } = this;
+    const beneath = this.beneath();
     const flushSoon = flusherOf(beneath as never);
     this.state = 'piping';
     if (!this.res.headersSent) beneath.writeHead(this.res.statusCode);
@@ -100,27 +127,37 @@ export class Hold {
     return this.state === 'holding' || this.state === 'piping';
   }
 
-  private get looksSent(): boolean {
-    const isHeld = this.state === 'holding' && this.status !== undefined;
-    return isHeld && contextStorage.getStore() !== this.writer.ofApp;
+  private pass(name: Name, args: unknown[]): unknown {
+    return this.original[name].apply(this.res, args);
+  }
+
+  /** The response as it was before the hold. */
+  private beneath(): Methods {
+    const methods = Object.entries({ ...this.original, flush: this.originalFlush });
+    return Object.fromEntries(methods.map(([name, method]) => [name, method?.bind(this.res)])) as Methods;
+  }
+
+  private listen(name: (typeof LISTENING)[number], args: unknown[]): unknown {
+    if (args[0] !== 'drain' || !this.takesBody) return this.pass(name, args);
+    (this.parts as EventEmitter)[name]('drain', args[1] as Method);
+    return this.res;
+  }
+
+  private setHeader(name: Name, args: unknown[]): unknown {
+    if (this.state === 'withdrawn' && this.isTooLate(name)) return this.res;
+    if (this.looksSent) throw headersSentError();
+    return this.pass(name, args);
   }
 
   private call(name: Name, args: unknown[]): unknown {
     const { res } = this;
-    if (isOneOf(LISTENING, name)) {
-      if (args[0] !== 'drain' || !this.takesBody) return this.beneath[name](...args);
-      (this.parts as EventEmitter)[name]('drain', args[1] as Method);
-      return res;
-    }
     if (this.state === 'withdrawn' && this.isTooLate(name)) return name === 'write' ? false : res;
     if (name === 'write' && this.takesBody) return this.write(args);
     if (name === 'end' && this.takesBody) this.end(args);
-    else if (this.state !== 'holding') return this.beneath[name](...args);
+    else if (this.state !== 'holding') return this.pass(name, args);
     else if (name === 'writeHead') this.writeHead(args);
     else if (name === 'flushHeaders') this.begin(this.parts);
-    else if (name === 'destroy') this.destroy(args[0]);
-    else if (this.looksSent) throw headersSentError();
-    else return this.beneath[name](...args);
+    else this.destroy(args[0]);
     return res;
   }
 
@@ -133,9 +170,22 @@ export class Hold {
   private writeHead([status, ...rest]: unknown[]): void {
     if (this.status !== undefined) return;
     if (typeof rest[0] === 'string') this.res.statusMessage = rest[0];
-    setGivenHeaders(this.res, typeof rest[0] === 'object' ? rest[0] : rest[1]);
-    this.res.statusCode = Number(status);
-    this.status = Number(status);
+    const given = typeof rest[0] === 'object' ? rest[0] : rest[1];
+    if (given) setGivenHeaders(this.res, given);
+    if (this.res.statusCode !== status) this.res.statusCode = Number(status);
+    this.holdHead();
+  }
+
+  /** From now on, `res` must look as if it had sent something. */
+  private holdHead(): void {
+    const { res } = this;
+    this.status = res.statusCode;
+    const isPretending = res[HOLD] !== undefined;
+    res[HOLD] = this;
+    if (isPretending) return;
+    Object.defineProperty(res, 'headersSent', HEADERS_SENT);
+    Object.defineProperty(res, 'writableEnded', WRITABLE_ENDED);
+    Object.defineProperty(res, 'writableNeedDrain', WRITABLE_NEED_DRAIN);
   }
 
   private write([chunk, ...rest]: unknown[]): boolean {
@@ -155,7 +205,7 @@ export class Hold {
     const bytes = toBytes(isCallback(args[0]) ? '' : args[0] || '', args[1]);
     const done = args.find(isCallback);
     if (done) this.res.once('finish', done);
-    this.endArguments = args.filter((each) => each !== done);
+    this.endArguments = done ? args.filter((each) => each !== done) : args;
     this.isHeadExplicit = this.status !== undefined;
     this.begin(bytes);
     this.isEnded = true;
@@ -166,7 +216,7 @@ export class Hold {
     if (this.body) return;
     // Through the response, so that middleware which waits for the head acts on it.
     if (this.status === undefined && !this.res.headersSent) this.res.writeHead(this.res.statusCode);
-    this.status ??= this.res.statusCode;
+    if (this.status === undefined) this.holdHead();
     this.body = body;
     this.writer.bodyBegan();
   }
@@ -177,10 +227,32 @@ export class Hold {
   }
 }
 
+const HEADERS_SENT = pretence('headersSent', (hold) => hold.looksSent || undefined);
+const WRITABLE_ENDED = pretence('writableEnded', (hold) => (hold.isEnded && hold.looksSent) || undefined);
+const WRITABLE_NEED_DRAIN = pretence('writableNeedDrain', (hold) => hold.needsDrain);
+
 /** Where `value` gives `undefined`, the response tells the truth. */
-function pretend(res: ServerResponse, key: string, value: () => boolean | undefined): void {
-  const get = (): unknown => value() ?? Reflect.get(Object.getPrototypeOf(res) as object, key, res);
-  Object.defineProperty(res, key, { configurable: true, get });
+function pretence(key: string, value: (hold: Hold) => boolean | undefined): PropertyDescriptor {
+  function get(this: Held): unknown {
+    return value(this[HOLD]!) ?? Reflect.get(Object.getPrototypeOf(this) as object, key, this);
+  }
+  return { configurable: true, get };
+}
+
+/** Spelt out, since a loop or `Object.assign` takes several times as long. */
+function copyMethods(from: Methods, to: Methods): Methods {
+  to.setHeader = from.setHeader;
+  to.appendHeader = from.appendHeader;
+  to.removeHeader = from.removeHeader;
+  to.on = from.on;
+  to.off = from.off;
+  to.removeListener = from.removeListener;
+  to.writeHead = from.writeHead;
+  to.flushHeaders = from.flushHeaders;
+  to.write = from.write;
+  to.end = from.end;
+  to.destroy = from.destroy;
+  return to;
 }
 
 function headersSentError(): Error {

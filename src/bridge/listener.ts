@@ -16,7 +16,7 @@ export function callListener(listener: Listener, depth: number, context: Context
   const fail = (error: unknown) => capture.fail(error);
   const req = requestBelow(context.request, depth, fail);
   const res = Object.assign(blankResponse(req), { socket: req.socket, locals: state });
-  res.writeEarlyHints = (hints, done) => native.res.writeEarlyHints(hints, done);
+  res.writeEarlyHints = native.res.writeEarlyHints?.bind(native.res);
   const capture = new Capture(context, listener, res);
   lifetime.onClose(() => closeResponse(res, capture.hold!.isEnded && native.res.writableEnded));
   const call = async () => await listener(req, res);

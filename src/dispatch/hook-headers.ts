@@ -7,7 +7,7 @@ import type { BaseResponse } from '../http/response.js';
 export class HookHeaders {
   /** How many values each header's list had before the hooks. Setting a header makes a new list. */
   private readonly earlierValues = new Map<string[], number>();
-  private earlierCookies = new Set<object>();
+  private earlierCookies: Set<object> | undefined;
 
   constructor(private readonly response: BaseResponse) {
     this.noteEarlier();
@@ -20,7 +20,7 @@ export class HookHeaders {
       list.slice(this.earlierValues.get(list) ?? 0).map((value) => [name, value] as const),
     );
     const cookies = [...(response.cookiesToSet ?? [])].filter(
-      ([, cookie]) => !this.earlierCookies.has(cookie),
+      ([, cookie]) => !this.earlierCookies?.has(cookie),
     );
     response.takeHeadOf(answer);
     this.noteEarlier();
@@ -37,6 +37,7 @@ export class HookHeaders {
 
   private noteEarlier(): void {
     for (const list of this.response.headers.lists.values()) this.earlierValues.set(list, list.length);
-    this.earlierCookies = new Set(this.response.cookiesToSet?.values());
+    const { cookiesToSet } = this.response;
+    this.earlierCookies = cookiesToSet && new Set(cookiesToSet.values());
   }
 }

@@ -109,9 +109,12 @@ function replayBody(stream: IncomingMessage, request: BaseRequest, onError: OnEr
   };
   // Many readers listen only for `data` and `end`, and would wait forever.
   const fail = (error: Error) => (onError(error), stream.destroy(error));
-  stream._read = () => void chunks.next().then(deliver, fail);
+  const read = () => void chunks.next().then(deliver, fail);
   // Node's own would close the client's connection.
-  stream._destroy = (error, done) => done(stream.listenerCount('error') > 0 ? error : null);
+  const destroy: Readable['_destroy'] = (error, done) =>
+    done(stream.listenerCount('error') > 0 ? error : null);
+  stream._read = read;
+  stream._destroy = destroy;
   request.lifetime.onClose(() => stream.destroy());
 }
 

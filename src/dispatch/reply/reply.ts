@@ -24,7 +24,7 @@ export function toReply(context: Context, settled: Body): Reply {
   }
   if (body instanceof ChunkStream) body.commit(length);
   // With a string for a body, Node would encode the headers' bytes as UTF-8 once more.
-  else if (!onlyHeader && /[\x80-\xff]/.test(Object.values(headers).join())) body = Buffer.from(body);
+  else if (!onlyHeader && typeof body === 'string' && hasHighBytes(headers)) body = Buffer.from(body);
   return { status: response.status, statusText: response.statusText, headers, length, body };
 }
 
@@ -37,6 +37,11 @@ function wireHeaders(response: BaseResponse): Reply['headers'] {
     setOwn(headers, name, Object.hasOwn(headers, name) ? [headers[name]!, value].flat() : value);
   });
   return headers;
+}
+
+function hasHighBytes(headers: Reply['headers']): boolean {
+  for (const name in headers) if (/[\x80-\xff]/.test(String(headers[name]))) return true;
+  return false;
 }
 
 function lengthOf(body: Body, { request, response }: Context): number | undefined {
