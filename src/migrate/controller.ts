@@ -6,33 +6,47 @@ import type { Route } from '../app/route.js';
 import type { Logger } from '../app/types.js';
 import type { Bottle } from '../bottle.js';
 import { BottleError, messageOf } from '../util/errors.js';
-import { History, periodsOf } from './report/history.js';
-import type { FullReport } from './report/report.js';
-import { Tally } from './rollout/route-stats.js';
-import { Traffic } from './report/traffic.js';
 import type { SettingsReader } from './config/reader.js';
-import { Fleet, type Member } from './store/fleet.js';
-import { readFleet } from './store/fleet-report.js';
-import { MigratedRoute, type Overseer } from './rollout/migrated-route.js';
-import { Overrides, targetsOf, toChoice, toTarget } from './rollout/overrides.js';
-import { RouteList } from './rollout/route-list.js';
-import type { ModeChange } from './rollout/settings.js';
 import type { MigrationOptions } from './options.js';
+import type { FullReport } from './report/report.js';
+import type { Release } from './rollout/blocks.js';
+import { MigratedRoute, type RouteOwner } from './rollout/migrated-route.js';
+import { Overrides, targetsOf, toChoice, toTarget } from './rollout/overrides.js';
+import {
+  readRehearsal,
+  rehearsalOf,
+  type RehearsalResult,
+  type RouteRehearsal,
+} from './rollout/rehearsal.js';
+import type { Crash } from './rollout/rollout.js';
+import { RouteList } from './rollout/route-list.js';
+import type { ModeChange } from './rollout/route-report.js';
+import { RouteStats } from './rollout/stats.js';
+import { History, periodsOf, Traffic } from './rollout/traffic.js';
+import { readFleet } from './store/counts.js';
+import { Fleet } from './store/fleet.js';
 
 /** Milliseconds between reviews, and between exchanges with the store. */
 const TICK = 400;
 
 /** Oversees all routes of a migration, off the requests' path: the clock, people's modes, the store and reports. */
-export class Control implements Overseer, Member {
+export class RolloutController implements RouteOwner {
   readonly list: RouteList;
   readonly overrides = new Overrides();
+  readonly awake = new Set<MigratedRoute>();
   readonly traffic: Traffic;
+  readonly testUsers: readonly string[];
   readonly hasStore: boolean;
   readonly random = Math.random;
 
   private readonly fleet: Fleet | undefined;
+  private readonly ownRelease: Release;
+  private readonly rehearsal: RehearsalResult | undefined;
+  private readonly rehearsed = new Map<MigratedRoute, RouteRehearsal | undefined>();
   private readonly history = new History();
   private since = new Date();
+  /** The version of the list when all routes were last woken. A change of the config clears it. */
+  private listVersion: number | undefined;
   private timer: NodeJS.Timeout | undefined;
   /** A timer that a request starts must not keep that request's context. */
   private readonly outsideRequests = new AsyncResource('Migration');
@@ -49,26 +63,77 @@ export class Control implements Overseer, Member {
       (route) => new MigratedRoute(route, kindOf(route) === 'forward', this),
       (route) => kindOf(route) === 'page',
     );
-    this.fleet = options.store && new Fleet(options.store, options.release, this);
+    this.testUsers = Object.keys(options.testUsers ?? {});
+    this.rehearsal = options.rehearsal === undefined ? undefined : readRehearsal(options.rehearsal);
+    this.ownRelease = { name: options.release ?? null, since: Date.now() };
+    this.fleet = options.store && new Fleet(options.store, this.ownRelease, this);
     this.hasStore = this.fleet !== undefined;
-    const histories = this.fleet ? [this.history, this.fleet.outbox.history] : [this.history];
-    this.traffic = new Traffic(() => Array.from(this.list.everSeen(), ({ tally }) => tally), histories);
+    this.traffic = new Traffic(this.fleet ? [this.history, this.fleet.history] : [this.history]);
+  }
+
+  get release(): Release {
+    return this.fleet?.release ?? this.ownRelease;
   }
 
   get isStoreDown(): boolean {
-    return this.fleet?.link.problem !== undefined;
+    return this.fleet?.sync.problem !== undefined;
+  }
+
+  get heardUntil(): number {
+    return this.fleet?.members.heardUntil ?? Infinity;
+  }
+
+  get crash(): Crash | undefined {
+    return this.fleet?.members.crash;
+  }
+
+  get hasApps(): boolean {
+    return this.list.apps.size > 0;
   }
 
   now(): number {
     return this.fleet?.now() ?? Date.now();
   }
 
-  routes(): MigratedRoute[] {
-    return this.list.current();
+  addApp(app: Bottle): void {
+    if (this.list.apps.has(app)) return;
+    this.list.apps.add(app);
+    app.config.onChange(() => (this.listVersion = undefined));
+    this.keepTime(false);
+  }
+
+  routeAt(key: string): MigratedRoute | undefined {
+    return this.list.at(key);
+  }
+
+  rehearsalOf(route: MigratedRoute): RouteRehearsal | undefined {
+    const { rehearsal, rehearsed } = this;
+    if (!rehearsal) return undefined;
+    if (!rehearsed.has(route))
+      rehearsed.set(route, rehearsalOf(rehearsal, route, this.list.apps, this.options.release));
+    return rehearsed.get(route);
+  }
+
+  wakeAll(): MigratedRoute[] {
+    const { version } = this.list;
+    if (version !== this.listVersion) this.rehearsed.clear();
+    this.listVersion = version;
+    const routes = this.list.current();
+    for (const route of routes) route.wake();
+    return routes;
+  }
+
+  /** The routes that are awake. Those that wait for nothing go back to sleep. */
+  takeAwake(): MigratedRoute[] {
+    const routes = this.awakeRoutes();
+    this.awake.clear();
+    for (const route of routes) if (route.isWaiting) route.wake();
+    return routes;
   }
 
   /** A migration without `auto`, a store or `onChange` needs no timer. */
   keepTime(isAuto: boolean): void {
+    if (isAuto && this.fleet?.members.state === 'outside') this.fleet.members.state = 'serving';
     if (this.timer || !(isAuto || this.hasStore || this.options.onChange)) return;
     this.outsideRequests.runInAsyncScope(() => {
       this.timer = setInterval(() => this.tick(), TICK).unref();
@@ -77,25 +142,30 @@ export class Control implements Overseer, Member {
     });
   }
 
-  /** Resolves when the store has all counts so far and its modes are in effect, or when it has failed to answer. */
-  async trySync(): Promise<void> {
-    this.traffic.book();
-    await this.fleet?.link.sync().catch(() => {
-      // The link has logged it.
-    });
+  /** Resolves when the store's modes are in effect, or when it has failed to answer. */
+  async ready(): Promise<void> {
+    if (!this.fleet) return;
+    await this.trySync();
+    if (this.fleet.members.state !== 'outside' || !this.wakeAll().some((route) => route.setting() === 'auto'))
+      return;
+    // The fleet must know of this process before a port can crash it.
+    this.keepTime(true);
+    if (!this.isStoreDown) await this.trySync();
   }
 
   async close(): Promise<void> {
     if (!this.timer) return;
     clearInterval(this.timer);
     this.timer = undefined;
+    if (this.fleet?.members.state === 'serving') this.fleet.members.state = 'closed';
     await this.trySync();
+    this.fleet?.sync.stop();
   }
 
   async setMode(name: string, mode: unknown, percent: unknown): Promise<void> {
     const choice = toChoice(name, mode, percent);
     const target = toTarget(name);
-    const ownTargets = this.routes().flatMap(({ route, rule }) => targetsOf({ ...route, rule }));
+    const ownTargets = this.list.current().flatMap(({ route, rule }) => targetsOf({ ...route, rule }));
     // Until the store has answered once, this machine's clock may rank the new mode before an older one.
     if (this.fleet?.isJoining) await this.trySync();
     // The mode of a route that has since been removed can still be cleared.
@@ -105,7 +175,7 @@ export class Control implements Overseer, Member {
     this.overrides.set(target, choice, this.now());
     this.reviewAll();
     try {
-      await this.fleet?.link.sync();
+      await this.fleet?.sync.flush();
     } catch (cause) {
       const consequence = 'The mode holds in this process, which will pass it on when the store is back.';
       throw new BottleError('MIGRATE_STORE', `${messageOf(cause)} ${consequence}`, { cause });
@@ -119,9 +189,9 @@ export class Control implements Overseer, Member {
       since: this.since.toISOString(),
       time: new Date().toISOString(),
       scope: 'process',
-      release: this.options.release ?? null,
-      storeError: this.fleet?.link.problem ?? null,
-      routes: this.reviewAll().map((route) => ({ ...route.status(), ...route.tally.report() })),
+      release: this.release.name,
+      storeError: this.fleet?.sync.problem ?? null,
+      routes: this.reviewAll().map((route) => ({ ...route.status(), ...route.stats.report() })),
       history: periodsOf([...this.history.slots.values()]),
     };
   }
@@ -130,9 +200,9 @@ export class Control implements Overseer, Member {
     const { fleet } = this;
     if (!fleet) return this.report();
     this.traffic.book();
-    await fleet.link.sync();
-    const added = await readFleet(fleet.link, fleet.tables, this.routes());
-    return { ...this.report(), scope: 'fleet', ...added };
+    await fleet.sync.flush();
+    const added = await readFleet(fleet.sync, fleet.tables, this.reviewAll());
+    return { ...this.report(), scope: 'fleet', since: new Date(fleet.release.since).toISOString(), ...added };
   }
 
   resetReport(): void {
@@ -140,7 +210,7 @@ export class Control implements Overseer, Member {
     this.history.slots.clear();
     this.since = new Date();
     for (const route of this.list.everSeen()) {
-      route.tally = new Tally();
+      route.stats = new RouteStats();
       if (!this.hasStore) route.rollout.forgetComparisons();
     }
   }
@@ -156,8 +226,8 @@ export class Control implements Overseer, Member {
       .catch((error: unknown) => logger.error(`Error in onChange for ${change.route}`, error));
   }
 
-  warn(message: string): void {
-    this.logger().warn(message);
+  warn(message: string, route?: Route): void {
+    this.logger(route?.app).warn(message);
   }
 
   /** A mounted app often has no logger of its own. */
@@ -169,16 +239,29 @@ export class Control implements Overseer, Member {
   private tick(): void {
     try {
       // Each answer of a store brings a review.
-      if (!this.hasStore || this.isStoreDown) this.reviewAll();
+      if (!this.fleet) for (const route of this.takeAwake()) route.review();
+      else if (this.isStoreDown) for (const route of this.awakeRoutes()) route.review();
       this.traffic.book();
-      this.fleet?.link.poll();
+      this.fleet?.sync.poll();
     } catch (error) {
       this.logger().error('Error in the review of a migration', error);
     }
   }
 
+  private async trySync(): Promise<void> {
+    this.traffic.book();
+    await this.fleet?.sync.flush().catch(() => {
+      // It has been logged.
+    });
+  }
+
+  awakeRoutes(): MigratedRoute[] {
+    if (this.listVersion !== this.list.version) this.wakeAll();
+    return [...this.awake].filter((route) => this.list.at(route.key) === route);
+  }
+
   private reviewAll(): MigratedRoute[] {
-    const routes = this.routes();
+    const routes = this.wakeAll();
     for (const route of routes) route.review();
     return routes;
   }

@@ -10,7 +10,7 @@ export type { FullReport, MigrationReport, RouteReport } from './report/report.j
 export { redisStore, type RedisStoreOptions } from './store/redis-store.js';
 export type { MigrationStore } from './store/store.js';
 export type { MigrationMode, ModeSetting } from './config/filters.js';
-export type { ModeChange, Verdict } from './rollout/settings.js';
+export type { ModeChange, Verdict } from './rollout/route-report.js';
 export type { WatchOptions } from './config/watched-files.js';
 
 // Through the entry, as users do: augmenting the interface by two routes makes TypeScript lose one of them.

@@ -13,7 +13,7 @@ import { ConfigWatch } from './config/config-watch.js';
 import type { ModeSetting } from './config/filters.js';
 import { SettingsReader } from './config/reader.js';
 import { WatchedFiles, type WatchOptions } from './config/watched-files.js';
-import { Control } from './controller.js';
+import { RolloutController } from './controller.js';
 import { listenerOfSecondTry } from './host/ask-again.js';
 import { checkOptions, type MigrationOptions } from './options.js';
 import type { UpgradeOptions } from './proxy/upgrades.js';
@@ -38,7 +38,7 @@ export class Migration implements PluginObject {
   readonly #options: MigrationOptions;
   readonly #settings: SettingsReader;
   readonly #sides: Sides;
-  readonly #control: Control;
+  readonly #control: RolloutController;
   readonly #apps = new Map<Bottle, ConfigWatch>();
   readonly #files = new WatchedFiles(() => this.#control.logger());
 
@@ -47,7 +47,9 @@ export class Migration implements PluginObject {
     this.#options = { ...options };
     this.#settings = new SettingsReader(options);
     this.#sides = new Sides(this, this.#options, this.#settings, (app) => this.#apps.has(app));
-    this.#control = new Control(this, this.#options, this.#settings, (route) => this.#kindOf(route));
+    this.#control = new RolloutController(this, this.#options, this.#settings, (route) =>
+      this.#kindOf(route),
+    );
     declareTraits(this.forward, {
       passesThrough: (route, app) => typeof this.#settings.get('legacy', route, app.config) === 'string',
     });
@@ -128,7 +130,7 @@ export class Migration implements PluginObject {
 
   /** Resolves when the store's modes are in effect here, or it has failed to answer. Await it before you listen. */
   ready(): Promise<void> {
-    return this.#control.trySync();
+    return this.#control.ready();
   }
 
   /** Resolves when the shadow runs that are now under way are in the report. */
@@ -140,8 +142,7 @@ export class Migration implements PluginObject {
     const appsGiven = (key: string) => (this.#files.has(key) ? [...this.#apps.keys()] : [app]);
     getOrCreate(this.#apps, app, () => new ConfigWatch(app, appsGiven));
     this.#files.addConfig(app.config);
-    this.#control.list.apps.add(app);
-    this.#control.keepTime(false);
+    this.#control.addApp(app);
   }
 
   apply(callback: Handler, route: Route): Handler {

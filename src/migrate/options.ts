@@ -5,7 +5,7 @@ import { BottleError } from '../util/errors.js';
 import { isPlainObject } from '../util/objects.js';
 import { DEFINITIONS, OPTION_NAMES, type SettingOptions } from './config/settings.js';
 import type { Diff } from './compare/difference.js';
-import type { ModeChange } from './rollout/settings.js';
+import type { ModeChange } from './rollout/route-report.js';
 import type { MigrationStore } from './store/store.js';
 
 /** The options of a `Migration`. Most are also `migrate.*` keys, which a route or the config may set. */

@@ -1,14 +1,9 @@
 // One route's traffic, for the simulation in rollout.mjs.
-import { Rollout } from '#src/migrate/rollout/rollout';
 import { DEFINITIONS } from '#src/migrate/config/settings';
+import { criteriaOf } from '#src/migrate/rollout/criteria';
+import { Rollout } from '#src/migrate/rollout/rollout';
 
-const RULES = {
-  minMatches: DEFINITIONS.min_matches.value,
-  steps: DEFINITIONS.steps.value,
-  stepSeconds: DEFINITIONS.step_seconds.value,
-  stepCalls: DEFINITIONS.step_calls.value,
-  timeout: 60_000,
-};
+const CRITERIA = criteriaOf((key) => DEFINITIONS[key].value, [], {});
 
 const CLIENTS = 10_000;
 const REQUESTS_PER_SECOND = 10;
@@ -58,7 +53,7 @@ export function simulate(scenario, seed) {
   const { legacyFailsAfter = 0, busyClientShare = 0, differs = 0 } = scenario;
   const random = seeded(seed);
   let now = 0;
-  const surroundings = { hasStore: processes > 1, now: () => now, random };
+  const surroundings = { hasStore: processes > 1, heardUntil: Infinity, now: () => now, random };
   const fleet = Array.from({ length: processes }, () => new Rollout(surroundings));
   const stored = {};
   const slowFailures = [];
@@ -66,8 +61,8 @@ export function simulate(scenario, seed) {
   const counts = { failedAnswers: 0, highestStep: 0, inShare: 0, diverted: 0 };
 
   function review(rollout, mayPromote = processes === 1) {
-    rollout.guard(RULES, 0);
-    if (mayPromote) rollout.promote(RULES);
+    rollout.guard(CRITERIA, 0);
+    if (mayPromote) rollout.promote(CRITERIA);
   }
 
   function serve(rollout) {

@@ -1,8 +1,7 @@
 import { inspect } from 'node:util';
 import { BottleError, messageOf } from '../../util/errors.js';
 import { getOrCreate } from '../../util/objects.js';
-import { type Entry, toRank } from '../store/store.js';
-import { Replica } from './replica.js';
+import { type Entry, Replica, toRank } from './replica.js';
 import { type ModeSetting, toMode, toPercent } from '../config/filters.js';
 
 /** What `setMode` was last told. Without a mode it has been cleared, which must be remembered too. */
@@ -31,10 +30,20 @@ export function toTarget(name: string): string {
 export class Overrides {
   readonly replicas = new Map<string, Replica<Override>>();
 
+  private hasChanged = false;
+
   set(target: string, choice: Omit<Override, 'setAt'>, now: number): void {
     // Later than all that are known, even if the clock says otherwise.
     const setAt = Math.max(now, this.latestOf([...this.replicas.keys()]).setAt + 1);
     this.replicaOf(target).replace({ ...choice, setAt });
+    this.hasChanged = true;
+  }
+
+  /** The replicas that may have something for the store. */
+  takeUnsent(): [target: string, Replica<Override>][] {
+    const unsent = this.hasChanged ? [...this.replicas] : [];
+    this.hasChanged = false;
+    return unsent;
   }
 
   latestOf(targets: readonly string[]): Override {
@@ -46,6 +55,7 @@ export class Overrides {
   receive(entries: ReadonlyMap<string, Entry>): void {
     for (const target of new Set([...entries.keys(), ...this.replicas.keys()]))
       this.replicaOf(target).receive(entries.get(target));
+    this.hasChanged = true;
   }
 
   private replicaOf(target: string): Replica<Override> {

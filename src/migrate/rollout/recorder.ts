@@ -5,60 +5,49 @@ import type { Diff } from '../compare/difference.js';
 import type { Evidence } from '../evidence.js';
 import type { SkipReason } from '../report/report.js';
 import type { Rollout } from './rollout.js';
-import type { Tally } from './route-stats.js';
-import type { Outcome, Run } from './trial.js';
+import type { MigratedRoute as Ledger } from './migrated-route.js';
+import type { Run, RunResult as Outcome } from './trial.js';
 
-/** Where a recorder writes. */
-export interface Ledger {
-  readonly tally: Tally;
-  readonly rollout: Rollout;
-  review(): void;
-}
+const SHADOW = { source: { kind: 'shadow' }, fingerprint: () => '' } as const;
 
-/** Puts what the sides have done into a route's report, and the comparisons before its rollout. */
+/** Passes what the sides have done on to a route's evidence. */
 export class Recorder implements Evidence {
   constructor(protected readonly ledger: Ledger) {}
 
   get noise(): ReadonlySet<string> {
-    return this.ledger.tally.noise;
+    return this.ledger.evidence.noise;
   }
 
   addLegacyRun(started: number, failed: boolean): void {
-    this.ledger.tally.legacy.add(started, failed);
+    this.ledger.evidence.addLegacyRun(started, failed);
   }
 
   addShadowRun(started: number, failed: boolean): void {
-    this.ledger.tally.port.add(started, failed);
-    this.ledger.rollout.addRun('port', failed);
+    this.ledger.evidence.addShadowRun(started, failed);
   }
 
-  /** The port has answered a client. */
   addLiveRun(started: number, failed: boolean): void {
-    const { tally } = this.ledger;
-    tally.port.add(started, failed);
-    if (failed) tally.servedErrors++;
+    this.ledger.evidence.addLiveRun(started, failed);
   }
 
   addRefusal(): void {
-    this.ledger.tally.refusals++;
+    this.ledger.evidence.addRefusal();
   }
 
   addMatch(status: number): void {
-    this.ledger.tally.matches++;
-    this.ledger.rollout.addMatch(status);
+    this.ledger.evidence.addMatch({ ...SHADOW, status });
   }
 
   addDiff(diff: Diff): void {
-    this.ledger.tally.addDiff(diff);
-    this.ledger.rollout.addDifference();
+    this.ledger.evidence.addDifference({ ...SHADOW, status: 200 }, diff, 'unconfirmed');
   }
 
   skip(reason: SkipReason): void {
-    this.ledger.tally.skip(reason);
+    this.ledger.evidence.skip(reason);
   }
 
   learnNoise(places: readonly string[]): void {
-    this.ledger.tally.learnNoise(places);
+    this.ledger.evidence.learnNoise(places);
   }
 }
 
@@ -91,16 +80,6 @@ export class AutoRecorder extends Recorder {
     this.finish('refused');
   }
 
-  override addMatch(status: number): void {
-    super.addMatch(status);
-    this.ledger.review();
-  }
-
-  override addDiff(diff: Diff): void {
-    super.addDiff(diff);
-    this.ledger.review();
-  }
-
   /** A side also fails its client without a 5xx: by hanging until the client gives up, or by breaking off. */
   private whenKnown(failed: boolean, listener: (outcome: Outcome) => void): void {
     const { request, response } = this.context;
@@ -120,8 +99,7 @@ export class AutoRecorder extends Recorder {
 
   private finish(outcome: Outcome): void {
     if (!this.run) return;
-    this.ledger.rollout.finish(this.run, outcome);
-    this.ledger.review();
+    this.ledger.finish(this.run, outcome);
   }
 }
 

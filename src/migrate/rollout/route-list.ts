@@ -10,6 +10,7 @@ export class RouteList {
   readonly apps = new Set<Bottle>();
 
   private readonly known = new Map<Route, MigratedRoute>();
+  private readonly byKey = new Map<string, MigratedRoute>();
 
   constructor(
     private readonly plugin: Plugin,
@@ -23,6 +24,18 @@ export class RouteList {
     return getOrCreate(this.known, route, () => this.create(route));
   }
 
+  /** The route with this key, if it took part when `current` was last called. */
+  at(key: string): MigratedRoute | undefined {
+    return this.byKey.get(key);
+  }
+
+  /** Grows whenever a route is added or mounted. */
+  get version(): number {
+    let entries = 0;
+    for (const app of this.apps) entries += app.routeTable.entries.length + 1;
+    return entries;
+  }
+
   /** Every route that has been seen, also one that takes no part now. */
   everSeen(): Iterable<MigratedRoute> {
     return this.known.values();
@@ -31,7 +44,7 @@ export class RouteList {
   /** The routes that take part now. Their rules, keys and overrides are brought up to date. */
   current(): MigratedRoute[] {
     const namesakes = new Map<string, number>();
-    const routes: MigratedRoute[] = [];
+    this.byKey.clear();
     for (const [route, rule] of this.fullRules()) {
       if (!route.allPlugins().includes(this.plugin) || this.isLeftAlone(route)) continue;
       const migrated = getOrCreate(this.known, route, () => this.create(route));
@@ -44,9 +57,9 @@ export class RouteList {
       migrated.override = this.overrides.latestOf(
         targetsOf({ method: route.method, rule, name: route.name }),
       );
-      if (migrated.takesPart) routes.push(migrated);
+      if (migrated.takesPart) this.byKey.set(migrated.key, migrated);
     }
-    return routes;
+    return [...this.byKey.values()];
   }
 
   /** A mounted route is listed by its own app and by the parent, whose rule for it has the prefix. */
@@ -54,8 +67,8 @@ export class RouteList {
     const rules = new Map<Route, string>();
     for (const { route, rule } of [...this.apps].flatMap((app) => app.allRoutes()))
       if (rule.length > (rules.get(route)?.length ?? -1)) rules.set(route, rule);
-    for (const [route, { tally }] of this.known)
-      if (tally.calls > 0 && !rules.has(route)) rules.set(route, route.rule);
+    for (const [route, { stats }] of this.known)
+      if (stats.calls > 0 && !rules.has(route)) rules.set(route, route.rule);
     return rules;
   }
 }

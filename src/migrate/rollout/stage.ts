@@ -1,11 +1,11 @@
-import { toRank } from '../store/store.js';
+import { toRank } from './replica.js';
 import { LOWEST_RATE } from './statistics.js';
 
 /** Where `auto` has taken a port. Processes share it as JSON, and a change makes a new one. */
 export interface Stage {
   /** How often a person has started the rollout again. */
   readonly restarts: number;
-  /** How often a late difference has sent the port back to the shadow. */
+  /** How often a late difference or a crash has undone progress. */
   readonly setbacks: number;
   /** The share of clients that the port answers. It is 0 in the shadow, and after a rollback. */
   readonly percent: number;
@@ -31,6 +31,8 @@ export interface Rollback {
   readonly legacyErrors: number;
   /** The time of the latest `setMode` before it. Only a later one can start the rollout again. */
   readonly lastSetAt: number;
+  /** Why, if not for a trial. Then the counts above are 0. */
+  readonly cause?: 'block' | 'crashes';
 }
 
 export const FIRST_STAGE: Stage = {

@@ -1,15 +1,15 @@
-// When a live port is suspected, and when a trial convicts or acquits it. test/bench/rollout.mjs simulates these.
+// The tests by which a port is found to fail more, to be slower, or to be wrong. test/bench/rollout.mjs simulates them.
 
 /** The failure rate that is expected of a port lies in this range, whatever the legacy side has shown. */
 export const LOWEST_RATE = 0.001;
 const HIGHEST_RATE = 0.1;
 
 /** Three failures close together reach it, where failures are rare. */
-export const SUSPECT_AT = 6;
+export const TRIAL_AT = 6;
 
-/** The bound on the chance that any of a port's trials convicts it, if it is as good as the legacy side. */
-const FALSE_CONVICTIONS = 0.005;
-const ACQUIT_BELOW = Math.log(0.1);
+/** The bound on the chance that any of a port's trials finds it worse, if it is as good as the legacy side. */
+const FALSE_ROLLBACKS = 0.005;
+const NOT_WORSE_BELOW = Math.log(0.1);
 
 export interface Runs {
   readonly calls: number;
@@ -24,10 +24,10 @@ export function usualRateOf(legacy: Runs, port: Runs): number {
 }
 
 /**
- * What one answer adds to the suspicion. This is a CUSUM chart: the log-likelihood ratio of a clearly worse rate
+ * What one answer adds to a CUSUM chart of failures: the log-likelihood ratio of a clearly worse rate
  * to the usual one, summed with a floor of zero, so that a long good record does not hide a sudden fault.
  */
-export function suspicionOf(failed: boolean, usualRate: number): number {
+export function failureScore(failed: boolean, usualRate: number): number {
   const worseRate = Math.max(2 * usualRate, usualRate + 0.01);
   return Math.log(failed ? worseRate / usualRate : (1 - worseRate) / (1 - usualRate));
 }
@@ -45,13 +45,13 @@ export interface Pairs {
 /**
  * A sequential sign test. If the sides are equally good, a pair with one failure is a fair coin, whatever outages
  * and clients do. So the likelihood ratio ever passes `1 / risk` with a chance of at most `risk` (Ville's
- * inequality). The risks of trials 1, 2, 3, … add up to FALSE_CONVICTIONS.
+ * inequality). The risks of trials 1, 2, 3, … add up to FALSE_ROLLBACKS.
  */
-export function judge(pairs: Pairs, trial: number): 'convicted' | 'acquitted' | undefined {
-  const risk = FALSE_CONVICTIONS / (trial * (trial + 1));
+export function testPairs(pairs: Pairs, trial: number): 'worse' | 'not worse' | undefined {
+  const risk = FALSE_ROLLBACKS / (trial * (trial + 1));
   const evidence = logLikelihoodRatio(pairs);
-  if (evidence >= -Math.log(risk)) return 'convicted';
-  return evidence <= ACQUIT_BELOW || hasStoppedFailing(pairs) ? 'acquitted' : undefined;
+  if (evidence >= -Math.log(risk)) return 'worse';
+  return evidence <= NOT_WORSE_BELOW || hasStoppedFailing(pairs) ? 'not worse' : undefined;
 }
 
 /** Against a fair coin: an even mixture of a port that fails somewhat more often, and one that fails far more often. */
@@ -66,4 +66,30 @@ function logLikelihoodRatio({ onlyPortFailed, onlyLegacyFailed }: Pairs): number
 function hasStoppedFailing({ all, onlyPortFailed, bothFailed, calm }: Pairs): boolean {
   const meanGap = (all - calm + 60) / (onlyPortFailed + bothFailed + 1);
   return calm >= Math.max(5 * meanGap, 10);
+}
+
+/** Five suspect live checks in a row reach it on a route without races, and fifteen on one with many. */
+export const WRONG_AT = 14;
+/** The share of live checks that races are taken to spoil lies in this range. */
+const RACE_RATES = [0.03, 0.3] as const;
+const WRONG_PORT_RATE = 0.8;
+
+/** What one live check adds to a CUSUM chart of suspects. It allows for three times the races that were seen. */
+export function suspectScore(isSuspect: boolean, raceRate: number): number {
+  const usual = Math.min(Math.max(3 * raceRate, RACE_RATES[0]), RACE_RATES[1]);
+  return Math.log(isSuspect ? WRONG_PORT_RATE / usual : (1 - WRONG_PORT_RATE) / (1 - usual));
+}
+
+/** A port is slower when its slow runs outnumber its others by this. A majority cannot be made by a few outliers. */
+export const SLOW_LEAD = 5;
+
+/** The ten milliseconds leave room for jitter on a fast route. */
+export function isSlowRun({ legacy, port }: Times): boolean {
+  return port > 1.5 * legacy + 10;
+}
+
+/** The milliseconds that each side took. */
+export interface Times {
+  readonly legacy: number;
+  readonly port: number;
 }

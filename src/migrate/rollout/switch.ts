@@ -9,7 +9,7 @@ import { whenOutcomeKnown } from '../host/pass-on.js';
 import { type ClientKey, isInShare } from '../share.js';
 import type { LegacyRun } from '../sides.js';
 import type { MigratedRoute } from './migrated-route.js';
-import { AutoRecorder, type Recorder } from './recorder.js';
+import { AutoRecorder, Recorder } from './recorder.js';
 
 /** Gives each request of one route to the side that is to answer it. */
 export function switchOf(
@@ -22,7 +22,7 @@ export function switchOf(
 
   function servePort(args: Args, context: Context, recorder: Recorder): unknown {
     const started = performance.now();
-    route.tally.served++;
+    route.evidence.noteServed();
     handoffOf(context.request).owner = {
       concluded() {},
       routeSettled: () => whenOutcomeKnown(context, (failed) => recorder.addLiveRun(started, failed)),
@@ -31,7 +31,7 @@ export function switchOf(
   }
 
   return (setting, args, context) => {
-    const recorder = setting === 'auto' ? new AutoRecorder(route, context) : route.recorder;
+    const recorder = setting === 'auto' ? new AutoRecorder(route, context) : new Recorder(route);
     const mode = route.modeUnder(setting);
     if (mode === 'legacy') return runLegacy(args, context, recorder);
 

@@ -1,4 +1,4 @@
-export type Outcome = 'good' | 'failed' | 'refused';
+export type RunResult = 'good' | 'failed' | 'refused';
 
 /** One request that `auto` has given to a side, and follows until it is answered. */
 export interface Run {
@@ -8,7 +8,7 @@ export interface Run {
   readonly percent: number;
   /** Whether its answer has begun well, and is still being sent. */
   isStreaming?: boolean;
-  outcome: Outcome | undefined;
+  result: RunResult | undefined;
 }
 
 /** Past this many runs behind one without an answer, the legacy side takes all requests, off the record. */
@@ -38,11 +38,11 @@ export class Trial {
    * the port fail at once and the legacy side hang would look like the port's fault.
    */
   *takePairs(): Generator<{ portFailed: boolean; legacyFailed: boolean }> {
-    while (this.runs[0]?.outcome && this.runs[1]?.outcome) {
+    while (this.runs[0]?.result && this.runs[1]?.result) {
       const pair = this.runs.splice(0, 2);
-      if (pair.some(({ outcome }) => outcome === 'refused')) continue;
+      if (pair.some(({ result }) => result === 'refused')) continue;
       const hasFailed = (side: Run['side']) =>
-        pair.some((run) => run.side === side && run.outcome === 'failed');
+        pair.some((run) => run.side === side && run.result === 'failed');
       yield { portFailed: hasFailed('port'), legacyFailed: hasFailed('legacy') };
     }
   }

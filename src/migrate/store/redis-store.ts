@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import { BottleError } from '../../util/errors.js';
-import type { Entry, Exchange, MigrationStore, Snapshot, Table } from './store.js';
+import type { Entry, Exchange, MigrationStore, Reading, StoreReply, Table } from './store.js';
 
 /** A client of node-redis or ioredis. */
 export interface RedisClient {
@@ -16,9 +16,13 @@ export interface RedisStoreOptions {
 /** Part of every key, so that processes which would misread each other's data never meet. */
 const DATA_VERSION = 'v1';
 
-/** Each table is a hash of JSON entries. KEYS holds the sender's latest serial number, and then the tables. */
+/**
+ * Each table is a hash of JSON entries. Its log is a sorted set of the keys by when each last changed, in which the
+ * empty key stands for all. KEYS holds the sender's latest serial number, and then each table's hash and log.
+ */
 const SCRIPT = `
-local exchange = cjson.decode(ARGV[1])
+local exchange, clock = cjson.decode(ARGV[1]), redis.call('TIME')
+for index, each in ipairs(exchange.tables) do each.hash, each.log = KEYS[2 * index], KEYS[2 * index + 1] end
 
 local function decode(text)
   local ok, entry = pcall(cjson.decode, text)
@@ -27,40 +31,94 @@ local function decode(text)
   return { rank = '', counters = {} }
 end
 
-local function merge(hash, write)
-  local entry = decode(redis.call('HGET', hash, write.key))
+local function versionOf(each)
+  return tonumber(redis.call('ZREVRANGE', each.log, 0, 0, 'WITHSCORES')[2] or 0)
+end
+
+local function logChange(each, key)
+  if each.follow ~= 'log' then return end
+  local last = versionOf(each)
+  local version = string.format('%.0f', math.max(last + 1, clock[1] * 1e6 + clock[2]))
+  if last == 0 then redis.call('ZADD', each.log, version, '') end
+  redis.call('ZADD', each.log, version, key)
+end
+
+local function merge(each, write)
+  local entry = decode(redis.call('HGET', each.hash, write.key))
   if write.rank < entry.rank and not write.keepsCounters then return end
   if write.rank > entry.rank then
     entry = { rank = write.rank, value = write.value, counters = write.keepsCounters and entry.counters or {} }
   end
+  if write.streak and (entry.counters[write.streak.brokenBy] or 0) ~= write.streak.breaks then
+    for _, name in ipairs(write.streak.counters) do
+      write.changes[name] = write.changes[name] and { math.min(write.changes[name][1], 0), 0 }
+    end
+  end
   for name, change in pairs(write.changes) do
     entry.counters[name] = math.max(change[2], (tonumber(entry.counters[name]) or 0) + change[1])
   end
-  redis.call('HSET', hash, write.key, cjson.encode(entry))
+  redis.call('HSET', each.hash, write.key, cjson.encode(entry))
+  logChange(each, write.key)
 end
 
-local function dropEarliest(hash)
-  local fields, earliest, key = redis.call('HGETALL', hash)
+local function dropEarliest(each)
+  local fields, earliest, key = redis.call('HGETALL', each.hash)
   for index = 1, #fields, 2 do
     local rank = decode(fields[index + 1]).rank
     if not earliest or rank < earliest then earliest, key = rank, fields[index] end
   end
-  redis.call('HDEL', hash, key)
+  redis.call('HDEL', each.hash, key)
+  redis.call('ZREM', each.log, key)
+  logChange(each, '')
 end
 
-if #exchange.writes > 0 and exchange.serial > tonumber(redis.call('GET', KEYS[1]) or 0) then
+local function writeAll()
+  if #exchange.writes == 0 or exchange.serial <= tonumber(redis.call('GET', KEYS[1]) or 0) then return end
   redis.call('SET', KEYS[1], exchange.serial, 'EX', 86400)
   for _, write in ipairs(exchange.writes) do
-    local hash, limit = KEYS[write.table + 2], exchange.tables[write.table + 1].limit
-    merge(hash, write)
-    if limit and redis.call('HLEN', hash) > limit then dropEarliest(hash) end
+    local each = exchange.tables[write.table + 1]
+    merge(each, write)
+    if each.limit and redis.call('HLEN', each.hash) > each.limit then dropEarliest(each) end
   end
 end
 
-local reply = { redis.call('TIME') }
+local function renew(each)
+  redis.call('EXPIRE', each.hash, each.lifetime)
+  if each.isUnlogged then logChange(each, '') end
+  redis.call('EXPIRE', each.log, each.lifetime)
+end
+
+local function read(each)
+  if each.follow ~= 'log' then
+    local fields = redis.call('HGETALL', each.hash)
+    local digest = each.follow and redis.sha1hex(table.concat(fields)) or '-'
+    if each.follow and digest == each.cursor then return { digest, 0, {} } end
+    return { digest, 1, fields }
+  end
+  local version, size = versionOf(each), redis.call('HLEN', each.hash)
+  local cursor = string.format('%.0f %d', version, size)
+  local since, sizeThen = string.match(each.cursor or '', '(%d+) (%d+)')
+  local isWhole = not since or each.isUnlogged or version < tonumber(since) or size < tonumber(sizeThen)
+  local fields = {}
+  for _, key in ipairs(isWhole and {} or redis.call('ZRANGEBYSCORE', each.log, '(' .. since, '+inf')) do
+    isWhole = isWhole or key == ''
+    fields[#fields + 1] = key
+    fields[#fields + 1] = redis.call('HGET', each.hash, key) or ''
+  end
+  if isWhole then return { cursor, 1, redis.call('HGETALL', each.hash) } end
+  return { cursor, 0, fields }
+end
+
+-- Older versions of this package keep no log. They show by the shorter lifetime that they give a table.
+for _, each in ipairs(exchange.tables) do
+  local left = each.follow == 'log' and redis.call('TTL', each.hash) or -1
+  each.isUnlogged = left >= 0 and left <= 30 * 86400
+end
+local isWritten, failure = pcall(writeAll)
+local reply = { clock, isWritten and '' or tostring(type(failure) == 'table' and failure.err or failure) }
 for index, each in ipairs(exchange.tables) do
-  if each.lifetime then redis.call('EXPIRE', KEYS[index + 1], each.lifetime) end
-  if index <= exchange.reads then reply[index + 1] = redis.call('HGETALL', KEYS[index + 1]) end
+  if each.lifetime then pcall(renew, each) end
+  if index <= exchange.reads then reply[index + 2] = read(each) end
 end
 return reply`;
 
@@ -87,22 +145,25 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
     async exchange(exchange) {
       const tables = tablesOf(exchange);
       const indexes = new Map(tables.map(({ name }, index) => [name, index]));
-      const keys = [`sender:${exchange.sender}`, ...indexes.keys()].map(keyOf);
+      const keys = [`sender:${exchange.sender}`, ...tables.flatMap(({ name }) => [name, `log:${name}`])].map(
+        keyOf,
+      );
       const argument = JSON.stringify({
         serial: exchange.serial,
         tables,
         writes: exchange.writes.map((write) => ({ ...write, table: indexes.get(write.table.name) })),
         reads: exchange.reads.length,
       });
-      return toSnapshot((await runScript(client, keys, argument)) as unknown[][]);
+      return toReply((await runScript(client, keys, argument)) as ScriptReply);
     },
   };
 }
 
 /** Each table once, beginning with those that are read. */
 function tablesOf({ reads, writes }: Exchange): Table[] {
-  const used = [...reads, ...writes.map(({ table }) => table)];
-  return [...new Map(used.map((table) => [table.name, table])).values()];
+  const tables = new Map<string, Table>(reads.map(({ table, cursor }) => [table.name, { ...table, cursor }]));
+  for (const { table } of writes) if (!tables.has(table.name)) tables.set(table.name, table);
+  return [...tables.values()];
 }
 
 function runScript(client: RedisClient, keys: string[], argument: string): unknown {
@@ -111,9 +172,21 @@ function runScript(client: RedisClient, keys: string[], argument: string): unkno
   return client.eval(SCRIPT, ...(rest as never[]));
 }
 
-function toSnapshot([clock = [], ...hashes]: unknown[][]): Snapshot {
+/** A client may be set to give text as Buffers, and numbers as text. */
+type ScriptReply = [clock: unknown[], refusal: string | Buffer, ...readings: ScriptReading[]];
+type ScriptReading = [cursor: string | Buffer, isWhole: number | string, fields: unknown[]];
+
+function toReply([clock, refusal, ...readings]: ScriptReply): StoreReply {
   const [seconds = 0, microseconds = 0] = clock.map(Number);
-  return { time: seconds * 1000 + Math.round(microseconds / 1000), tables: hashes.map(toEntries) };
+  return {
+    time: seconds * 1000 + Math.round(microseconds / 1000),
+    refusal: String(refusal) || undefined,
+    readings: readings.map(toReading),
+  };
+}
+
+function toReading([cursor, isWhole, fields]: ScriptReading): Reading {
+  return { entries: toEntries(fields), isWhole: Number(isWhole) === 1, cursor: String(cursor) };
 }
 
 function toEntries(fields: unknown[]): Map<string, Entry> {

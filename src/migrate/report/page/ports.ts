@@ -1,4 +1,4 @@
-import type { Verdict } from '../../rollout/settings.js';
+import type { Verdict } from '../../rollout/route-report.js';
 import type { RouteReport, SideReport, SkipReason } from '../report.js';
 import { type Content, html, type Markup, sumOf } from './html.js';
 
@@ -9,6 +9,7 @@ const SKIP_LABELS: Record<SkipReason, string> = {
   size: 'too large',
   cached: 'answered 304',
   incomplete: 'no legacy answer',
+  race: 'races',
 };
 
 const MOST_URGENT_FIRST: readonly (Verdict | undefined)[] = ['rolled-back', 'differs', 'ready', 'collecting'];
