@@ -77,8 +77,7 @@ export function isStopped({ verdict, blocks = [] }) {
 }
 
 async function startServer(rule, port, shop, options) {
-  const app = new Bottle();
-  app.logger = { warn() {}, error() {} };
+  const app = new Bottle({ logger: { warn() {}, error() {} } });
   const migration = app.install(new Migration(options));
   app.get(rule.replace(':id', '<id>'), { 'migrate.mode': 'auto' }, async (params, { request }) => {
     await nextTurn();
