@@ -7,10 +7,9 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { WebSocket, WebSocketServer } from 'ws';
 
-export const LARGE_SIZE = 2 ** 30;
 const MIB = Buffer.alloc(2 ** 20);
 
-const largeBody = () => Readable.from(Array(LARGE_SIZE / MIB.length).fill(MIB));
+const largeBody = (mib) => Readable.from(Array(mib).fill(MIB));
 
 /** Stalls long enough for a proxy without backpressure to take in most of the body, and then keeps pausing. */
 async function readSlowly(stream) {
@@ -26,15 +25,15 @@ async function readSlowly(stream) {
   return size;
 }
 
-async function answerLarge(req, res) {
-  if (req.method === 'GET') largeBody().pipe(res);
+async function answerLarge(req, res, mib) {
+  if (req.method === 'GET') largeBody(mib).pipe(res);
   else res.end(String(await readSlowly(req)));
 }
 
 /** Mostly answers in two pieces, so that it can die in between. While `isDead`, it holds its port and drops everyone. */
 export const legacy = createServer((req, res) => {
   const { pathname, searchParams } = new URL(req.url, 'http://legacy');
-  if (pathname === '/legacy/large') return void answerLarge(req, res);
+  if (pathname === '/legacy/large') return void answerLarge(req, res, Number(searchParams.get('id')));
   const end = () => (pathname === '/legacy/cut' ? res.destroy() : res.end(searchParams.get('id')));
   req.resume().on('end', () => {
     if (pathname === '/legacy/whole') return end();
@@ -81,11 +80,12 @@ export function converse(port, { path, fail = '', ending, leave }, id) {
 }
 
 /** Uploads a large body to a slow service, and downloads one as a slow client. */
-export async function moveLargeBodies(port) {
-  const url = `http://127.0.0.1:${port}/legacy/large?id=large`;
-  const upload = request(url, { method: 'POST', headers: { 'content-length': LARGE_SIZE }, agent: false });
-  largeBody().pipe(upload);
-  assert.equal(await text((await once(upload, 'response'))[0]), String(LARGE_SIZE));
+export async function moveLargeBodies(port, mib) {
+  const size = mib * MIB.length;
+  const url = `http://127.0.0.1:${port}/legacy/large?id=${mib}`;
+  const upload = request(url, { method: 'POST', headers: { 'content-length': size }, agent: false });
+  largeBody(mib).pipe(upload);
+  assert.equal(await text((await once(upload, 'response'))[0]), String(size));
   const [download] = await once(request(url, { agent: false }).end(), 'response');
-  assert.equal(await readSlowly(download), LARGE_SIZE);
+  assert.equal(await readSlowly(download), size);
 }

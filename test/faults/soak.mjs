@@ -1,4 +1,4 @@
-// npm run soak -- [--requests 200000]
+// npm run soak -- [--requests 200000] [--large-mib 1024]. It needs redis-server, or REDIS_SERVER.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
@@ -7,7 +7,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { converse, legacy, LARGE_SIZE, moveLargeBodies } from './soak-forwarding.mjs';
+import { converse, legacy, moveLargeBodies } from './soak-forwarding.mjs';
 
 const CLIENTS = 48;
 const WARM_UP_REQUESTS = 20_000;
@@ -16,14 +16,22 @@ const MAX_MINUTES = 15;
 const HEAP_ALLOWANCE_MB = 3;
 /** Buffers wait for the collector, some tens of megabytes at a time. */
 const LARGE_BODY_ALLOWANCE_MB = 120;
-const total = Number(
-  parseArgs({ options: { requests: { type: 'string', default: '200000' } } }).values.requests,
-);
+const { values } = parseArgs({
+  options: {
+    requests: { type: 'string', default: '200000' },
+    'large-mib': { type: 'string', default: '1024' },
+  },
+});
+const [total, largeMib] = [Number(values.requests), Number(values['large-mib'])];
 
 const multipart = (id) =>
   `--B\r\nContent-Disposition: form-data; name="file"; filename="f"\r\n\r\n${' '.repeat(20_000)}${id}\r\n--B--\r\n`;
 const upload = { type: 'multipart/form-data; boundary=B', body: multipart };
 const json = { type: 'application/json', body: (id) => JSON.stringify({ id }) };
+
+/** What may also come of a request that needs the legacy service, if that dies meanwhile. It may come before a client has left. */
+const IN_OUTAGE = [502, 'broken'];
+const NEEDS_LEGACY = /^\/(?:legacy|shadow|checked)/;
 
 /** `expect` lists what may come of it: statuses, `broken` for a broken connection, or `left`. A kind with an `ending` is a WebSocket. */
 // prettier-ignore
@@ -43,21 +51,21 @@ const KINDS = [
   { path: '/file', leave: 'mid-stream', expect: ['left'] },
   ...['after', 'plugin', 'handler'].map((fail) => ({ path: '/echo', fail, expect: [500] })),
   { path: '/teapot', fail: 'error-handler', expect: [500] },
-  { path: '/legacy', ...upload, expect: [200, 502, 'broken'] },
+  { path: '/legacy', ...upload, expect: [200] },
   { path: '/legacy', ...upload, leave: 'mid-upload', expect: ['left'] },
-  { path: '/legacy', leave: 'mid-stream', expect: ['left', 502, 'broken'] },
-  { path: '/legacy/whole', expect: [200, 502] },
-  { path: '/legacy/whole', ...json, expect: [200, 502] },
-  { path: '/legacy/whole', ...upload, isChunked: true, expect: [200, 502] },
+  { path: '/legacy', leave: 'mid-stream', expect: ['left'] },
+  { path: '/legacy/whole', expect: [200] },
+  { path: '/legacy/whole', ...json, expect: [200] },
+  { path: '/legacy/whole', ...upload, isChunked: true, expect: [200] },
   { path: '/legacy/whole', fail: 'after', expect: [500] },
   { path: '/legacy/cut', expect: ['broken', 502] },
   { path: '/legacy/a%2Fb', expect: [400] },
-  ...['close', 'reset', 'cut'].map((ending) => ({ path: '/legacy', ending, expect: [ending, 502, 'broken'] })),
+  ...['close', 'reset', 'cut'].map((ending) => ({ path: '/legacy', ending, expect: [ending] })),
   { path: '/legacy', ending: 'close', leave: 'mid-handshake', expect: ['left'] },
-  { path: '/legacy/private', ending: 'close', expect: [403, 502] },
+  { path: '/legacy/private', ending: 'close', expect: [403] },
   ...['before', 'after'].map((fail) => ({ path: '/legacy', ending: 'close', fail, expect: [500] })),
-  { path: '/shadow', expect: [200, 502, 'broken'] },
-  { path: '/shadow', fail: 'port', expect: [200, 502, 'broken'] },
+  { path: '/shadow', expect: [200] },
+  { path: '/shadow', fail: 'port', expect: [200] },
   { path: '/missing/..', expect: [404] },
 ];
 
@@ -131,10 +139,12 @@ async function runAndMeasure(count) {
       const kind = KINDS[number % KINDS.length];
       const port = ports[Math.floor(number / KINDS.length) % ports.length];
       const id = `id${number}`;
+      const diesAt = 5000 * Math.floor(number / 5000) + 4500;
       const outcome = await (kind.ending ? converse(port, kind, id) : exchange(port, agent, kind, id));
       const key = `${kind.path} ${kind.ending ?? ''} ${kind.fail ?? kind.leave ?? ''}: ${outcome}`;
       outcomes[outcome] = (outcomes[outcome] ?? 0) + 1;
-      if (!kind.expect.includes(outcome)) unexpected[key] = (unexpected[key] ?? 0) + 1;
+      const isExcused = serial > diesAt && NEEDS_LEGACY.test(kind.path) && IN_OUTAGE.includes(outcome);
+      if (!kind.expect.includes(outcome) && !isExcused) unexpected[key] = (unexpected[key] ?? 0) + 1;
     }
   };
   await Promise.all(Array.from({ length: CLIENTS }, client));
@@ -152,11 +162,9 @@ async function measure() {
 
 // First, while the peak of memory is still low.
 const idle = await measure();
-for (const port of ports) await moveLargeBodies(port);
+for (const port of ports) await moveLargeBodies(port, largeMib);
 const growth = (await measure()).peakRssMb - idle.peakRssMb;
-console.log(
-  `${LARGE_SIZE / 2 ** 30} GiB each way on each host, to a slow reader, raised the peak by ${growth} MB.`,
-);
+console.log(`${largeMib} MiB each way on each host, to a slow reader, raised the peak by ${growth} MB.`);
 
 const baseline = await runAndMeasure(Math.min(WARM_UP_REQUESTS, total));
 const after = await runAndMeasure(total);
