@@ -53,6 +53,11 @@ export class Evidence {
     return this.route.stats.noise;
   }
 
+  /** Whether a block of any release holds. */
+  get isBlocked(): boolean {
+    return !this.route.blocks.isEmpty;
+  }
+
   /** Whether a block of an earlier release waits for its request to match. */
   get hasBlocks(): boolean {
     const { blocks } = this.route;

@@ -17,11 +17,11 @@ export interface RedisStoreOptions {
 const DATA_VERSION = 'v1';
 
 /**
- * Each table is a hash of JSON entries. Its log is a sorted set of the keys by when each last changed, in which the
+ * Each table is a hash of JSON entries. Its log is a hash too: a ring of the keys that changed last, in which the
  * empty key stands for all. KEYS holds the sender's latest serial number, and then each table's hash and log.
  */
 const SCRIPT = `
-local exchange, clock = cjson.decode(ARGV[1]), redis.call('TIME')
+local exchange, clock, RING = cjson.decode(ARGV[1]), redis.call('TIME'), 1000
 for index, each in ipairs(exchange.tables) do each.hash, each.log = KEYS[2 * index], KEYS[2 * index + 1] end
 
 local function decode(text)
@@ -32,15 +32,15 @@ local function decode(text)
 end
 
 local function versionOf(each)
-  return tonumber(redis.call('ZREVRANGE', each.log, 0, 0, 'WITHSCORES')[2] or 0)
+  return tonumber(redis.call('HGET', each.log, 'version') or 0)
 end
 
+-- A new log starts at the time in microseconds, far ahead of any reader of one that was lost.
 local function logChange(each, key)
   if each.follow ~= 'log' then return end
   local last = versionOf(each)
-  local version = string.format('%.0f', math.max(last + 1, clock[1] * 1e6 + clock[2]))
-  if last == 0 then redis.call('ZADD', each.log, version, '') end
-  redis.call('ZADD', each.log, version, key)
+  local version = last > 0 and last + 1 or clock[1] * 1e6 + clock[2]
+  redis.call('HSET', each.log, 'version', string.format('%.0f', version), version % RING, key)
 end
 
 local function merge(each, write)
@@ -68,7 +68,6 @@ local function dropEarliest(each)
     if not earliest or rank < earliest then earliest, key = rank, fields[index] end
   end
   redis.call('HDEL', each.hash, key)
-  redis.call('ZREM', each.log, key)
   logChange(each, '')
 end
 
@@ -88,25 +87,35 @@ local function renew(each)
   redis.call('EXPIRE', each.log, each.lifetime)
 end
 
+local function changesSince(each, since, version)
+  if version < since or version - since > RING then return nil end
+  local fields, isSeen = {}, {}
+  for change = since + 1, version do
+    local key = redis.call('HGET', each.log, change % RING)
+    if not key or key == '' then return nil end
+    if not isSeen[key] then
+      isSeen[key] = true
+      table.insert(fields, key)
+      table.insert(fields, redis.call('HGET', each.hash, key) or '')
+    end
+  end
+  return fields
+end
+
 local function read(each)
-  if each.follow ~= 'log' then
-    local fields = redis.call('HGETALL', each.hash)
-    local digest = each.follow and redis.sha1hex(table.concat(fields)) or '-'
-    if each.follow and digest == each.cursor then return { digest, 0, {} } end
-    return { digest, 1, fields }
+  local cursor, changes = '-', nil
+  if each.follow == 'digest' then
+    cursor = redis.sha1hex(table.concat(redis.call('HGETALL', each.hash)))
+    if cursor == each.cursor then changes = {} end
+  elseif each.follow == 'log' then
+    local version, size = versionOf(each), redis.call('HLEN', each.hash)
+    local since, sizeThen = string.match(each.cursor or '', '(%d+) (%d+)')
+    cursor = string.format('%.0f %d', version, size)
+    if since and not each.isUnlogged and size >= tonumber(sizeThen) then
+      changes = changesSince(each, tonumber(since), version)
+    end
   end
-  local version, size = versionOf(each), redis.call('HLEN', each.hash)
-  local cursor = string.format('%.0f %d', version, size)
-  local since, sizeThen = string.match(each.cursor or '', '(%d+) (%d+)')
-  local isWhole = not since or each.isUnlogged or version < tonumber(since) or size < tonumber(sizeThen)
-  local fields = {}
-  for _, key in ipairs(isWhole and {} or redis.call('ZRANGEBYSCORE', each.log, '(' .. since, '+inf')) do
-    isWhole = isWhole or key == ''
-    fields[#fields + 1] = key
-    fields[#fields + 1] = redis.call('HGET', each.hash, key) or ''
-  end
-  if isWhole then return { cursor, 1, redis.call('HGETALL', each.hash) } end
-  return { cursor, 0, fields }
+  return { cursor, changes and 0 or 1, changes or redis.call('HGETALL', each.hash) }
 end
 
 -- Older versions of this package keep no log. They show by the shorter lifetime that they give a table.
