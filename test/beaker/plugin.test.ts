@@ -49,6 +49,17 @@ test("a session is a Map of the app's own keys", async () => {
   });
 });
 
+test("Node 26's ways to insert reach the session", async () => {
+  const { withSession } = await sessionApp(COOKIE);
+  const visitor = browser();
+  await withSession(visitor, (session) => {
+    session.getOrInsert('cart', []).push(1);
+    session.getOrInsertComputed('cart', () => []).push(2);
+    session.save();
+  });
+  expect(await withSession(visitor, (session) => session.getOrInsert('cart', []))).toEqual([1, 2]);
+});
+
 test('a request that does not use its session leaves no trace, even with session.auto', async () => {
   const options = inFiles({ 'session.auto': true });
   const { app, base } = await sessionApp(options);
@@ -234,6 +245,15 @@ describe('settings', () => {
     [{ 'session.type': 'cookie' }, /needs a session\.validate_key/],
     [{ 'session.type': 'file' }, /needs a session\.data_dir/],
     [{ 'session.type': 'ext:redis', 'session.url': 'localhost' }, /session\.url must be a redis:/],
+    [
+      { 'session.url': 'redis://:pa/ss@db' },
+      /^session\.url must be a redis:.* in its password escaped[^@]*$/,
+    ],
+    [{ 'session.url': 'redis://db?db=one' }, /session\.url must have a whole number as its db/],
+    [{ 'session.url': 'rediss://db?ssl_cert_reqs=no' }, /none, optional or required/],
+    [{ 'session.url': 'rediss://db?ssl_ca_certs=/no/such.pem' }, /ssl_ca_certs that cannot be read/],
+    [{ 'session.url': 'rediss://db?ssl_validate_ocsp=1' }, /ssl_validate_ocsp, which is not supported/],
+    [{ ...COOKIE, 'session.validate_key': true }, /Beaker uses the text 'True'/],
     [{ 'session.data_dir': '.', 'session.secret': undefined }, /session\.secret is undefined.*environment/],
     [{ 'session.data_dir': '.', 'session.secret': '' }, /session\.secret must be text, and not empty/],
     [{ ...COOKIE, 'session.timeout': 'soon' }, /session\.timeout must be a whole number/],

@@ -1,6 +1,7 @@
 import { createHmac } from 'node:crypto';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { inspect } from 'node:util';
 import { PythonValue } from 'bottle-middleware/beaker';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
@@ -198,6 +199,36 @@ test.each([
     (session) => session.delete(),
     null,
   ],
+  [
+    'renews its id does not undo a logout',
+    (session) => session.regenerateId(),
+    (session) => session.delete(),
+    null,
+  ],
+  [
+    'logs in holds against a logout',
+    (session) => (session.invalidate(), session.set('user', 'eve')),
+    (session) => session.delete(),
+    'eve',
+  ],
+  [
+    'changes the user does not undo a logout that removed only that key',
+    (session) => session.set('user', 'Zoë Two').save(),
+    (session) => (session.delete('user'), session.save()),
+    null,
+  ],
+  [
+    'saves another key does not undo a change',
+    (session) => session.set('late', 1).save(),
+    (session) => session.set('user', 'eve').save(),
+    'eve',
+  ],
+  [
+    'saves the same key wins',
+    (session) => session.set('user', 'ada').save(),
+    (session) => session.set('user', 'eve').save(),
+    'ada',
+  ],
   ['only reads does not undo a change', () => {}, (session) => session.set('user', 'eve').save(), 'eve'],
 ])('a slow request that %s', async (_, slowWork, quickWork, user) => {
   const { base, visitor, run, withSession } = await loggedIn(inFiles());
@@ -221,4 +252,36 @@ test('a session from another version of Beaker is read, with one warning', async
   const { app, base } = await sessionApp(options);
   expect([await visitor.user(base), await visitor.user(base)]).toEqual(['Zoë', 'Zoë']);
   expect(app.warnings).toEqual([expect.stringContaining("{ beakerVersion: '1.12' }")]);
+});
+
+test('a login by clear() in Beaker 1.12 or later, which leaves no times, has not timed out', async () => {
+  const text = pickled('(dVuser\nVada\ns.').toString('base64');
+  const folder = tempFolder({ 'container_file/a/ab/abc.cache': `(dVsession\nV${text}\ns.` });
+  const { base, withSession } = await sessionApp({
+    'session.data_dir': folder,
+    'session.timeout': 60,
+    beakerVersion: '1.13',
+  });
+  const visitor = browser('beaker.session.id=abc');
+  await withSession(visitor, (session) => session.set('seen', 1).save());
+  expect([await visitor.user(base), visitor.cookie]).toEqual(['ada', 'beaker.session.id=abc']);
+});
+
+test('a draft that a dead process has left holds a session up only once', async () => {
+  const { base, visitor, file, run } = await loggedIn(inFiles());
+  writeFileSync(`${file}.lock`, 'half');
+  await run((session) => session.set('user', 'eve').save());
+  expect([await visitor.user(base), existsSync(`${file}.lock`)]).toEqual(['eve', false]);
+}, 30_000);
+
+test("no session's id is logged when its file cannot be read or written", async () => {
+  const { app, base, visitor, file, folder, run } = await loggedIn(inFiles());
+  const breakFolder = () => {
+    rmSync(join(folder, 'container_file'), { recursive: true });
+    writeFileSync(join(folder, 'container_file'), '');
+  };
+  await expect(run((session) => (breakFolder(), session.save()))).rejects.toThrow(/Cannot save.*ENOTDIR/);
+  expect((await visitor.get(base, '/me')).status).toBe(500);
+  expect(app.errors[1].message).toMatch(/Cannot read.*<id>\.cache/);
+  expect(inspect(app.errors, { depth: null })).not.toContain(/\w{32}/.exec(file)[0]);
 });

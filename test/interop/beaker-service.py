@@ -82,6 +82,37 @@ def logout():
     session().delete()
 
 
+@bottle.get('/afresh')
+def afresh():
+    session().clear()
+    session()['user'] = bottle.request.query.user or 'Zoë'
+    session().save()
+
+
+@bottle.get('/forget')
+def forget():
+    session().pop('user', None)
+    session().save()
+
+
+@bottle.get('/clear')
+def clear():
+    session().clear()
+    session().save()
+
+
+@bottle.get('/invalidate')
+def invalidate():
+    session().invalidate()
+    session().save()
+
+
+@bottle.get('/set/<key>')
+def set_key(key):
+    session()[key] = 1
+    session().save()
+
+
 def application(environ, start_response):
     settings = json.loads(environ['HTTP_X_SETTINGS'])
     return SessionMiddleware(bottle.default_app(), settings)(environ, start_response)
