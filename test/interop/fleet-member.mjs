@@ -1,4 +1,4 @@
-// One process of the fleet in fleet.test.ts. A request's header `x-port` makes the port fail or differ.
+// One process of the fleet in fleet.test.ts. A request's header `x-port` makes the port fail, differ or crash.
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { abort, Bottle, requestListener } from 'bottle-middleware';
@@ -30,6 +30,7 @@ app.install(migration);
 app.get('/item', { name: 'item' }, (_args, { request }) => {
   const behaviour = request.getHeader('x-port');
   if (behaviour === 'fail') abort(500, 'Broken');
+  if (behaviour === 'crash') void Promise.reject(new Error('Unhandled'));
   return behaviour === 'differ' ? { id: 2, token: 'token-of-the-port' } : { id: 1, at: 0 };
 });
 app.get('/page', migration.page);

@@ -3,49 +3,11 @@ import { abort } from 'bottle-middleware';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { send } from '../../support/client.js';
 import { eventually } from '../../support/eventually.js';
-import { everyServer, serve } from '../../support/hosts.js';
+import { everyServer } from '../../support/hosts.js';
 import { gate, legacyService, migrating } from '../support.js';
+import { rollingOut } from './support.js';
 
-const QUICK = { minMatches: 3, steps: [100], stepSeconds: 0, stepCalls: 5 };
 const fail = () => abort(500, 'Broken');
-
-/** A route in auto mode. A test changes what `sides` do while it runs. */
-async function rollingOut(
-  options = {},
-  { method = 'GET', config = {}, server = { serve }, ...appOptions } = {},
-) {
-  const sides = { legacy: () => 'same', port: () => 'same' };
-  const changes = [];
-  const setup = migrating(
-    {
-      legacy: (_args, context) => sides.legacy(context),
-      clientKey: (request) => request.getHeader('x-client'),
-      onChange: (change) => changes.push(change),
-      ...QUICK,
-      ...options,
-    },
-    { config: { 'migrate.mode': 'auto', ...config }, ...appOptions },
-  );
-  const base = await server.serve(
-    setup.app.route('/', { method, name: 'home' }, (_args, context) => sides.port(context)),
-  );
-  let clients = 0;
-  async function call(times = 1, init = {}) {
-    const answers = [];
-    while (answers.length < times) {
-      answers.push(await send(base, '/', { headers: { 'x-client': `${clients++}` }, ...init }));
-      await setup.migration.settled();
-    }
-    return answers;
-  }
-  const status = () => setup.migration.report().routes[0];
-  async function callUntil(verdict) {
-    for (let calls = 0; calls < 60 && status().verdict !== verdict; calls++) await call();
-    expect(status().verdict).toBe(verdict);
-  }
-  const heard = () => changes.map(({ mode, percent }) => `${mode} ${percent}`);
-  return { ...setup, base, sides, changes, heard, call, callUntil, status };
-}
 
 async function rolledBack(...args) {
   const route = await rollingOut(...args);
