@@ -48,7 +48,7 @@ export function tapResponse(res: ServerResponse, listener: TapListener): void {
 
   if (res.headersSent) begin(res.statusCode, headersNow());
   const writeHead = (res.writeHead as Method).bind(res);
-  res.writeHead = ((...args: unknown[]) => {
+  const tappedHead: Method = (...args) => {
     if (status !== undefined) return writeHead(...args);
     const hasText = typeof args[1] === 'string';
     const given = hasText ? args[2] : (args[2] ?? args[1]);
@@ -63,11 +63,12 @@ export function tapResponse(res: ServerResponse, listener: TapListener): void {
     begin(Number(args[0]), given && copy ? overlaid(set, given) : set);
     reportBody();
     return result;
-  }) as typeof res.writeHead;
+  };
+  (res.writeHead as Method) = tappedHead;
 
   for (const name of copy ? (['write', 'end'] as const) : []) {
     const original = (res[name] as Method).bind(res);
-    (res[name] as Method) = (...args) => {
+    const tapped: Method = (...args) => {
       // In HTTP/2, and in some middleware, `end` calls `write`.
       if (isWriting || !copy) return original(...args);
       isWriting = true;
@@ -83,6 +84,7 @@ export function tapResponse(res: ServerResponse, listener: TapListener): void {
         isWriting = false;
       }
     };
+    (res[name] as Method) = tapped;
   }
 }
 

@@ -159,10 +159,12 @@ export class Dispatch {
   }
 
   private announceSettled(): void {
-    const owner = this.context.request.handoff?.owner;
-    if (!owner || this.isAnnounced) return;
+    const { handoff } = this.context.request;
+    if (!handoff) return;
+    handoff.escaped = this.outcome.escaped;
+    if (this.isAnnounced) return;
     this.isAnnounced = true;
-    owner.routeSettled();
+    handoff.owner?.routeSettled();
   }
 
   private conclude(): Awaitable<Reply | undefined> {
@@ -171,7 +173,6 @@ export class Dispatch {
     if (handoff) {
       this.announceSettled();
       decideWhoAnswers(context);
-      handoff.escaped = outcome.escaped;
       const { owner } = handoff;
       handoff.owner = undefined;
       owner?.concluded();

@@ -369,6 +369,11 @@ export class BaseRequest {
     ));
   }
 
+  /** @internal Keeps the body's bytes for us, whoever reads the host's stream from now on. */
+  retainBody(): RequestBody {
+    return this.bodyReader;
+  }
+
   /** @internal */
   get lifetime(): Lifetime {
     const parts = this.ownLazyParts();

@@ -1,4 +1,5 @@
 import type { Server } from 'node:net';
+import type { Interceptor } from '../app/interceptors.js';
 import type { PluginObject } from '../app/plugins.js';
 import type { Route } from '../app/route.js';
 import { declareTraits, traitsOf } from '../app/traits.js';
@@ -6,60 +7,85 @@ import type { Handler } from '../app/types.js';
 import { layersOf } from '../app/wraps.js';
 import type { Bottle } from '../bottle.js';
 import type { Context } from '../http/context/context.js';
+import type { Host } from '../http/context/host.js';
 import { guarded } from '../http/guarded.js';
 import type { Args } from '../routing/types.js';
 import { getOrCreate } from '../util/objects.js';
+import { MAX_BODY } from './compare/answer.js';
 import { ConfigWatch } from './config/config-watch.js';
 import type { ModeSetting } from './config/filters.js';
 import { SettingsReader } from './config/reader.js';
+import type { Setting } from './config/settings.js';
 import { WatchedFiles, type WatchOptions } from './config/watched-files.js';
 import { RolloutController } from './controller.js';
-import { listenerOfSecondTry } from './host/ask-again.js';
+import { Chains } from './legacy/chains.js';
+import { errandOf } from './legacy/reentry.js';
+import { LegacySides } from './legacy/sides.js';
 import { checkOptions, type MigrationOptions } from './options.js';
+import { Forwarder } from './proxy/forwarder.js';
 import type { UpgradeOptions } from './proxy/upgrades.js';
 import type { FullReport } from './report/report.js';
 import { serveReport } from './report/serve.js';
-import { NO_EVIDENCE } from './rollout/recorder.js';
-import { switchOf } from './rollout/switch.js';
-import { noteAnsweredBy, sideAskedFor } from './side-choice.js';
-import { Sides } from './sides.js';
+import { MigratedRequest, type RouteParts } from './request.js';
+import { Workload } from './shadow/budget.js';
+import { Credentials } from './shadow/credentials.js';
+import { Experiment, type Lab } from './shadow/experiment.js';
+import { Shadows } from './shadow/shadow-run.js';
+
+const MAX_SHADOWS = 32;
 
 /**
  * A plugin that moves routes over from a legacy service one at a time.
  *
  * @example
- * const migration = app.install(new Migration({ legacy: 'http://127.0.0.1:8080' }));
+ * const migration = app.install(new Migration({ legacy: 'http://127.0.0.1:8080', verify: true }));
  * app.get('/stocks/<symbol>', { 'migrate.mode': 'shadow' }, ported);
  * app.route('/<:re:.*>', { method: 'ANY' }, migration.forward);
  */
 export class Migration implements PluginObject {
   readonly name = 'migrate';
+  /** @internal */
+  readonly interceptor: Interceptor = { arrives: (host, app) => this.#arrives(host, app) };
 
   readonly #options: MigrationOptions;
   readonly #settings: SettingsReader;
-  readonly #sides: Sides;
-  readonly #control: RolloutController;
+  readonly #sides: LegacySides;
+  readonly #lab: Lab;
+  /** They outlast a reset of the route, so that its budget of extra reads does. */
+  readonly #shadows = new Map<Route, Shadows>();
+  readonly #controller: RolloutController;
   readonly #apps = new Map<Bottle, ConfigWatch>();
-  readonly #files = new WatchedFiles(() => this.#control.logger());
+  readonly #files = new WatchedFiles(() => this.#controller.logger());
 
   constructor(options: MigrationOptions = {}) {
     checkOptions(options);
     this.#options = { ...options };
     this.#settings = new SettingsReader(options);
-    this.#sides = new Sides(this, this.#options, this.#settings, (app) => this.#apps.has(app));
-    this.#control = new RolloutController(this, this.#options, this.#settings, (route) =>
+    this.#sides = new LegacySides(this.#settings, new Forwarder(options), this.forward, (app) =>
+      this.#apps.has(app),
+    );
+    this.#lab = {
+      sides: this.#sides,
+      workload: new Workload(),
+      credentials: new Credentials(options.testUsers, options.redact),
+      maxBody: options.maxBody ?? MAX_BODY,
+      maxShadows: options.maxShadows ?? MAX_SHADOWS,
+      onDiff: options.onDiff,
+    };
+    this.#controller = new RolloutController(this, this.#options, this.#settings, (route) =>
       this.#kindOf(route),
     );
-    declareTraits(this.forward, {
-      passesThrough: (route, app) => typeof this.#settings.get('legacy', route, app.config) === 'string',
-    });
-    declareTraits(this, { looksAt: 'nothing', passesThrough: (route) => this.#maySendAway(route) });
+    declareTraits(this.forward, { passesThrough: (route, app) => this.#sides.isServer(route, app) });
+    declareTraits(this, { looksAt: 'nothing', passesThrough: (route) => this.#mayPassThrough(route) });
   }
 
   /** A handler that lets the legacy side answer. */
   readonly forward = (args: Args, context: Context): unknown => {
-    noteAnsweredBy(context.request, 'legacy');
-    return this.#sides.forward(args, context);
+    const { route, handoff } = context.request;
+    const owner = handoff?.owner instanceof MigratedRequest ? handoff.owner : undefined;
+    owner?.noteForwarded();
+    const caller = route?.callback === this.forward ? 'route' : owner?.withholdsPort ? 'port' : 'handler';
+    return this.#sides.of(context.request).run(args, context, caller);
   };
 
   /**
@@ -87,7 +113,7 @@ export class Migration implements PluginObject {
 
   /** What each route has seen in this process, and its verdict. */
   report(): FullReport {
-    return this.#control.report();
+    return this.#controller.report();
   }
 
   /**
@@ -96,12 +122,12 @@ export class Migration implements PluginObject {
    * @example const ready = (await migration.fleetReport()).routes.filter(({ verdict }) => verdict === 'ready');
    */
   fleetReport(): Promise<FullReport> {
-    return guarded(this.#control.fleetReport(), this.#control.logger());
+    return guarded(this.#controller.fleetReport(), this.#controller.logger());
   }
 
   /** Starts this process's counts anew, say after a port has been mended. Modes and the store stay as they are. */
   resetReport(): void {
-    this.#control.resetReport();
+    this.#controller.resetReport();
   }
 
   /**
@@ -115,7 +141,7 @@ export class Migration implements PluginObject {
     mode: ModeSetting | null | undefined,
     options: { percent?: number } = {},
   ): Promise<void> {
-    return guarded(this.#control.setMode(name, mode, options.percent), this.#control.logger());
+    return guarded(this.#controller.setMode(name, mode, options.percent), this.#controller.logger());
   }
 
   /**
@@ -130,49 +156,47 @@ export class Migration implements PluginObject {
 
   /** Resolves when the store's modes are in effect here, or it has failed to answer. Await it before you listen. */
   ready(): Promise<void> {
-    return this.#control.ready();
+    return this.#controller.ready();
   }
 
-  /** Resolves when the shadow runs that are now under way are in the report. */
+  /** Resolves when the shadow runs, probes and checks that are now under way are in the report. */
   settled(): Promise<void> {
-    return this.#sides.settled();
+    return this.#lab.workload.settled();
   }
 
   setup(app: Bottle): void {
     const appsGiven = (key: string) => (this.#files.has(key) ? [...this.#apps.keys()] : [app]);
-    getOrCreate(this.#apps, app, () => new ConfigWatch(app, appsGiven));
+    getOrCreate(this.#apps, app, () => new ConfigWatch(app, this.#settings, appsGiven));
     this.#files.addConfig(app.config);
-    this.#control.addApp(app);
+    this.#controller.addApp(app);
   }
 
   apply(callback: Handler, route: Route): Handler {
     if (this.#kindOf(route) === 'page') return callback;
-    const control = this.#control;
-    const migrated = control.list.get(route);
-    const { clientKey, compareSecret } = this.#options;
-    const runLegacy = this.#sides.legacyRunOf(route, migrated.isUnported ? callback : undefined);
-    const runPort: Handler = (args, context) => {
-      noteAnsweredBy(context.request, 'port');
-      const rejection = context.request.handoff?.rejection;
-      if (rejection) throw rejection;
-      return callback(args, context);
+    const migrated = this.#controller.list.get(route);
+    const setting: Setting = (key) => this.#settings.get(key, route);
+    const parts: RouteParts = {
+      route: migrated,
+      port: callback,
+      chains: new Chains(route, this, this.forward),
+      shadows: getOrCreate(
+        this.#shadows,
+        route,
+        () => new Shadows(new Experiment(route, migrated.evidence, setting, this.#lab)),
+      ),
+      sides: this.#sides,
+      setting,
+      options: this.#options,
+      noteCall: () => {
+        this.#controller.traffic.noteTime(Date.now());
+        const mode = migrated.noteCall();
+        this.#controller.keepTime(mode === 'auto');
+        return mode;
+      },
     };
-    const answer = switchOf(migrated, runPort, runLegacy, clientKey);
-    const mayPortWrite = () => this.#settings.get('shadow_writes', route);
-
     return (args, context) => {
       this.#apps.get(route.app)?.noteRequest();
-      // The compare command may choose the side. Such a request is no evidence, and is not counted.
-      const asked = sideAskedFor(context.request, compareSecret, mayPortWrite);
-      if (asked === 'port' && !migrated.isUnported) return runPort(args, context);
-      if (asked === 'legacy' && migrated.takesPart) return runLegacy(args, context, NO_EVIDENCE);
-      // Nor is one that has been sent to the host again to learn noise.
-      if (listenerOfSecondTry(context.request)) return runLegacy(args, context, NO_EVIDENCE);
-
-      control.traffic.noteTime(Date.now());
-      const setting = migrated.noteCall();
-      control.keepTime(setting === 'auto');
-      return answer(setting, args, context);
+      return new MigratedRequest(parts, args, context).serve();
     };
   }
 
@@ -183,15 +207,19 @@ export class Migration implements PluginObject {
   async close(): Promise<void> {
     this.#files.close();
     await this.settled();
-    await this.#control.close();
+    await this.#controller.close();
     this.#sides.forwarder.close();
   }
 
+  /** Hears of every request, also of one for a route that we do not know. */
+  #arrives(host: Host, _app: Bottle): void {
+    if (errandOf(host.native.req)) host.isShadow = true;
+  }
+
   /** Whether a service or the host answers some of the route's requests. */
-  #maySendAway(route: Route): boolean {
-    if (this.#kindOf(route) === 'page' || typeof this.#settings.get('legacy', route) !== 'string')
-      return false;
-    const migrated = this.#control.list.get(route);
+  #mayPassThrough(route: Route): boolean {
+    if (this.#kindOf(route) === 'page' || !this.#sides.isServer(route, route.app)) return false;
+    const migrated = this.#controller.list.get(route);
     const setting = migrated.setting();
     return setting !== 'live' || migrated.percentUnder(setting) < 100;
   }

@@ -1,67 +1,54 @@
-// A migration's half of `compare`. A request without the probe header costs two look-ups, and is left as it is.
-import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import { isSafeMethod } from '../http/methods.js';
+// A migration's half of the `compare` command. A request without its header costs two look-ups, and is left as it is.
+import type { IncomingMessage } from 'node:http';
+import { tapResponse } from '../bridge/tap.js';
+import { answeredBy } from '../http/context/handoff.js';
 import type { BaseRequest } from '../http/request.js';
 import { toList } from '../util/objects.js';
 import { ANSWERED_BY, PROBE, REFUSED, REPLACED, type Side, verifyChoice } from './compare/side-headers.js';
+import { isWrite, type Setting } from './config/settings.js';
 
-interface Probe {
+export interface SideChoice {
   readonly value: string;
+  /** The side that `compare` has chosen, if it has proved that it knows the secret. */
+  side: Side | undefined;
+  refusal: 'secret' | 'write' | undefined;
+  /** The side that the migration ran. */
   answeredBy: Side;
-  isGranted: boolean;
-  refusal?: string;
 }
 
 /** Some shared caches heed a header of their own before Cache-Control, and many pass over Vary. */
 const CACHE_HEADER = /^(?:(?:.+-)?cache-control|surrogate-control|edge-control|x-accel-expires|expires)$/;
 
-const probes = new WeakMap<IncomingMessage, Probe>();
+/** Stands for the header once that is removed, since the request may go on to another app's migration. */
+const CHOICE = Symbol('side choice');
 
-/**
- * The side that `compare` has chosen for this request, if it has proved that it knows the secret.
- * Until `noteAnsweredBy` says otherwise, the answer counts as the legacy side's.
- */
-export function sideAskedFor(
+/** Gives nothing unless the request is from `compare`. */
+export function sideChoiceOf(
   request: BaseRequest,
   secret: string | undefined,
-  mayPortWrite: () => boolean,
-): Side | undefined {
-  const probe = probeOf(request);
-  if (!probe || probe.value === 'who') return undefined;
-  const method = request.native.req.method!;
-  const side = secret === undefined ? undefined : verifyChoice(secret, probe.value, method);
-  const isRead = isSafeMethod(method) && isSafeMethod(request.method);
-  if (side === undefined) probe.refusal = 'secret';
-  else if (!isRead && !mayPortWrite()) probe.refusal = 'write';
-  else {
-    probe.isGranted = true;
-    return side;
-  }
-  return undefined;
-}
-
-/** Tells `compare`, if this request is from it, which side answers. The last call counts. */
-export function noteAnsweredBy(request: BaseRequest, side: Side): void {
-  const probe = probeOf(request);
-  if (probe) probe.answeredBy = side;
-}
-
-function probeOf(request: BaseRequest): Probe | undefined {
-  const { req, res } = request.native;
-  const value = req.headers[PROBE];
-  if (value === undefined) return probes.get(req);
-
-  const probe: Probe = { value: String(value), answeredBy: 'legacy', isGranted: false };
-  probes.set(req, probe);
-  removeProbeHeader(request);
-  // The head is marked as it is written, so that it makes no odds whether the app or the host writes it.
-  beforeHead(res, () => markHead(request, probe));
-  return probe;
+  setting: Setting,
+): SideChoice | undefined {
+  const req: IncomingMessage & { [CHOICE]?: SideChoice } = request.native.req;
+  if (req.headers[PROBE] !== undefined) req[CHOICE] = takeHeader(request);
+  const choice = req[CHOICE];
+  if (!choice || choice.value === 'who') return choice;
+  const side = secret === undefined ? undefined : verifyChoice(secret, choice.value, req.method!);
+  const isRefusedWrite = isWrite(request, setting) && !setting('shadow_writes');
+  choice.refusal = side === undefined ? 'secret' : isRefusedWrite ? 'write' : undefined;
+  choice.side = choice.refusal ? undefined : side;
+  return choice;
 }
 
 /** Neither side sees the header, and no report holds it. */
-function removeProbeHeader({ headers, native: { req } }: BaseRequest): void {
-  headers.delete(PROBE);
+function takeHeader(request: BaseRequest): SideChoice {
+  const { req, res } = request.native;
+  const choice: SideChoice = {
+    value: String(req.headers[PROBE]),
+    side: undefined,
+    refusal: undefined,
+    answeredBy: 'legacy',
+  };
+  request.headers.delete(PROBE);
   delete req.headers[PROBE];
   // Node builds this on first use from a count of the raw headers, so it must exist before they shrink.
   const { headersDistinct = {} } = req as Partial<IncomingMessage>;
@@ -69,14 +56,18 @@ function removeProbeHeader({ headers, native: { req } }: BaseRequest): void {
   const raw = req.rawHeaders;
   for (let index = raw.length - 2; index >= 0; index -= 2)
     if (raw[index]!.toLowerCase() === PROBE) raw.splice(index, 2);
+  // The head is marked as it is written, so that it makes no odds whether the app or the host writes it.
+  tapResponse(res, { beforeHead: () => markHead(request, choice) });
+  return choice;
 }
 
-function markHead({ native: { res }, handoff }: BaseRequest, probe: Probe): void {
-  // What a port has given back is answered by the host's old route.
-  res.setHeader(ANSWERED_BY, handoff?.answeredBy === 'host' ? 'legacy' : probe.answeredBy);
-  if (probe.refusal) res.setHeader(REFUSED, probe.refusal);
+function markHead(request: BaseRequest, choice: SideChoice): void {
+  const { res } = request.native;
+  // What a port has passed to the host is answered by the old route.
+  res.setHeader(ANSWERED_BY, answeredBy(request) === 'app' ? choice.answeredBy : 'legacy');
+  if (choice.refusal) res.setHeader(REFUSED, choice.refusal);
   res.setHeader('vary', [...toList(res.getHeader('vary')), PROBE].join(', '));
-  if (!probe.isGranted) return;
+  if (!choice.side) return;
 
   // No cache may hand the answer of a port that is not live to an ordinary client.
   const replaced = res.getHeaderNames().filter((name) => CACHE_HEADER.test(name));
@@ -86,30 +77,4 @@ function markHead({ native: { res }, handoff }: BaseRequest, probe: Probe): void
   for (const name of replaced) res.removeHeader(name);
   res.setHeader(REPLACED, new URLSearchParams(pairs).toString());
   res.setHeader('cache-control', 'private, no-store');
-}
-
-type HeadHeaders = OutgoingHttpHeaders | string[] | [string, string][] | undefined;
-
-/** Calls `listener` when all the headers are on `res`, and can still be changed. */
-function beforeHead(res: ServerResponse, listener: () => void): void {
-  const writeHead = res.writeHead.bind(res);
-  let isCalled = false;
-  res.writeHead = ((status: number, text?: string | HeadHeaders, headers?: HeadHeaders) => {
-    if (!res.headersSent && !isCalled) {
-      isCalled = true;
-      setHeaders(res, typeof text === 'string' ? headers : (text ?? headers));
-      listener();
-    }
-    return typeof text === 'string' ? writeHead(status, text) : writeHead(status);
-  }) as ServerResponse['writeHead'];
-}
-
-function setHeaders(res: ServerResponse, headers: HeadHeaders): void {
-  if (!Array.isArray(headers)) {
-    for (const [name, value] of Object.entries(headers ?? {})) res.setHeader(name, value!);
-    return;
-  }
-  const flat = Array.isArray(headers[0]) ? headers.flat() : (headers as string[]);
-  for (let index = 0; index < flat.length; index += 2) res.removeHeader(flat[index]!);
-  for (let index = 0; index < flat.length; index += 2) res.appendHeader(flat[index]!, flat[index + 1]!);
 }

@@ -21,6 +21,8 @@ export class Handoff {
   escaped: { error: unknown } | undefined;
   /** The 400 for arguments that another server may take, but that are not fit for the route's own handler. */
   rejection: HTTPError | undefined;
+  /** Why the upstream has given no answer. */
+  failure: unknown;
   owner: Owner | undefined;
 }
 

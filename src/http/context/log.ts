@@ -54,7 +54,7 @@ export function logError(request: BaseRequest, error: unknown): void {
 const warned = new WeakMap<object, Set<string>>();
 
 /** Warns of a mistake once for each route, which it names. Requests without a route count as one. */
-export function warnOnce(request: BaseRequest, mistake: string): void {
+export function warnOnce(request: BaseRequest, mistake: string, detail = ''): void {
   const { route } = request;
   const scope = request.routeScope ?? request.appScope;
   const culprit = route ?? scope.app;
@@ -62,7 +62,7 @@ export function warnOnce(request: BaseRequest, mistake: string): void {
   if (known.has(mistake)) return;
   warned.set(culprit, known.add(mistake));
   const place = route ? `${route.method} ${scope.rulePrefix}${route.rule}` : requestLine(request);
-  loggerOf(request, scope).warn(`In ${place}, ${mistake}`);
+  loggerOf(request, scope).warn(`In ${place}, ${mistake}${detail}`);
 }
 
 /** Escaped, so that a client cannot forge a line of the log. */

@@ -24,6 +24,8 @@ export interface Diff {
   readonly time: string;
   /** Each place in which the answers differ. */
   readonly differences: readonly Difference[];
+  /** The likely cause and its remedy, where one is known. */
+  readonly note?: string;
 }
 
 /** The search for differences ends when it has found this many. */

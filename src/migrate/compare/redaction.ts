@@ -108,12 +108,12 @@ const MAX_SPELLINGS = 256;
 
 type NamedValue = readonly [name: string, value: string];
 
-function isSecretName(name: string): boolean {
+export function isSecretName(name: string): boolean {
   return SECRET_NAME.test(name);
 }
 
 /** Whether a value is a credential, though its name alone does not say so. */
-function looksLikeKey(name: string, value: string): boolean {
+export function looksLikeKey(name: string, value: string): boolean {
   return DOUBTFUL_NAME.test(name) && GENERATED.test(value);
 }
 

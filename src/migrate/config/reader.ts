@@ -2,6 +2,7 @@
 import type { Route } from '../../app/route.js';
 import type { ConfigDict } from '../../config/config-dict.js';
 import { BottleError, messageOf } from '../../util/errors.js';
+import { getOrCreate } from '../../util/objects.js';
 import { DEFINITIONS, keyOfOption, OPTION_NAMES, type Settings } from './settings.js';
 
 type Key = keyof Settings;
@@ -42,6 +43,9 @@ export class SettingsReader {
   private readonly defaults: Settings;
   private readonly lookups = new WeakMap<Route | this, Map<Key, Lookup<Key>>>();
 
+  /** By route, the misspelt keys for which it is kept on the legacy side, each with the key that was meant. */
+  private readonly misspelt = new Map<Route, Map<string, string>>();
+
   constructor(options: object) {
     const defaults = new Map(Object.entries(DEFINITIONS).map(([key, { value }]) => [key, value]));
     for (const option of OPTION_NAMES) {
@@ -57,8 +61,27 @@ export class SettingsReader {
    * the identity of the result.
    */
   get<K extends Key>(key: K, route: Route | undefined, outer?: ConfigDict): Settings[K] {
+    if (key === 'mode' && route && this.misspelt.size > 0 && this.misspeltKeyOf(route))
+      return 'legacy' as Settings[K];
     const lookup = this.lookups.get(route ?? this)?.get(key) ?? this.addLookup(key, route);
     return lookup.read(route?.config, outer) as Settings[K];
+  }
+
+  /** A slip in a key that holds a port back must not set it live. */
+  holdBack(route: Route, key: string, meant: string): void {
+    getOrCreate(this.misspelt, route, () => new Map<string, string>()).set(key, meant);
+  }
+
+  /** A key is mended when it is gone, or when the right one is set in the same place or by the route's name. */
+  misspeltKeyOf(route: Route): string | undefined {
+    const { config, app, name } = route;
+    const isOwn = (key: string) => config.get(key) !== app.config.get(key);
+    for (const [key, meant] of this.misspelt.get(route) ?? []) {
+      const byName = meant.replace(/^migrate\.(?=\w+$)/, `migrate.${name?.toLowerCase()}.`);
+      const isMended = config.has(byName) || (config.has(meant) && (isOwn(meant) || !isOwn(key)));
+      if (config.has(key) && !isMended) return key;
+    }
+    return undefined;
   }
 
   private addLookup(key: Key, route: Route | undefined): Lookup<Key> {

@@ -9,6 +9,8 @@ const POLL = 200;
 /** The polls for which new content must stay the same. A file that is written in place may not be finished. */
 const STEADY_POLLS = { replaced: 1, inPlace: 3 };
 
+const EMPTY = 'is empty. To drop all its settings, leave a comment in it';
+
 export interface FileListener {
   /** Refuses the values by throwing. */
   load(values: Map<string, unknown>): void;
@@ -36,6 +38,8 @@ export class WatchedFile {
     } catch (error) {
       this.seen = toProblem(error as NodeJS.ErrnoException);
     }
+    // It may be in the middle of being written, and without its lines every port would be live.
+    if (isBlank(this.seen)) throw this.refusal(EMPTY);
     this.accept(this.readValues());
     this.timer = setTimeout(() => {
       void this.poll();
@@ -66,7 +70,7 @@ export class WatchedFile {
 
   private reload(content: Buffer | string): void {
     if (typeof content === 'string') throw this.refusal(`cannot be read (${content})`);
-    if (content.length === 0) throw this.refusal('is empty. To drop all its settings, leave a comment in it');
+    if (isBlank(content)) throw this.refusal(EMPTY);
     if (this.isCutShort(content))
       throw this.refusal('breaks off in the middle of a line. If that is meant, end the line');
     const values = this.readValues();
@@ -109,6 +113,10 @@ export class WatchedFile {
   private refusal(problem: string): BottleError {
     return new BottleError('CONFIG_FILE', `${this.path} ${problem}.`);
   }
+}
+
+function isBlank(content: Buffer | string): boolean {
+  return content.toString().trim() === '';
 }
 
 function toProblem(error: NodeJS.ErrnoException): string {

@@ -1,7 +1,7 @@
+import type { HeaderPairs } from '../../bridge/tap.js';
 import type { HeaderDict } from '../../http/header-dict.js';
 import type { BaseResponse } from '../../http/response.js';
-import type { Answer } from '../compare/answer.js';
-import type { Headers } from './answers.js';
+import type { SideAnswer } from '../legacy/tap.js';
 
 type Edit = (values: string[]) => string[];
 
@@ -36,7 +36,7 @@ export class HookEdits {
     }
   }
 
-  applyTo(answer: Answer): Answer {
+  applyTo(answer: SideAnswer): SideAnswer {
     const { response } = this;
     // A hook has answered anew, which says nothing of what it would do to another answer.
     if (response.headers !== this.headers || response.status !== this.status) return answer;
@@ -71,7 +71,7 @@ export class HookEdits {
   }
 }
 
-function edited(headers: Headers, name: string, edit: Edit): Headers {
+function edited(headers: HeaderPairs, name: string, edit: Edit): HeaderPairs {
   const values = headers.filter((header) => header[0] === name).map(([, value]) => value);
   return [
     ...headers.filter((header) => header[0] !== name),

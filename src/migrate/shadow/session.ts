@@ -59,11 +59,11 @@ export class SessionWatch {
   }
 }
 
-export function hasSession({ req, ctx }: NativeObjects): boolean {
+function hasSession({ req, ctx }: NativeObjects): boolean {
   return 'session' in (ctx ?? req);
 }
 
-export function sessionData({ req, ctx }: NativeObjects): SessionData {
+function sessionData({ req, ctx }: NativeObjects): SessionData {
   // Through an heir, so that Koa's session, which is made on first use, is not made by us.
   const { session } = (ctx ? Object.create(ctx) : req) as { session?: object | null };
   const entries = Object.entries(session ?? {}).filter(([key]) => !BOOKKEEPING.test(key));
@@ -71,7 +71,7 @@ export function sessionData({ req, ctx }: NativeObjects): SessionData {
 }
 
 /** Goes by which keys are set and removed. The values may be fresh each time, and are secret. */
-export function compareSessions(before: SessionData, legacy: SessionData, port: SessionData): Difference[] {
+function compareSessions(before: SessionData, legacy: SessionData, port: SessionData): Difference[] {
   const [old, ported] = [changesOf(before, legacy), changesOf(before, port)];
   return old === ported ? [] : [{ kind: 'header', where: 'session', ...clipPair(old, ported) }];
 }

@@ -121,15 +121,6 @@ describe.each(hosts)('on $name', (host) => {
       expect((await reportOf()).skipped).toEqual({ size: 1 });
     });
 
-    test("if the legacy side's error is the host's to answer", async () => {
-      const refuse = () => Promise.reject(Object.assign(new Error('no'), { status: 403 }));
-      const { app, reportOf } = migrating({ legacy: family.reading(host, refuse) }, { catchall: false });
-      expect(
-        (await post(await host.serve(app.post('/', options, () => 'port')), '/', 'text/plain', '')).status,
-      ).toBe(403);
-      expect(await reportOf()).toMatchObject({ differences: 0, skipped: { incomplete: 1 } });
-    });
-
     test('if the client leaves in the middle of it', async () => {
       const started = gate();
       const read = (req) => (started.open(), text(req));
@@ -140,6 +131,14 @@ describe.each(hosts)('on $name', (host) => {
       client.socket.destroy();
       expect(await reportOf()).toMatchObject({ differences: 0, skipped: { incomplete: 1 } });
     });
+  });
+
+  test('a refusal that the legacy side leaves to the host is held against the port', async () => {
+    const refuse = () => Promise.reject(Object.assign(new Error('no'), { status: 403 }));
+    const { app, reportOf } = migrating({ legacy: family.reading(host, refuse) }, { catchall: false });
+    app.post('/', { 'migrate.mode': 'shadow', 'migrate.shadow_writes': true }, () => 'port');
+    expect((await post(await host.serve(app), '/', 'text/plain', '')).status).toBe(403);
+    expect(await reportOf()).toMatchObject({ differences: 1, reason: expect.stringContaining('403') });
   });
 
   test('a request that the legacy handler passes on is answered by the host, and not compared', async () => {

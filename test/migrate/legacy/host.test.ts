@@ -296,8 +296,8 @@ describe.each(hosts)('on $name', (host) => {
       return { status: reply.status, ...(await setup.reportOf()), logged: setup.app.errors.length };
     }
 
-    test('differs in the shadow only if the status does', async () => {
-      const same = { matches: 0, differences: 0, skipped: { incomplete: 1 }, port: { errors: 0 }, logged: 0 };
+    test('matches in the shadow only if the error is the same', async () => {
+      const same = { matches: 1, differences: 0, port: { errors: 0 }, logged: 0 };
       expect(await afterMissingUser('shadow', 404)).toMatchObject(same);
       expect(await afterMissingUser('shadow')).toMatchObject({
         differences: 1,

@@ -1,7 +1,7 @@
-import { applyPlugin, type Plugin, type PluginSelector, selects } from '../app/plugins.js';
-import type { Route } from '../app/route.js';
-import type { Handler } from '../app/types.js';
-import { getOrCreate } from '../util/objects.js';
+import { applyPlugin, type Plugin, type PluginSelector, selects } from '../../app/plugins.js';
+import type { Route } from '../../app/route.js';
+import type { Handler } from '../../app/types.js';
+import { getOrCreate } from '../../util/objects.js';
 
 /**
  * A route's plugins around other handlers than the one that they were applied to, each built on first use.

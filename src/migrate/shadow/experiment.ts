@@ -1,0 +1,206 @@
+import type { Route } from '../../app/route.js';
+import { logError } from '../../http/context/log.js';
+import type { BaseRequest } from '../../http/request.js';
+import { andThen, attempt, type Awaitable } from '../../util/awaitable.js';
+import type { Diff, Difference } from '../compare/difference.js';
+import { ValueMemory } from '../compare/memory.js';
+import type { ComparisonSettings } from '../compare/options.js';
+import type { Setting } from '../config/settings.js';
+import type { WireRequest } from '../legacy/reentry.js';
+import type { LegacySide, LegacySides } from '../legacy/sides.js';
+import type { SideAnswer } from '../legacy/tap.js';
+import type { Certainty, Evidence, Source } from '../rollout/evidence.js';
+import { CHEAP, ReadBudget, type Workload } from './budget.js';
+import { type Comparison, fingerprintOf, type Subject } from './comparison.js';
+import type { Credentials } from './credentials.js';
+
+/** What the routes of one migration share. */
+export interface Lab {
+  readonly sides: LegacySides;
+  readonly workload: Workload;
+  readonly credentials: Credentials;
+  readonly maxBody: number;
+  readonly maxShadows: number;
+  readonly onDiff: ((diff: Diff) => unknown) | undefined;
+}
+
+/** How a comparison came about, and how to ask its sides again. */
+export interface Observation {
+  readonly source: Source;
+  readonly askLegacy?: (() => Promise<SideAnswer | undefined>) | undefined;
+  /** Only for a live port, which answered first. */
+  readonly askPort?: () => Promise<SideAnswer | undefined>;
+  /** The milliseconds until each side's answer began. */
+  readonly times?: { readonly legacy: number; readonly port: number };
+}
+
+export type Conclusion = 'match' | 'skipped' | 'race' | Certainty;
+
+const MAX_PROBE_NOISE = 100;
+
+/** One route's comparisons, whether of shadows, probes or live checks: it judges each, and tells the evidence. */
+export class Experiment {
+  readonly budget = new ReadBudget();
+
+  private readonly memory = new ValueMemory();
+  /** A visitor without a session gets a new id each time. That must not excuse a wrong id for a client. */
+  private readonly probeNoise = new Set<string>();
+  /** One at a time, since requests that differ together most likely do so in one place, and share what is learnt. */
+  private investigations: Promise<unknown> = Promise.resolve();
+  /** The milliseconds that the latest comparison took. */
+  private cost = 0;
+
+  constructor(
+    readonly route: Route,
+    readonly evidence: Evidence,
+    readonly setting: Setting,
+    readonly lab: Lab,
+  ) {}
+
+  /** Whether a difference is put to the legacy side again. */
+  get investigates(): boolean {
+    return this.setting('verify') || this.setting('learn_noise');
+  }
+
+  /** Shedding is decided before the answers are known, so that it favours no port. */
+  get isBusy(): boolean {
+    if (this.cost > CHEAP && this.lab.workload.isOverBudget) return true;
+    return this.budget.repeats < 1 && !this.evidence.isBlocked && this.investigates;
+  }
+
+  subjectOf(request: BaseRequest, wire: WireRequest, { address }: LegacySide): Subject {
+    const { sides, credentials } = this.lab;
+    const { memory } = this;
+    return {
+      request,
+      wire,
+      scope: sides.scopeOf(request),
+      address,
+      settings: this.settings(),
+      credentials,
+      memory,
+    };
+  }
+
+  noiseFor({ probe }: Subject): ReadonlySet<string> {
+    return probe ? new Set([...this.evidence.noise, ...this.probeNoise]) : this.evidence.noise;
+  }
+
+  /** Runs work that no client waits for. A mistake in it, or in `onDiff`, is only logged. */
+  runUnseen(request: BaseRequest, work: () => unknown, done: () => void): void {
+    void attempt(work, done, (error) => {
+      logError(request, error);
+      done();
+    });
+  }
+
+  judge(comparison: Comparison, observation: Observation): Awaitable<Conclusion> {
+    const started = performance.now();
+    return andThen(comparison.compare(), (result): Awaitable<Conclusion> => {
+      this.cost = performance.now() - started;
+      this.lab.workload.spend(this.cost);
+      if (result.kind === 'match') return this.recordMatch(comparison, observation);
+      if (result.kind === 'mismatch') return this.weigh(comparison, observation, result.differences);
+      if (observation.source.kind === 'shadow') this.evidence.skip(result.reason);
+      return 'skipped';
+    });
+  }
+
+  /** Decides how sure a difference is, by asking again where that can tell. */
+  private weigh(
+    comparison: Comparison,
+    observation: Observation,
+    differences: Difference[],
+  ): Awaitable<Conclusion> {
+    const { source, askLegacy } = observation;
+    const record = (certainty: Certainty) =>
+      this.recordDifference(comparison, source, differences, certainty);
+    // A live port's client may have logged out since.
+    if (comparison.lacksGuard && source.kind !== 'live') return record('guard');
+    // A request that has changed the session cannot be repeated, and both sides began with the same one.
+    if (comparison.inSession.length > 0 && this.investigates) return record('confirmed');
+    if (!askLegacy || !comparison.canInvestigate || isOutage(comparison.legacy)) return record('unconfirmed');
+    const { noise } = this.evidence;
+    const knownNoise = noise.size;
+    const turn = this.investigations.then(async () => {
+      if (noise.size > knownNoise && (await comparison.matchesNow()))
+        return this.recordMatch(comparison, observation);
+      const isKnown =
+        this.evidence.isBlocked &&
+        (this.budget.repeats < 1 || this.evidence.isBlockedAt(comparison.toDiff(differences)));
+      return isKnown ? record('unconfirmed') : this.investigate(comparison, observation, askLegacy);
+    });
+    this.investigations = turn.catch(() => {});
+    return turn;
+  }
+
+  private async investigate(
+    comparison: Comparison,
+    observation: Observation,
+    askLegacy: NonNullable<Observation['askLegacy']>,
+  ): Promise<Conclusion> {
+    const { source, askPort } = observation;
+    const { kind, differences, noise } = await comparison.investigate(() => {
+      this.budget.repeats--;
+      // Each repeat is held against both earlier answers.
+      this.lab.workload.spend(2 * this.cost);
+      return askLegacy();
+    }, askPort);
+    if (source.kind !== 'probe') this.evidence.learnNoise(noise);
+    else if (this.probeNoise.size < MAX_PROBE_NOISE) for (const place of noise) this.probeNoise.add(place);
+
+    if (kind === 'match') return this.recordMatch(comparison, observation);
+    if (kind === 'race') {
+      this.evidence.addRace(source);
+      return 'race';
+    }
+    if (kind === 'unconfirmed' && source.kind === 'live') return 'skipped';
+    return this.recordDifference(
+      comparison,
+      source,
+      differences,
+      kind === 'confirmed' && comparison.lacksGuard ? 'guard' : kind,
+    );
+  }
+
+  private recordMatch({ subject, legacy }: Comparison, { source, times }: Observation): 'match' {
+    this.evidence.addMatch(
+      { source, status: legacy.status, fingerprint: () => fingerprintOf(subject) },
+      times,
+    );
+    return 'match';
+  }
+
+  private recordDifference(
+    comparison: Comparison,
+    source: Source,
+    differences: Difference[],
+    certainty: Certainty,
+  ): Awaitable<Certainty> {
+    const { subject, legacy } = comparison;
+    const diff = comparison.toDiff(differences);
+    const compared = { source, status: legacy.status, fingerprint: () => fingerprintOf(subject) };
+    this.evidence.addDifference(compared, structuredClone(diff), certainty);
+    return certainty === 'suspect' ? certainty : andThen(this.lab.onDiff?.(diff), () => certainty);
+  }
+
+  private settings(): ComparisonSettings {
+    const { setting, lab } = this;
+    return {
+      headers: setting('headers'),
+      addHeaders: setting('add_headers'),
+      ignoreHeaders: setting('ignore_headers'),
+      ignore: setting('ignore'),
+      ignoreText: setting('ignore_text'),
+      unordered: setting('unordered'),
+      tolerance: setting('tolerance'),
+      maxBody: lab.maxBody,
+      redact: lab.credentials.names,
+    };
+  }
+}
+
+/** A legacy side that is down or overloaded agrees with itself, and confirms nothing. */
+export function isOutage({ status }: SideAnswer): boolean {
+  return status === 429 || status > 501;
+}
