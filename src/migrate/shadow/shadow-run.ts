@@ -1,4 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
+import { statusNamedBy } from '../../bridge/detached.js';
 import type { HeaderPairs } from '../../bridge/tap.js';
 import type { Context } from '../../http/context/context.js';
 import { hasAfterHooks } from '../../http/context/scope.js';
@@ -179,8 +180,9 @@ export class ShadowRun {
     if (this.isPortCounted || this.isOver) return;
     this.isPortCounted = true;
     this.times.port = performance.now() - this.portStartedAt!;
-    // The host may map an error to any status. It has done so for the legacy side's, if that threw too.
-    const isMappedByHost = this.candidate.escaped && this.legacy?.thrown && this.legacy.status < 500;
+    // The host chooses the status for an error that names none, and has shown which for the legacy side's.
+    const { thrown, status = 500 } = this.legacy ?? {};
+    const isMappedByHost = this.candidate.escaped && thrown && !statusNamedBy(thrown.error) && status < 500;
     this.experiment.evidence.addShadowRun(this.portStartedAt!, failed && !isMappedByHost);
   }
 

@@ -65,7 +65,8 @@ const FAMILIES = {
       const router = new Router();
       router.param('id', (id, ctx, next) => {
         if (id === '13') return Object.assign(ctx, { status: 403, body: { error: 'hidden' } });
-        ctx.state.user = USERS[id] ?? ctx.throw(404);
+        ctx.state.user = USERS[id];
+        if (!ctx.state.user) throw Object.assign(new Error('no user'), { status: 404 });
         return next();
       });
       router.get('/users/:id', (ctx) => (ctx.body = ctx.state.user));
