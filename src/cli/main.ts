@@ -7,6 +7,7 @@ import type { CompareFlags } from './compare-flags.js';
 import type { ScaffoldFlags } from './scaffold.js';
 import type { ServeFlags } from './serve.js';
 import type { TargetFlags } from './target.js';
+import type { RehearseFlags } from './rehearse.js';
 import type { TemplateFlags } from './templates.js';
 
 const { version, description } = require('../../../package.json') as { version: string; description: string };
@@ -92,6 +93,23 @@ program
   .action(async (file: string, legacy: string, port: string, flags: CompareFlags) => {
     const { compare } = require('./compare.js') as typeof import('./compare.js');
     process.exitCode = await compare(file, legacy, port, flags);
+  });
+
+program
+  .command('rehearse')
+  .summary('replay recorded requests on two copies of the data, and compare what they do')
+  .description(
+    'Run the options of rehearse() that a module exports.\n\nExits with 0 if the port did what the legacy side did, 1 if something differs, and 2 if the rehearsal could not run or proves nothing.',
+  )
+  .argument('<file>', 'a module whose default export is the options')
+  .option('--save <file>', "write the result, for a Migration's option rehearsal")
+  .option('--release <name>', "the version of the port's code")
+  .option('--json', 'print the result as JSON')
+  .exitOverride(({ exitCode }) => process.exit(exitCode && 2))
+  .action(async (file: string, flags: RehearseFlags) => {
+    const code = await (await import('./rehearse.js')).rehearseFile(file, flags);
+    // The module may have left a database's pool open.
+    process.stdout.write('', () => process.stderr.write('', () => process.exit(code)));
   });
 
 program

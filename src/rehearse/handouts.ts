@@ -9,6 +9,7 @@ export interface Handout {
   /** The key above it, or the segment before it in a URL. */
   readonly owner: string | undefined;
   readonly value: string;
+  readonly isInUrl?: boolean;
 }
 
 const CREDENTIAL = /auth(?!or(?!iz))|token|sess|jwt|[cx]srf|nonce|(?:api|access)[-_]?key|^sid$|secret/i;
@@ -78,11 +79,11 @@ class Handouts {
   readonly all = new Map<string, Handout>();
   private readonly counts = new Map<string, number>();
 
-  add(place: string, key: string, owner: string | undefined, value: string): void {
+  add(place: string, key: string, owner: string | undefined, value: string, isInUrl = false): void {
     if (value === '' || this.all.size >= MAX_HANDOUTS) return;
     const count = (this.counts.get(place) ?? 0) + 1;
     this.counts.set(place, count);
-    this.all.set(`${place} ${count}`, { key, owner, value });
+    this.all.set(`${place} ${count}`, { key, owner, value, isInUrl });
   }
 
   addBody(text: string): void {
@@ -141,7 +142,7 @@ class Handouts {
     path.split('/').forEach((segment, index, all) => {
       const owner = all[index - 1] ?? '';
       const label = /\d/.test(owner) ? '' : owner;
-      this.add(`${place} ${label}/${index}`, 'id', owner, unescape(segment));
+      this.add(`${place} ${label}/${index}`, 'id', owner, unescape(segment), true);
     });
     for (const [key, value] of new URLSearchParams(query))
       this.add(`${place} ?${key}`, key, undefined, value);

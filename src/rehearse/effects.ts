@@ -1,0 +1,247 @@
+// Holds what the port did against what the legacy side did: the changes to the data, and the calls to the stub.
+import { isDeepStrictEqual } from 'node:util';
+import { mediaTypeOf } from '../http/media-type.js';
+import { isContainer } from '../migrate/compare/json-values.js';
+import type { Side } from '../migrate/compare/side-headers.js';
+import type { JsonPath } from '../migrate/config/json-path.js';
+import { getOrCreate } from '../util/objects.js';
+import { type Both, both, SIDES } from './clients.js';
+import { type Change, idOf, pruned, snapshot, withoutCommon } from './data/changes.js';
+import type { FreshValues } from './fresh/values.js';
+import type { StubCall } from './options.js';
+import type { Secrets } from './secrets.js';
+
+/** A change to the data, or a call. A call's `after` is all that counts of it. */
+export interface Effect extends Omit<Change, 'kind'> {
+  readonly kind: Change['kind'] | 'called';
+}
+
+/** One way in which the sides differ on one request. */
+export interface Mismatch extends Partial<Both<unknown>> {
+  readonly kind: 'answer' | 'data' | 'call';
+  readonly where: string;
+  /** Such as `legacy changed products.stock from 9 to 8; the port did not`. */
+  readonly text: string;
+  /** What one side did there and the other did not. */
+  readonly lone?: Effect['kind'];
+}
+
+/** The headers of a call that the app sets, and not its HTTP library. */
+const CALL_HEADERS =
+  /^(?:authorization|.*idempoten.*|.*api-?key|x-(?!request|correlation|trace|amzn|b3|forwarded).*)$/;
+/** How many of the port's effects are tried for one of the legacy side's, and how many may fail in a row. */
+const MAX_TRIES = 50;
+const MAX_MISMATCHES = 10;
+const NAMES = { legacy: 'legacy', port: 'the port' };
+
+/** A call, as it is compared. */
+export function effectOf(
+  call: StubCall,
+  ignore: readonly JsonPath[],
+  ignoreHeaders: readonly string[] = [],
+): Effect {
+  const { method, path, query, body } = call;
+  const type = body === undefined ? undefined : mediaTypeOf(String(call.headers['content-type'] ?? ''));
+  const headers = Object.entries({ ...call.headers, 'content-type': type }).filter(
+    ([name]) => (CALL_HEADERS.test(name) || name === 'content-type') && !ignoreHeaders.includes(name),
+  );
+  const after = snapshot({
+    path,
+    query: pruned(query, ignore),
+    body: pruned(body, ignore),
+    headers: Object.fromEntries(headers),
+  });
+  const name = `${method} ${path.replace(/[^/]{16,}|[^/]*\d{2}[^/]*|(?<=\/)\d(?=\/|$)/g, '*')}`;
+  return { kind: 'called', name, path: [method], row: undefined, after };
+}
+
+/** The effects of one request on both sides. What is the same on both is taken away, and the rest differs. */
+export class EffectComparison {
+  private readonly rest: Record<Side, Effect[]>;
+
+  /** `idGap` is how far apart the sides' sequences may be, since a refused insert may use up an id. */
+  constructor(
+    private readonly all: Both<readonly Effect[]>,
+    private readonly fresh: FreshValues,
+    private readonly idGap: number,
+  ) {
+    const [legacy, port] = withoutCommon(all.legacy, all.port, (effect) =>
+      JSON.stringify(comparedPart(effect)),
+    );
+    this.rest = { legacy, port };
+  }
+
+  /** Pairs the effects that have only one possible partner. Their fresh ids then tell the others apart. */
+  pairClearOnes(): void {
+    for (let count = Infinity; count > this.rest.legacy.length && this.rest.port.length <= MAX_TRIES;) {
+      count = this.rest.legacy.length;
+      if (count > MAX_TRIES) return;
+      this.rest.legacy = this.rest.legacy.filter((effect) => {
+        const partners = this.rest.port.filter((other) => this.match(effect, other, false));
+        return partners.length !== 1 || !this.takePartnerOf(effect);
+      });
+    }
+  }
+
+  /** Pairs all that can be, and describes the rest. */
+  mismatches(secrets: Secrets): Mismatch[] {
+    this.pairInOrder();
+    for (const side of SIDES) {
+      this.rest[side] = this.rest[side].filter(
+        ({ kind, before, after }) =>
+          kind !== 'changed' || !this.fresh.clock.mayLookUnchanged(side, before, after),
+      );
+    }
+    const groups = new Map<string, Both<Effect[]>>();
+    for (const side of SIDES) {
+      for (const effect of this.rest[side])
+        getOrCreate(groups, `${effect.kind} ${effect.name}`, () => both((): Effect[] => []))[side].push(
+          effect,
+        );
+    }
+    return [...groups.values()].flatMap((group) => this.describe(group, secrets)).slice(0, MAX_MISMATCHES);
+  }
+
+  /** Sorted alike, partners are near each other however many there are. */
+  private pairInOrder(): void {
+    if (this.rest.legacy.length === 0 || this.rest.port.length === 0) return;
+    for (const side of SIDES) {
+      const keyed = this.rest[side].map((effect) => ({ effect, key: withoutFresh(comparedPart(effect)) }));
+      keyed.sort((one, other) => Number(one.key > other.key) - Number(one.key < other.key));
+      this.rest[side] = keyed.map(({ effect }) => effect);
+    }
+    // Taking from the end of a long list moves nothing.
+    this.rest.port.reverse();
+    let failures = 0;
+    this.rest.legacy = this.rest.legacy.filter((effect) => {
+      failures = failures < MAX_TRIES && this.takePartnerOf(effect) ? 0 : failures + 1;
+      return failures > 0;
+    });
+    this.rest.port.reverse();
+  }
+
+  private takePartnerOf(effect: Effect): boolean {
+    const { port } = this.rest;
+    for (let index = port.length - 1; index >= Math.max(port.length - MAX_TRIES, 0); index--) {
+      if (!this.match(effect, port[index]!, true)) continue;
+      port.splice(index, 1);
+      return true;
+    }
+    return false;
+  }
+
+  private match(legacy: Effect, port: Effect, keeps: boolean): boolean {
+    if (legacy.kind !== port.kind || legacy.path.length !== port.path.length) return false;
+    return this.fresh.attempt(() => {
+      this.pairIds(legacy, port);
+      return this.isSameRow(legacy, port) && this.fresh.areSame(valueOf(legacy), valueOf(port), legacy.name);
+    }, keeps);
+  }
+
+  private isSameRow(legacy: Effect, port: Effect): boolean {
+    return this.fresh.areSame(legacy.path, port.path, `${legacy.name} row.id`);
+  }
+
+  private pairIds(legacy: Effect, port: Effect): void {
+    const [one, other] = [legacy, port].map(({ after, row }) => Number(idOf(after) ?? row));
+    if (legacy.kind !== 'added' || one === other || !(Math.abs(one! - other!) <= this.idGap)) return;
+    const isNewest = ({ siblings = [] }: Effect, id: number) =>
+      siblings.every((row) => Number(idOf(row)) < id);
+    if (isNewest(legacy, one!) && isNewest(port, other!)) this.fresh.pairSerials(one, other);
+  }
+
+  /** The effects of one kind on one table, column or path. */
+  private describe(group: Both<Effect[]>, secrets: Secrets): Mismatch[] {
+    const [legacy, port] = [group.legacy[0], group.port[0]];
+    const { kind, name } = (legacy ?? port)!;
+    const about = { kind: kind === 'called' ? 'call' : 'data', where: name } as const;
+    const show = (value: unknown, where = name) => secrets.show(value, where);
+    const count = (side: Side) =>
+      this.all[side].filter((one) => one.kind === kind && one.name === name).length;
+    const did = (side: Side, effect: Effect) => `${NAMES[side]} ${deed(effect, show)}`;
+
+    if (!legacy || !port) {
+      const [side, other] = legacy ? SIDES : SIDES.toReversed();
+      const [effect, more] = [group[side!][0]!, group[side!].length - 1];
+      const row = kind === 'changed' && count(other!) > 0 ? rowOf(effect, show) : '';
+      const counts = `${count(side!)} times in all; ${NAMES[other!]} ${count(other!) === 1 ? 'once' : `${count(other!)} times`}`;
+      const ending =
+        count(other!) > 0 && !row
+          ? `, ${counts}`
+          : `${more > 0 ? `, and ${more} more` : ''}; ${NAMES[other!]} did not`;
+      return [{ ...about, lone: kind, text: did(side!, effect) + row + ending }];
+    }
+    const isSameRow = this.isSameRow(legacy, port);
+    if (
+      kind === 'removed' ||
+      !isSameRow ||
+      !isContainer(legacy.after) ||
+      !isContainer(port.after) ||
+      kind === 'changed'
+    ) {
+      const [one, other] = [legacy, port].map((effect) =>
+        isSameRow || kind !== 'changed' ? '' : rowOf(effect, show),
+      );
+      const text = `${did('legacy', legacy)}${one}; ${did('port', port)}${other}`;
+      return [{ ...about, legacy: legacy.after, port: port.after, text }];
+    }
+    this.pairIds(legacy, port);
+    const aligned = this.fresh.align(legacy.after, port.after, name);
+    const verb = kind === 'called' ? `called ${name}` : `added a row to ${name}`;
+    const fields = [...differingFields(legacy.after, aligned, '')].map(([field, one, other]) => {
+      const where = `${name}${kind === 'called' ? ' ' : '.'}${field}`;
+      const [shown, ported] = [show(one, `${name}.${field}`), show(other, `${name}.${field}`)];
+      const text = `legacy ${verb} with ${field} ${shown}; the port with ${ported === shown ? 'another value' : ported}`;
+      return { ...about, where, legacy: one, port: other, text };
+    });
+    return fields.length > 0
+      ? fields
+      : [{ ...about, text: `${did('legacy', legacy)}; ${did('port', port)}` }];
+  }
+}
+
+type Show = (value: unknown) => string;
+
+function deed({ kind, name, before, after, row, siblings }: Effect, show: Show): string {
+  if (kind === 'changed') return `changed ${name} from ${show(before)} to ${show(after)}`;
+  if (kind === 'called') {
+    const { body } = after as { body?: unknown };
+    return `called ${name}${body === undefined ? '' : ` with ${show(body)}`}`;
+  }
+  const isKeyed = !siblings && row !== undefined && row !== idOf(before);
+  const what = isKeyed ? show(row) : 'a row';
+  return kind === 'added'
+    ? `added ${what} to ${name}: ${show(after)}`
+    : `removed ${what} from ${name}: ${show(before)}`;
+}
+
+function rowOf({ row, path }: Effect, show: Show): string {
+  return ` in row ${show(row ?? path.find(isContainer) ?? path.at(-2))}`;
+}
+
+/** A removed row is told by its place alone. */
+function valueOf({ kind, after }: Effect): unknown {
+  return kind === 'removed' ? undefined : after;
+}
+
+function comparedPart(effect: Effect): unknown {
+  return [effect.kind, effect.path, valueOf(effect)];
+}
+
+/** Its text with sorted keys, and without what may be a time or a random key. */
+function withoutFresh(value: unknown): string {
+  const sorted = (_: string, member: unknown) =>
+    isContainer(member) && !Array.isArray(member) ? Object.entries(member).sort() : member;
+  return JSON.stringify(value, sorted).replace(/\d{4}-\d\d-\d\d[^"]*|\d{10}[\d.]*|[\w+/=$.-]{16,}/g, '');
+}
+
+function* differingFields(
+  legacy: unknown,
+  port: unknown,
+  name: string,
+): Generator<[string, unknown, unknown]> {
+  if (isDeepStrictEqual(legacy, port)) return;
+  if (!isContainer(legacy) || !isContainer(port)) return yield [name, legacy, port];
+  for (const key of new Set([...Object.keys(legacy), ...Object.keys(port)]))
+    yield* differingFields(legacy[key], port[key], name ? `${name}.${key}` : key);
+}

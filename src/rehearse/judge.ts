@@ -1,0 +1,67 @@
+// Which differences count, and which only follow from an earlier one.
+import { SIDES } from './clients.js';
+import type { Mismatch } from './effects.js';
+import { isRead, type RecordedRequest } from './recordings/recording.js';
+import type { Outcome } from './run.js';
+import type { Variant } from './variants.js';
+
+/** Places in an answer that later requests depend on. */
+const HANDED_OUT = /cookie|location|token|[cx]srf|id$/i;
+
+/** For a request that no client sent, two refusals or failures agree whatever their words, unless only one is a guard's. */
+export function withLenience(outcome: Outcome, variant?: Variant): Outcome {
+  // A port that hangs or dies on bad input is wrong. A legacy side that does so has failed.
+  const { legacy = 500, port } = outcome.status;
+  if (port === undefined) return outcome.status.legacy ? outcome : { ...outcome, mismatches: [] };
+  const isGuard = (status: number) => status === 401 || status === 403;
+  const isUnknown = (status: number) => status === 404 || status === 405;
+  if (variant?.path === 'may leave the route' && [legacy, port].some(isUnknown) && !outcome.hasEffects.port)
+    return { ...outcome, mismatches: [] };
+  if (legacy < 400 || port < 400 || isGuard(legacy) !== isGuard(port)) return outcome;
+  return { ...outcome, mismatches: outcome.mismatches.filter(({ kind }) => kind !== 'answer') };
+}
+
+/** Whether the sides, or what their clients hold, may no longer be alike. */
+export function splitsSides(request: RecordedRequest, { status, mismatches, hasChanges }: Outcome): boolean {
+  if (SIDES.some((side) => status[side] === undefined)) return true;
+  if (mismatches.length === 0) return hasChanges.legacy && !hasChanges.port && status.legacy !== status.port;
+  return mismatches.some(({ kind, where, text }) => {
+    if (kind !== 'answer') return kind === 'data';
+    if (isRead(request)) return /cookie|token|[cx]srf/i.test(text);
+    return where === 'status' || HANDED_OUT.test(where) || !hasChanges.legacy;
+  });
+}
+
+/**
+ * For a request that cannot be made without an earlier, wrong one: the mismatches that the `earlier` ones do not
+ * explain. When in doubt it leaves one out, which then shows once the first is mended.
+ */
+export function ownMismatches({ status, mismatches }: Outcome, earlier: readonly Mismatch[]): Mismatch[] {
+  if (status.legacy !== status.port) return [];
+  const stored = earlier.filter(({ kind }) => kind === 'data');
+  const lacksRows = stored.some(({ lone }) => lone === 'added' || lone === 'removed');
+  return mismatches.filter((later) => {
+    const isWithoutCause = later.lone !== undefined && stored.every((cause) => cause.where !== later.where);
+    if (later.lone) return !lacksRows && isWithoutCause;
+    return (!lacksRows || later.kind !== 'answer') && !stored.some((cause) => explains(cause, later));
+  });
+}
+
+function explains(cause: Mismatch, later: Mismatch): boolean {
+  const columnOf = ({ where }: Mismatch) =>
+    where
+      .replace(/.*[. ]/, '')
+      .replace(/[_-]/g, '')
+      .toLowerCase();
+  if (columnOf(cause) === columnOf(later) || later.where.startsWith('line ')) return true;
+  const [a, b, c, d] = [cause.legacy, cause.port, later.legacy, later.port].map(Number) as [
+    number,
+    number,
+    number,
+    number,
+  ];
+  if (![a, b, c, d].some(Number.isNaN)) return Math.abs(a - b) === Math.abs(c - d) || a * d === b * c;
+  const mentions = (side: 'legacy' | 'port') =>
+    typeof cause[side] === 'string' && JSON.stringify(later[side] ?? '').includes(cause[side]);
+  return SIDES.every(mentions);
+}
