@@ -1,5 +1,6 @@
-import { type Difference, displayed } from '../../compare/difference.js';
+import { type Diff, type Difference, displayed } from '../../compare/difference.js';
 import type { RouteReport, Sample } from '../report.js';
+import { curlOf } from './curl.js';
 import { type Content, html, type Markup, readableTime } from './html.js';
 
 /** The samples. Each route's have the anchor `route-<index>`. */
@@ -7,6 +8,25 @@ export function differencesOf(routes: readonly RouteReport[]): Markup {
   const hasSamples = routes.some(({ samples }) => samples.length > 0);
   return html`<h2>Differences</h2>
     ${hasSamples ? routes.map(samplesOf) : html`<p>None so far.</p>`}`;
+}
+
+/** What holds ports back until a person acts. Each route's have the anchor `blocks-<index>`. */
+export function blocksOf(routes: readonly RouteReport[]): Content {
+  if (!routes.some(({ blocks }) => blocks?.length)) return false;
+  return html`<h2>Blocks</h2>
+    ${routes.map(({ method, rule, blocks = [] }, index) => blocks.length > 0 &&
+      html`<section id="blocks-${`${index}`}">
+        <h3><code>${method} ${rule}</code></h3>
+        ${blocks.map(blockOf)}
+      </section>`)}`;
+}
+
+function blockOf({ reason, time, release, sample }: NonNullable<RouteReport['blocks']>[number]): Markup {
+  const when = html`at ${readableTime(time)}${release && html`, in release <code>${release}</code>`}`;
+  return html`<article class="block">
+    <p><strong>${reason}</strong> ${!sample && html`<span class="note">Found ${when}.</span>`}</p>
+    ${sample && diffOf(sample, when)}
+  </article>`;
 }
 
 export function noiseOf(routes: readonly RouteReport[]): Content {
@@ -38,14 +58,15 @@ function samplesOf({ method, rule, samples }: RouteReport, index: number): Conte
   </section>`;
 }
 
-function sampleOf({ method, url, time, count, differences, headers }: Sample): Markup {
-  return html`<article>
-    <p>
-      <code>${method} ${url}</code>
-      <span class="note"
-        >${count === 1 ? 'once, at' : html`the latest of ${count} like it, at`} ${readableTime(time)}</span
-      >
-    </p>
+function sampleOf(sample: Sample): Markup {
+  const { count, time } = sample;
+  const when = html`${count === 1 ? 'once' : html`the latest of ${count} like it`}, at ${readableTime(time)}`;
+  return html`<article>${diffOf(sample, when)}</article>`;
+}
+
+function diffOf(diff: Diff, when: Markup): Markup {
+  const { method, url, differences, headers } = diff;
+  return html`<p><code>${method} ${url}</code> <span class="note">${when}</span></p>
     <table>
       <thead>
         <tr>
@@ -56,11 +77,11 @@ function sampleOf({ method, url, time, count, differences, headers }: Sample): M
         ${differences.map(differenceRow)}
       </tbody>
     </table>
+    <pre><code>${curlOf(diff)}</code></pre>
     <details>
       <summary>Request headers</summary>
       ${Object.entries(headers).map(([name, value]) => html`<div><code>${name}: ${value}</code></div>`)}
-    </details>
-  </article>`;
+    </details>`;
 }
 
 function differenceRow({ where, legacy, port }: Difference): Markup {

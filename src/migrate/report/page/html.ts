@@ -36,3 +36,15 @@ export function percentOf(part: number, whole: number): string {
 export function sumOf<T>(items: readonly T[], valueOf: (item: T) => number | undefined): number {
   return items.reduce((sum, item) => sum + (valueOf(item) ?? 0), 0);
 }
+
+export function plural(count: number, noun: string): string {
+  return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export function readableDuration(milliseconds: number): string {
+  const seconds = milliseconds / 1000;
+  if (seconds >= 172_800) return `${Math.floor(seconds / 86_400)} days`;
+  if (seconds >= 7200) return `${(seconds / 3600).toFixed(1)} h`;
+  if (seconds >= 120) return `${(seconds / 60).toFixed(1)} min`;
+  return seconds >= 1 ? `${seconds.toFixed(1)} s` : `${milliseconds.toFixed(milliseconds < 10 ? 1 : 0)} ms`;
+}

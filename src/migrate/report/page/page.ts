@@ -2,9 +2,9 @@ import { createHash } from 'node:crypto';
 import { inspect } from 'node:util';
 import { BottleError } from '../../../util/errors.js';
 import type { MigrationReport } from '../report.js';
-import { differencesOf, noiseOf } from './differences.js';
-import { forwardedOf } from './forwarded.js';
+import { blocksOf, differencesOf, noiseOf } from './differences.js';
 import { type Content, html, Markup, readableTime } from './html.js';
+import { legacyOf } from './legacy.js';
 import { portsOf } from './ports.js';
 import { progressOf } from './progress.js';
 import { STYLE } from './style.js';
@@ -39,7 +39,7 @@ export function renderReport(report: MigrationReport): string {
       <body>
         <main>
           <h1>Migration report</h1>
-          ${originOf(report)} ${progressOf(report)} ${portsOf(routes)} ${forwardedOf(routes)}
+          ${originOf(report)} ${progressOf(report)} ${portsOf(routes)} ${blocksOf(routes)} ${legacyOf(report)}
           ${noiseOf(routes)} ${differencesOf(routes)}
         </main>
       </body>

@@ -1,6 +1,7 @@
 import type { Verdict } from '../../rollout/route-report.js';
 import type { RouteReport, SideReport, SkipReason } from '../report.js';
-import { type Content, html, type Markup, sumOf } from './html.js';
+import { type Content, html, type Markup, plural, sumOf } from './html.js';
+import { proofOf } from './proof.js';
 
 const SKIP_LABELS: Record<SkipReason, string> = {
   write: 'writes',
@@ -52,31 +53,34 @@ function rowsOf(route: RouteReport, index: number): Markup {
   const skips = Object.entries(route.skipped) as [SkipReason, number][];
   // The cells that have a second line reach down beside the reason.
   const rows = reason ? 2 : 1;
+  const proof = proofOf(route);
+  const blocks = route.blocks?.length ?? 0;
   return html`<tbody>
     <tr>
       ${verdict && html`<td rowspan="${rows}"><span class="verdict ${verdict}">${verdict}</span></td>`}
       <th scope="row"><code>${route.method} ${route.rule}</code> <span class="note">${route.name}</span></th>
       <td class="mode">${modeOf(route)}</td>
-      <td class="number">
+      <td class="number" data-name="Calls">
         ${route.calls}${refusals > 0 && html`<small class="bad">${refusals} refused</small>`}
       </td>
-      <td class="number">${route.matches}</td>
-      <td class="number">
+      <td class="number" data-name="Matches">${route.matches}</td>
+      <td class="number" data-name="Differences">
         ${differences > 0 ? html`<a class="bad" href="#route-${`${index}`}">${differences}</a>` : 0}
       </td>
-      <td class="number" rowspan="${rows}">
+      <td class="number" rowspan="${rows}" data-name="Not compared">
         ${sumOf(skips, ([, count]) => count)}
         ${skips.map(([why, count]) => html`<small>${SKIP_LABELS[why]}: ${count}</small>`)}
       </td>
-      <td class="number" rowspan="${rows}">${speedOf(route.legacy)}</td>
-      <td class="number" rowspan="${rows}">${speedOf(route.port)}</td>
+      <td class="number" rowspan="${rows}" data-name="Legacy, median / p95">${speedOf(route.legacy)}</td>
+      <td class="number" rowspan="${rows}" data-name="Port, median / p95">${speedOf(route.port)}</td>
     </tr>
     ${
       reason &&
       html`<tr>
-        <td class="reason" colspan="5">${reason}</td>
+        <td class="reason" colspan="5">${reason} ${blocks > 0 && html`<a class="bad" href="#blocks-${`${index}`}">${plural(blocks, 'block')}</a>`}</td>
       </tr>`
     }
+    ${proof && html`<tr><td class="gap"></td><td colspan="8">${proof}</td></tr>`}
   </tbody>`;
 }
 

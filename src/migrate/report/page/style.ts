@@ -56,6 +56,37 @@ tbody th { font-weight: normal; }
 .verdict.ready { color: var(--good); background: var(--good-back); }
 .verdict.differs { color: var(--warm); background: var(--warm-back); }
 .verdict.rolled-back { color: var(--bad); background: var(--bad-back); }
+.proof { display: flex; flex-wrap: wrap; gap: .35rem; margin: 0 0 .25rem; font-size: .8rem; }
+.proof div { padding: .15rem .55rem; border: 1px solid var(--line); border-radius: 6px; overflow-wrap: anywhere; }
+.proof :is(dt, dd) { display: inline; margin: 0; }
+.proof dt { margin-right: .2em; font-weight: 600; }
+.proof span { display: inline-block; }
+.proof .proved { border-color: transparent; background: var(--panel); }
+.proof .proved dt::before { content: '● ' / ''; color: var(--port); }
+.proof .open { border-style: dashed; color: var(--soft); }
+.proof .open dt::before { content: '○ ' / ''; }
+.proof .plain { border-color: transparent; color: var(--soft); }
+.proof .failed { border-color: transparent; color: var(--bad); background: var(--bad-back); }
+.unseen { color: var(--warm); }
+@media (max-width: 56rem) {
+  .ports, .ports tbody { display: block; }
+  .ports thead { position: absolute; width: 1px; height: 1px; overflow: hidden; clip-path: inset(50%); display: block; }
+  .ports tbody { padding: .5rem 0; }
+  .ports tr { display: flex; flex-wrap: wrap; column-gap: 1.1rem; }
+  .ports tbody :is(th, td) { padding: .25rem 0; text-align: left; }
+  .ports tbody th { flex: 1 0 55%; }
+  .ports .mode { flex-basis: 100%; }
+  .ports .gap { display: none; }
+  [data-name]::before { content: attr(data-name); display: block; color: var(--soft); font-size: .75rem; }
+}
+
+.in-use, .idle { margin: .5rem 0; padding: .6rem .9rem; border-radius: 6px; background: var(--panel); }
+.idle { color: var(--good); background: var(--good-back); }
+.urls { table-layout: fixed; }
+.urls thead th { padding-top: 1rem; font-size: .85rem; }
+.urls tr > :first-child { padding-left: 0; }
+.urls .number { width: 3rem; white-space: normal; }
+.urls .number:last-child { width: 5rem; padding-right: 0; }
 
 .rankings { display: flex; flex-wrap: wrap; gap: .5rem 2.5rem; }
 .rankings section { flex: 1 1 20rem; min-width: 0; }
@@ -69,6 +100,10 @@ tbody th { font-weight: normal; }
 .noise th { width: 30%; }
 .noise td code { padding: .1rem .35rem; border-radius: 4px; background: var(--panel); }
 article { margin: .75rem 0; padding: .25rem .9rem .75rem; border: 1px solid var(--line); border-radius: 6px; }
+article.block { border-left: 4px solid var(--bad); }
+article p { margin: .6rem 0; overflow-wrap: anywhere; }
+section > h3:first-child { margin-top: .75rem; }
+pre { margin: .75rem 0 0; padding: .5rem .7rem; border-radius: 6px; background: var(--panel); font-size: .9rem; user-select: all; }
 article table { table-layout: fixed; }
 article thead th:first-child { width: 24%; }
 .old code { background: var(--bad-back); }
