@@ -9,6 +9,7 @@ const holdings = new Map([['ada', { AAPL: 10, MSFT: 4 }]]);
 export const app = new Bottle<{ session: Session }>();
 export const migration = new Migration({
   legacy: process.env.LEGACY_URL ?? 'http://127.0.0.1:8081',
+  verify: true,
   onDiff: (diff) => console.log('Difference in', diff.url, JSON.stringify(diff.differences)),
 });
 app.install(migration);

@@ -84,8 +84,8 @@ async function walk(): Promise<void> {
   await show(base, '/stocks/AAPL', cookie, 'Python', { symbol: 'AAPL', price: 114.18 });
   console.log(`  ${await server.says(/^Difference/)}`);
   const report = (await (await fetch(`${base}/_migration?format=json`)).json()) as MigrationReport;
-  for (const { rule, mode, matches, differences } of report.routes)
-    if (mode === 'shadow') console.log(`  ${rule}: ${matches} matching, ${differences} different`);
+  for (const { rule, mode, matches, differences, blocks } of report.routes)
+    if (mode === 'shadow') console.log(`  ${rule}: ${matches} matching, ${differences} different${blocks?.length ? ', blocked' : ''}`);
 
   console.log(
     '\n4. Live: the INI file switches /login and /portfolio over. /stocks/<symbol> waits for its fix.',
