@@ -1,10 +1,11 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { rulesOf } from '#src/cli/host/rules';
 import { shownCall } from '#src/cli/scaffold/source-text';
-import { tempFolder } from '../support/files.js';
-import { cli, runToEnd } from '../support/programs.js';
+import { send } from '../support/client.js';
+import { tempFolder, writeFiles } from '../support/files.js';
+import { cli, runToEnd, start, withTsx } from '../support/programs.js';
 
 async function command(files, ...args) {
   const cwd = tempFolder(files, { inProject: true });
@@ -68,7 +69,7 @@ describe.each(['express', 'express4'])('%s', (name) => {
     for (const text of [
       "new Migration({ legacy: 'host', verify: true })",
       "// users.cjs:8 GET /v1/users/:id\n//   auth('admin') > param id: loadUser > users.show\napp.get('/v1/users/<id>', { name: 'show' }, migration.forward);",
-      "app.get('/v1/orgs/<org>/users/<id>', { name: 'show_2' }, migration.forward);",
+      "app.get('/v1/orgs/<org>/users/<id>', { name: 'show' }, migration.forward);",
       "app.route('/admin/stats', { method: 'ANY', name: 'any_admin_stats' }, migration.forward);",
       '// Ahead of every route:\n//   express.json()',
       '//   onError, for errors',
@@ -169,4 +170,21 @@ test.each([
   ['ctx => ctx.body', undefined],
 ])('%s is shown as %s', (text, shown) => {
   expect(shownCall(text)).toBe(shown);
+});
+
+test("a scaffold's names work with bottleRoute, under each mount of a router", async () => {
+  const files = expressApp('express4');
+  const { cwd, source } = await command(files, 'scaffold', 'app.cjs');
+  writeFiles(cwd, {
+    'ported/app.ts': source().replaceAll("'show' }, migration.forward", "'show' }, (args) => args"),
+    'users.cjs': files['users.cjs']
+      .replace('next, id) {}', 'next, id) { next(); }')
+      .replace('.get(users.show)', ".get(require('bottle-middleware/express').bottleRoute(require('./ported/app.ts').app, 'show'), users.show)"),
+    'app.cjs': files['app.cjs'].replace(/app\.listen\(.*/, "app.listen(0, '127.0.0.1', function () { console.log('port', this.address().port); }));"),
+  });
+  const server = start(process.execPath, [...withTsx, 'app.cjs'], { cwd });
+  await vi.waitFor(() => expect(server.output).toMatch(/port \d+/), 30_000);
+  const base = `http://127.0.0.1:${/port (\d+)/.exec(server.output)[1]}`;
+  expect((await send(base, '/v1/users/7')).json).toEqual({ id: '7' });
+  expect((await send(base, '/v1/orgs/acme/users/7')).json).toEqual({ org: 'acme', id: '7' });
 });

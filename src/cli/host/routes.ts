@@ -16,6 +16,8 @@ export interface HostRoute {
   readonly isRegExp: boolean;
   /** The name that a Koa router has for it. */
   readonly name: string | undefined;
+  /** The same for each path and mount of one route. */
+  readonly identity: object;
   /** Such as `routes/users.js:12`. */
   readonly source: string | undefined;
   /** The middleware that runs ahead of the handler, less the app's `shared`. */
@@ -152,7 +154,7 @@ class Walk {
     this.ancestors.add(thing);
     const mount = this.watch.mounts.get(thing as object);
     const { router } = (isExpressApp(thing) ? { router: routerOf(thing) } : thing) as { router?: unknown };
-    if (mount) this.visit(mount.inner, join(at, mount.prefix));
+    if (mount) this.visit(mount.inner, join(at, withoutEndSlash(mount.prefix)));
     else if (Array.isArray(thing)) for (const each of thing) this.visit(each, at);
     else if (isKoaApp(thing)) this.visit(thing.middleware, at);
     else if (isRouter(router)) this.visit(router, at);
@@ -173,7 +175,7 @@ class Walk {
         continue;
       for (const own of [route?.path ?? note?.path ?? '/'].flat(Infinity)) {
         if (route) this.addExpressRoute(route.stack, join(at, own), this.paramLabels(params, String(own)));
-        else this.visit(handle, join(at, own));
+        else this.visit(handle, join(at, withoutEndSlash(own)));
       }
     }
   }
@@ -231,6 +233,7 @@ class Walk {
       path: at.path || '/',
       isRegExp: at.isRegExp,
       name,
+      identity: note ?? {},
       source: site && `${relative('', site.file).replaceAll(sep, '/')}:${site.line}`,
       chain: [...ahead.map(({ label }) => label), ...own.slice(0, -1)],
       handler: own.at(-1) ?? ANONYMOUS,
@@ -251,6 +254,10 @@ function join(at: Path, own: unknown): Path {
   if (text === '/' || text === '') return at;
   const slash = /^[/{]/.test(text) && !isRegExp ? '' : isRegExp ? at.path && ' ' : '/';
   return { path: at.path.replace(/\/$/, '') + slash + text, isRegExp: at.isRegExp || isRegExp };
+}
+
+function withoutEndSlash(prefix: unknown): unknown {
+  return typeof prefix === 'string' ? prefix.replace(/\/$/, '') : prefix;
 }
 
 /** Whether middleware at this prefix runs for the route. */

@@ -2,6 +2,7 @@
 import { Bottle } from '../../bottle.js';
 import { visible } from '../../migrate/compare/difference.js';
 import { messageOf } from '../../util/errors.js';
+import { getOrCreate } from '../../util/objects.js';
 import type { HostApp, HostRoute } from '../host/routes.js';
 import { rulesOf } from '../host/rules.js';
 import { comment, literal, routeLine, type Scaffold, sourceOf } from './source-text.js';
@@ -21,7 +22,7 @@ export function hostScaffold(host: HostApp, appFile: string): Scaffold {
   const example = translated.find(({ route }) => route.chain.length > 0) ?? translated[0] ?? entries[0]!;
   const usage = [
     `  import { bottleRoute } from 'bottle-middleware/${host.kind}';`,
-    `  router.${example.route.method.replace('ANY', 'all').toLowerCase()}(…, bottleRoute(app, ${literal(example.name)}), ${example.route.handler}); // ${placeOf(example.route)}`,
+    `  router.${example.route.method.replace('ANY', 'all').toLowerCase()}(…, bottleRoute(app, ${literal(example.name)}), ${example.route.handler.replace(/^\(.*/, 'oldHandler')}); // ${placeOf(example.route)}`,
   ].map(visible);
   const list = (heading: string, labels: readonly string[]) =>
     labels.length > 0 ? [heading, ...labels.map((label) => `  ${label}`)].map(comment) : [];
@@ -68,11 +69,17 @@ function entriesOf({ routes, isExpress4 }: HostApp): Entry[] {
   const { router } = new Bottle().routeTable;
   const names = new Set<string>();
   const owners = new Map<string, string>();
-  return routes.map((route) => {
-    const stem = stemOf(route);
+  const named = new Map<object, Map<string, string>>();
+  const freeName = (stem: string) => {
     let name = stem;
     for (let count = 2; names.has(name); count++) name = `${stem}_${count}`;
     names.add(name);
+    return name;
+  };
+  return routes.map((route) => {
+    // One `bottleRoute` must serve each path of its route.
+    const byMethod = getOrCreate(named, route.identity, () => new Map<string, string>());
+    const name = getOrCreate(byMethod, route.method, () => freeName(stemOf(route)));
     const entry = (rules: string[], obstacle?: string) => ({ route, name, rules, obstacle });
 
     const rules = rulesOf(route, isExpress4);
@@ -92,7 +99,7 @@ function entriesOf({ routes, isExpress4 }: HostApp): Entry[] {
 }
 
 function stemOf({ name, handler, method, path }: HostRoute): string {
-  const own = name ?? /^(?:bound )?(?:[\w$]+\.)*([\w$]+)$/.exec(handler)?.[1];
+  const own = name ?? /^(?:bound )?(?:[\w$]+\.)*([\w$]+)$/.exec(handler.replace(/\.bind\(.*/, ''))?.[1];
   return (
     own ??
     [method.toLowerCase(), ...(path.replace(/\\.|\(.*?\)/g, ' ').match(/[\p{L}\d]+/gu) ?? ['index'])].join(
