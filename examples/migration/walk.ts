@@ -85,7 +85,10 @@ async function walk(): Promise<void> {
   console.log(`  ${await server.says(/^Difference/)}`);
   const report = (await (await fetch(`${base}/_migration?format=json`)).json()) as MigrationReport;
   for (const { rule, mode, matches, differences, blocks } of report.routes)
-    if (mode === 'shadow') console.log(`  ${rule}: ${matches} matching, ${differences} different${blocks?.length ? ', blocked' : ''}`);
+    if (mode === 'shadow')
+      console.log(
+        `  ${rule}: ${matches} matching, ${differences} different${blocks?.length ? ', blocked' : ''}`,
+      );
 
   console.log(
     '\n4. Live: the INI file switches /login and /portfolio over. /stocks/<symbol> waits for its fix.',

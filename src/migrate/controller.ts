@@ -8,6 +8,8 @@ import type { Bottle } from '../bottle.js';
 import { BottleError, messageOf } from '../util/errors.js';
 import type { SettingsReader } from './config/reader.js';
 import type { MigrationOptions } from './options.js';
+import { LEGACY_TABLES, legacySideOf } from './report/legacy-side.js';
+import { LegacyTraffic } from './report/legacy-traffic.js';
 import type { FullReport } from './report/report.js';
 import type { Release } from './rollout/blocks.js';
 import { MigratedRoute, type RouteOwner } from './rollout/migrated-route.js';
@@ -35,6 +37,7 @@ export class RolloutController implements RouteOwner {
   readonly overrides = new Overrides();
   readonly awake = new Set<MigratedRoute>();
   readonly traffic: Traffic;
+  readonly legacyTraffic: LegacyTraffic;
   readonly testUsers: readonly string[];
   readonly hasStore: boolean;
   readonly random = Math.random;
@@ -62,6 +65,9 @@ export class RolloutController implements RouteOwner {
       this.overrides,
       (route) => new MigratedRoute(route, kindOf(route) === 'forward', this),
       (route) => kindOf(route) === 'page',
+    );
+    this.legacyTraffic = new LegacyTraffic(this.list, options.redact, (error) =>
+      this.logger().error('Error in following a request for the report', error),
     );
     this.testUsers = Object.keys(options.testUsers ?? {});
     this.rehearsal = options.rehearsal === undefined ? undefined : readRehearsal(options.rehearsal);
@@ -193,6 +199,7 @@ export class RolloutController implements RouteOwner {
       storeError: this.fleet?.sync.problem ?? null,
       routes: this.reviewAll().map((route) => ({ ...route.status(), ...route.stats.report() })),
       history: periodsOf([...this.history.slots.values()]),
+      legacySide: this.legacyTraffic.report(),
     };
   }
 
@@ -202,12 +209,15 @@ export class RolloutController implements RouteOwner {
     this.traffic.book();
     await fleet.sync.flush();
     const added = await readFleet(fleet.sync, fleet.tables, this.reviewAll());
-    return { ...this.report(), scope: 'fleet', since: new Date(fleet.release.since).toISOString(), ...added };
+    const legacySide = legacySideOf(await fleet.sync.read(LEGACY_TABLES));
+    const since = new Date(fleet.release.since).toISOString();
+    return { ...this.report(), scope: 'fleet', since, legacySide, ...added };
   }
 
   resetReport(): void {
     this.traffic.book();
     this.history.slots.clear();
+    this.legacyTraffic.reset();
     this.since = new Date();
     for (const route of this.list.everSeen()) {
       route.stats = new RouteStats();

@@ -84,6 +84,7 @@ export class Migration implements PluginObject {
     const { route, handoff } = context.request;
     const owner = handoff?.owner instanceof MigratedRequest ? handoff.owner : undefined;
     owner?.noteForwarded();
+    this.#controller.legacyTraffic.noteForwarded(context.request);
     const caller = route?.callback === this.forward ? 'route' : owner?.withholdsPort ? 'port' : 'handler';
     return this.#sides.of(context.request).run(args, context, caller);
   };
@@ -212,8 +213,9 @@ export class Migration implements PluginObject {
   }
 
   /** Hears of every request, also of one for a route that we do not know. */
-  #arrives(host: Host, _app: Bottle): void {
+  #arrives(host: Host, app: Bottle): void {
     if (errandOf(host.native.req)) host.isShadow = true;
+    else this.#controller.legacyTraffic.follow(host, app, !host.standsAlone && this.#sides.isHost(app));
   }
 
   /** Whether a service or the host answers some of the route's requests. */

@@ -179,8 +179,14 @@ test("a scaffold's names work with bottleRoute, under each mount of a router", a
     'ported/app.ts': source().replaceAll("'show' }, migration.forward", "'show' }, (args) => args"),
     'users.cjs': files['users.cjs']
       .replace('next, id) {}', 'next, id) { next(); }')
-      .replace('.get(users.show)', ".get(require('bottle-middleware/express').bottleRoute(require('./ported/app.ts').app, 'show'), users.show)"),
-    'app.cjs': files['app.cjs'].replace(/app\.listen\(.*/, "app.listen(0, '127.0.0.1', function () { console.log('port', this.address().port); }));"),
+      .replace(
+        '.get(users.show)',
+        ".get(require('bottle-middleware/express').bottleRoute(require('./ported/app.ts').app, 'show'), users.show)",
+      ),
+    'app.cjs': files['app.cjs'].replace(
+      /app\.listen\(.*/,
+      "app.listen(0, '127.0.0.1', function () { console.log('port', this.address().port); }));",
+    ),
   });
   const server = start(process.execPath, [...withTsx, 'app.cjs'], { cwd });
   await vi.waitFor(() => expect(server.output).toMatch(/port \d+/), 30_000);

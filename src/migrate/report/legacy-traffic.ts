@@ -4,25 +4,19 @@ import type { Route } from '../../app/route.js';
 import type { Bottle } from '../../bottle.js';
 import { isPlaced } from '../../dispatch/placed-route.js';
 import type { Host, NativeObjects } from '../../http/context/host.js';
+import type { BaseRequest } from '../../http/request.js';
 import { parseTargetPath, splitTarget } from '../../http/target.js';
 import { getOrCreate } from '../../util/objects.js';
 import { clip } from '../compare/difference.js';
 import { isSecretName, REDACTED, Redaction } from '../compare/redaction.js';
+import { Refusal } from '../proxy/errors.js';
+import type { RouteList } from '../rollout/route-list.js';
 import { toRank, type Write } from '../store/store.js';
 import { fullPathOf, type HostRoute, hostRouteOf } from './host-routes.js';
 import { Ledger, LEGACY_TABLES, legacySideOf, type LegacySideReport } from './legacy-side.js';
 import { isCatchAll, Overlaps } from './overlaps.js';
 
-/** What is needed of the migration. */
-export interface TrafficOwner {
-  /** Nothing for a route that takes no part in the migration. */
-  migrated(route: Route): { isUnported: boolean; evidence: { block(reason: string, id: string): void } } | undefined;
-  /** More names of secrets, in lower case. */
-  readonly redact: readonly string[];
-  onError(error: unknown): void;
-}
-
-/** One request on its way. It may reach several apps, or one app twice. */
+/** One request on its way. */
 interface Passage {
   readonly native: NativeObjects;
   readonly started: number;
@@ -30,11 +24,13 @@ interface Passage {
   /** The target below the app's mount, which the host will have changed by the end. */
   readonly url: string | undefined;
   host: Host | undefined;
-  isBeforeHost: boolean;
+  readonly isBeforeHost: boolean;
+  isForwarded?: boolean;
 }
 
 /** A segment that is more likely a key, a token or an address than a name. */
-const GENERATED = /@|%40|^(?=.*\d)(?=.*[a-z])(?![a-z\d]{1,12}(?:[-_.][a-z]{2,12})+$).{12,}$|^\d{12,}$|^[^-_.]{20,}$/i;
+const GENERATED =
+  /@|%40|^(?=.*\d)(?=.*[a-z])(?![a-z\d]{1,12}(?:[-_.][a-z]{2,12})+$).{12,}$|^\d{12,}$|^[^-_.]{20,}$/i;
 const ONE_TIME_LINK = /reset|verif|confirm|activat|invit|unsubscribe|magic/i;
 const MAX_PATH = 300;
 
@@ -50,7 +46,15 @@ export class LegacyTraffic {
   private readonly spellings = new WeakMap<Bottle, { rules: number; words: Map<string, string> }>();
   private readonly watchedHosts = new WeakSet<object>();
 
-  constructor(private readonly owner: TrafficOwner) {}
+  private readonly secretNames: readonly string[];
+
+  constructor(
+    private readonly list: RouteList,
+    redact: readonly string[] = [],
+    private readonly onError: (error: unknown) => void,
+  ) {
+    this.secretNames = redact.map((name) => name.toLowerCase());
+  }
 
   /** Call it when a client's request reaches the app. `isBeforeHost` says that the host is the app's legacy side. */
   follow(host: Host, app: Bottle, isBeforeHost: boolean): void {
@@ -58,15 +62,13 @@ export class LegacyTraffic {
     if (!passage) {
       this.begin({ native: host.native, started: performance.now(), app, url: host.url, host, isBeforeHost });
       if (isBeforeHost && isInsideRoute(host.native)) this.watchWholeHost(host.native, app);
-    } else if (!passage.host?.request) {
-      passage.host = host;
-      passage.isBeforeHost ||= isBeforeHost;
-    }
+    } else passage.host = host;
   }
 
-  /** For an answer that cannot be told from the request, as a legacy handler's. */
-  noteAnswer(): void {
-    this.lastAnswer = Date.now();
+  /** Nothing else tells a legacy handler's answer from a port's. */
+  noteForwarded(request: BaseRequest): void {
+    const passage = request.isShadow ? undefined : this.passages.get(request.native.req);
+    if (passage) passage.isForwarded = true;
   }
 
   /** What this process has seen. */
@@ -98,7 +100,13 @@ export class LegacyTraffic {
     const { lastAnswer, started } = this;
     const isAnswer = lastAnswer !== undefined;
     const value = JSON.stringify({ time: new Date(lastAnswer ?? started), isAnswer });
-    return { table: LEGACY_TABLES[3], key: isAnswer ? 'answer' : 'start', rank: toRank(lastAnswer ?? 0), value, changes: {} };
+    return {
+      table: LEGACY_TABLES[3],
+      key: isAnswer ? 'answer' : 'start',
+      rank: toRank(lastAnswer ?? 0),
+      value,
+      changes: {},
+    };
   }
 
   private begin(passage: Passage): void {
@@ -107,7 +115,7 @@ export class LegacyTraffic {
       try {
         this.end(passage);
       } catch (error) {
-        this.owner.onError(error);
+        this.onError(error);
       }
     });
   }
@@ -120,7 +128,14 @@ export class LegacyTraffic {
     if (!source || this.watchedHosts.has(source)) return;
     this.watchedHosts.add(source);
     const begin = (native: NativeObjects) =>
-      this.begin({ native, started: performance.now(), app, url: undefined, host: undefined, isBeforeHost: true });
+      this.begin({
+        native,
+        started: performance.now(),
+        app,
+        url: undefined,
+        host: undefined,
+        isBeforeHost: true,
+      });
     if (!koa) return void server!.prependListener('request', (req, res) => begin({ req, res }));
     // Nothing leads from Node's request to Koa's context.
     const createContext = koa.createContext.bind(koa);
@@ -133,51 +148,72 @@ export class LegacyTraffic {
 
   private end(passage: Passage): void {
     const request = passage.host?.request;
-    const route = request?.route;
-    const migrated = route && this.owner.migrated(route);
-    const side = request ? (request.handoff?.answeredBy ?? 'app') : 'host';
-    if (side === 'upstream') {
-      if (migrated?.isUnported && takesAnyDepth(route!)) this.addUrl(passage);
-      else this.noteAnswer();
-      return;
+    if (!request?.route) return this.endWithoutRoute(passage);
+    const { route, handoff } = request;
+    const migrated = this.list.find(route);
+    const isDeclared = () =>
+      Boolean(migrated && !(migrated.isUnported && takesAnyDepth(route) && !isPlaced(route)));
+    if (passage.isForwarded && handoff?.to !== 'host') {
+      if (handoff?.failure instanceof Refusal) return;
+      return isDeclared() ? this.noteAnswer() : this.addUrl(passage);
     }
-    if (!passage.isBeforeHost && !migrated) return;
-    const isPort = migrated && !migrated.isUnported && (passage.isBeforeHost || side === 'host');
-    const old = side === 'host' ? hostRouteOf(passage.native) : undefined;
-    if (isPort && !isPlaced(route)) {
-      const overlaps = getOrCreate(this.overlaps, route, () => new Overlaps((...why) => migrated.evidence.block(...why)));
+    const isHosts = handoff?.answeredBy === 'host';
+    if (!passage.isBeforeHost && !(isHosts && migrated)) return;
+    const old = isHosts ? hostRouteOf(passage.native) : undefined;
+    if (migrated && !migrated.isUnported && !isPlaced(route)) {
+      const overlaps = getOrCreate(this.overlaps, route, () => new Overlaps(migrated.evidence));
       overlaps.lookAhead(request, passage.native);
       if (old) overlaps.noteAnswer(request, old);
     }
-    if (side === 'host') this.addHostAnswer(passage, old, migrated && !(migrated.isUnported && takesAnyDepth(route) && !old?.hasPort));
+    if (isHosts) this.addHostAnswer(passage, old, isDeclared());
   }
 
-  private addHostAnswer(passage: Passage, old: HostRoute | undefined, declared = false): void {
+  private endWithoutRoute(passage: Passage): void {
+    if (!passage.isBeforeHost) return;
     const { req, res } = passage.native;
-    // The guards ahead of a port stay when the old handler goes, and so do the host's own refusals.
-    if (!declared && (old ? old.hasPort : res.statusCode >= 400 || !res.headersSent)) return;
-    if (!declared && (!old || isCatchAll(old) || this.resembled(passage))) {
-      this.addUrl(passage);
-      if (old && isCatchAll(old) && isMiss(res)) return;
+    const old = hostRouteOf(passage.native);
+    // A plugin that has had a look may have answered a preflight, or a hook may have redirected.
+    const mayBeOurs = passage.host?.request && (req.method === 'OPTIONS' || res.hasHeader('location'));
+    if (old || !mayBeOurs) this.addHostAnswer(passage, old, false);
+  }
+
+  private addHostAnswer(passage: Passage, old: HostRoute | undefined, declared: boolean): void {
+    const { req, res } = passage.native;
+    if (!declared) {
+      // The guards ahead of a port stay when the old handler goes, and so do the host's own refusals.
+      if (old ? old.hasPort : res.statusCode >= 400 || !res.headersSent) return;
+      const hasNoRoute = !old || isCatchAll(old);
+      if (hasNoRoute || this.resembled(passage)) this.addUrl(passage);
+      if (hasNoRoute && isMiss(res)) return;
     }
     this.noteAnswer();
     if (!old) return;
-    const [method, path] = [req.method === 'HEAD' ? 'GET' : req.method!, clip(fullPathOf(old))];
+    const [method, path] = [req.method === 'HEAD' ? 'GET' : req.method!, fullPathOf(old)];
     const milliseconds = performance.now() - passage.started;
-    const describe = () => ({ method, path, declared });
+    const describe = () => ({ method, path: clip(path), declared });
     this.ledgers.routes.add(`${declared} ${method} ${path}`, describe, res.statusCode >= 500, milliseconds);
+  }
+
+  private noteAnswer(): void {
+    this.lastAnswer = Date.now();
   }
 
   private addUrl(passage: Passage): void {
     const { req, res, ctx } = passage.native;
-    if (!res.headersSent) return;
+    // A WebSocket, or a client that has left.
+    if (!res.headersSent) return this.noteAnswer();
     const { originalUrl: target = req.url! } = (ctx ?? req) as { originalUrl?: string };
     const [whole, query] = splitTarget(target);
     const path = withoutSecrets(whole.slice(0, MAX_PATH));
     const describe = () => {
       const headers = Object.entries(req.headers).map(([name, value]) => [name, String(value)] as const);
-      const url = new Redaction(target, headers, this.owner.redact).url(query ? `${path}?${query}` : path);
-      return { method: req.method, url: clip(url), status: res.statusCode, resembles: this.resembled(passage) ?? null };
+      const url = new Redaction(target, headers, this.secretNames).url(query ? `${path}?${query}` : path);
+      return {
+        method: req.method,
+        url: clip(url),
+        status: res.statusCode,
+        resembles: this.resembled(passage) ?? null,
+      };
     };
     const ledger = isMiss(res) ? this.ledgers.misses : this.ledgers.urls;
     ledger.add(`${res.statusCode} ${req.method} ${path.replace(/\d+/g, '0')}`, describe);
@@ -190,10 +226,13 @@ export class LegacyTraffic {
     const { router, guestPrefix = '' } = app.routeTable;
     const words = this.wordsOf(app);
     const given = splitTarget(url)[0].slice(guestPrefix.length);
-    const segments = given.split('/').flatMap((segment) => words.get(segment.toLowerCase()) ?? (segment || []));
+    const segments = given
+      .split('/')
+      .flatMap((segment) => words.get(segment.toLowerCase()) ?? (segment || []));
     const bare = segments.map((segment) => `/${segment}`).join('');
     for (const path of [bare, `${bare}/`]) {
-      const entry = path && path !== given ? router.find(native.req.method!, parseTargetPath(path))?.entry : undefined;
+      const entry =
+        path && path !== given ? router.find(native.req.method!, parseTargetPath(path))?.entry : undefined;
       if (entry && !takesAnyDepth(entry.target)) return `${entry.target.method} ${entry.rule.text}`;
     }
     return undefined;
@@ -232,6 +271,9 @@ function takesAnyDepth({ app, rule }: Route): boolean {
 function withoutSecrets(path: string): string {
   const segments = path.split('/');
   const isSecret = (segment: string, before = '') =>
-    GENERATED.test(segment) || ((isSecretName(before) || ONE_TIME_LINK.test(before)) && /[^a-z-]|.{13}/.test(segment));
-  return segments.map((segment, index) => (isSecret(segment, segments[index - 1]) ? REDACTED : segment)).join('/');
+    GENERATED.test(segment) ||
+    ((isSecretName(before) || ONE_TIME_LINK.test(before)) && /[^a-z-]|.{13}/.test(segment));
+  return segments
+    .map((segment, index) => (isSecret(segment, segments[index - 1]) ? REDACTED : segment))
+    .join('/');
 }

@@ -4,6 +4,7 @@ import type { NativeObjects } from '../../http/context/host.js';
 import type { BaseRequest } from '../../http/request.js';
 import { parseTargetPath } from '../../http/target.js';
 import { parseRule } from '../../routing/syntax.js';
+import type { Evidence } from '../rollout/evidence.js';
 import { fullPathOf, type HostRoute, routesBehindUs } from './host-routes.js';
 
 /** A parameter with its pattern, an optional part, or a wildcard, in the syntax of any host. */
@@ -15,7 +16,7 @@ export class Overlaps {
   /** The paths of the routes that have answered, by the patterns of their parameters. */
   private readonly seen = new Map<string, string>();
 
-  constructor(private readonly block: (reason: string, id: string) => void) {}
+  constructor(private readonly evidence: Evidence) {}
 
   /** Looks once through the host's routers, so that a route which is seldom called is found too. */
   lookAhead(request: BaseRequest, native: NativeObjects): void {
@@ -47,7 +48,7 @@ export class Overlaps {
 
   private report({ route, method }: BaseRequest, path: string): void {
     const other = `${method === 'HEAD' ? 'GET' : method} ${path}`;
-    this.block(
+    this.evidence.block(
       `Its rule ${route!.rule} would also take the requests of the host's ${other}. Add a rule for that route ahead of this one, with migration.forward, or run this port with bottleRoute.`,
       `overlaps ${other}`,
     );

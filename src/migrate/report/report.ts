@@ -1,4 +1,5 @@
 import type { RouteReport } from '../rollout/route-report.js';
+import type { LegacySideReport } from './legacy-side.js';
 import type { Period } from '../rollout/traffic.js';
 
 export type { Block, Probes, RouteReport, Sample, SideReport, SkipReason } from '../rollout/route-report.js';
@@ -22,6 +23,8 @@ export interface MigrationReport {
   readonly storeError?: string | null;
   /** Up to 120 periods of one length, the oldest first. Those without calls are left out. */
   readonly history?: readonly Period[];
+  /** What the legacy side still answers, and since when it has been idle. */
+  readonly legacySide?: LegacySideReport;
 }
 
 /** A report that has just been made, and so has every field. */

@@ -24,6 +24,11 @@ export class RouteList {
     return getOrCreate(this.known, route, () => this.create(route));
   }
 
+  /** Nothing for a route that the migration has not been applied to. */
+  find(route: Route): MigratedRoute | undefined {
+    return this.known.get(route);
+  }
+
   /** The route with this key, if it took part when `current` was last called. */
   at(key: string): MigratedRoute | undefined {
     return this.byKey.get(key);

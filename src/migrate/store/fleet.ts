@@ -24,6 +24,7 @@ interface Process {
   readonly overrides: Overrides;
   /** Whether it has an app, and is more than a script. */
   readonly hasApps: boolean;
+  readonly legacyTraffic: { takeWrites(): Write[] };
   /** Brings the routes' keys and overrides up to date, and wakes them all. */
   wakeAll(): void;
   awakeRoutes(): MigratedRoute[];
@@ -116,6 +117,7 @@ export class Fleet {
       ...process.overrides.takeUnsent().flatMap(([key, replica]) => writesOf(replica, tables.modes, key)),
       ...this.sent.flatMap((route) => this.takeRoute(route, now)),
       ...this.takeHistory(),
+      ...(process.hasApps ? process.legacyTraffic.takeWrites() : []),
       ...this.takeRelease(now),
     ];
     return [...writes, ...this.members.takeHeartbeat(now, writes.length > 0)];

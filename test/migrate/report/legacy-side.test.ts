@@ -24,7 +24,9 @@ const expressHost = (express) => (app, routes, isMounted) => {
       res.json({});
     });
   }
-  return listen(host.use(['/v1', '/orgs/:org'], router).use((_error, _req, res, _next) => res.sendStatus(500)));
+  return listen(
+    host.use(['/v1', '/orgs/:org'], router).use((_error, _req, res, _next) => res.sendStatus(500)),
+  );
 };
 
 const koaHost = (app, routes, isMounted) => {
@@ -37,7 +39,12 @@ const koaHost = (app, routes, isMounted) => {
       ctx.body = {};
     });
   }
-  return listen(host.use(router.routes()).use(mount('/shop', new Router().get('/:id', (ctx) => (ctx.body = 'a')).routes())).callback());
+  return listen(
+    host
+      .use(router.routes())
+      .use(mount('/shop', new Router().get('/:id', (ctx) => (ctx.body = 'a')).routes()))
+      .callback(),
+  );
 };
 
 async function visit(migration, base, paths) {
@@ -55,8 +62,18 @@ describe.each([
     const { app, migration } = migrating({ legacy: 'host' });
     app.get('/v1/tags', migration.forward).get('/v1/new', () => 'port');
     const base = await hostOf(app, ['/tags', '/users/:id', '/unused'], true);
-    const [other, pattern] = name === 'Koa' ? ['/shop/1', '/shop/:id'] : ['/orgs/acme/users/1', '/orgs/:org/users/:id'];
-    const paths = ['/v1/users/1', '/V1/users/2', '/v1/users/3?fail=1', '/v1/tags', '/v1/tags', other, '/v1/new', '/nowhere'];
+    const [other, pattern] =
+      name === 'Koa' ? ['/shop/1', '/shop/:id'] : ['/orgs/acme/users/1', '/orgs/:org/users/:id'];
+    const paths = [
+      '/v1/users/1',
+      '/V1/users/2',
+      '/v1/users/3?fail=1',
+      '/v1/tags',
+      '/v1/tags',
+      other,
+      '/v1/new',
+      '/nowhere',
+    ];
     const report = await visit(migration, base, paths);
     expect(report.legacySide).toMatchObject({
       routes: [
@@ -71,7 +88,11 @@ describe.each([
 
   test('spellings that only the host matches are listed with the rule that they resemble', async () => {
     const { app, migration } = migrating({ legacy: 'host' });
-    const base = await hostOf(app.get('/v1/users', () => 'port'), ['/users'], true);
+    const base = await hostOf(
+      app.get('/v1/users', () => 'port'),
+      ['/users'],
+      true,
+    );
     expect((await visit(migration, base, ['/v1/users'])).legacySide.hasAnswered).toBe(false);
     expect((await visit(migration, base, ['/v1/users/', '/v1/Users'])).legacySide.urls).toMatchObject([
       { url: '/v1/users/', resembles: 'GET /v1/users' },
@@ -79,32 +100,60 @@ describe.each([
     ]);
   });
 
-  test.each(['/v1/articles/feed', '/v1/articles/a'])('a port over another old route is blocked after %s', async (path) => {
-    const { app, migration } = migrating({ legacy: 'host', minMatches: 1 });
-    app.get('/v1/articles/<slug>', { 'migrate.mode': 'auto' }, () => ({}));
-    const base = await hostOf(app, ['/articles/feed', '/articles/:id'], true);
-    const [route] = (await visit(migration, base, [path, path])).routes;
-    expect(route).toMatchObject({ mode: 'shadow', blocks: [{ reason: expect.stringMatching(/GET \/v1\/articles\/feed.*migration\.forward/) }] });
-  });
+  test.each(['/v1/articles/feed', '/v1/articles/a'])(
+    'a port over another old route is blocked after %s',
+    async (path) => {
+      const { app, migration } = migrating({ legacy: 'host', minMatches: 1 });
+      app.get('/v1/articles/<slug>', { 'migrate.mode': 'auto' }, () => ({}));
+      const base = await hostOf(app, ['/articles/feed', '/articles/:id'], true);
+      const [route] = (await visit(migration, base, [path, path])).routes;
+      expect(route).toMatchObject({
+        mode: 'shadow',
+        blocks: [{ reason: expect.stringMatching(/GET \/v1\/articles\/feed.*migration\.forward/) }],
+      });
+    },
+  );
 
   test('a port of its own route, of one value of it, or beside a declared one is not blocked', async () => {
     const { app, migration } = migrating({ legacy: 'host' });
     app.get('/v1/articles/feed', migration.forward).get('/v1/articles/<slug>', SHADOW, () => ({}));
     app.get('/v1/users/me', SHADOW, () => ({})).get('/v1/users/<n:int>', SHADOW, () => ({}));
-    const base = await hostOf(app, ['/articles/feed', '/articles/:id', '/articles/hidden', '/users/:userId'], true);
-    const paths = ['/v1/articles/feed', '/v1/articles/a', '/v1/articles/hidden', '/v1/users/me', '/v1/users/1'];
+    const base = await hostOf(
+      app,
+      ['/articles/feed', '/articles/:id', '/articles/hidden', '/users/:userId'],
+      true,
+    );
+    const paths = [
+      '/v1/articles/feed',
+      '/v1/articles/a',
+      '/v1/articles/hidden',
+      '/v1/users/me',
+      '/v1/users/1',
+    ];
     const { routes } = await visit(migration, base, paths);
-    expect(routes.map(({ matches, blocks }) => [matches, blocks])).toEqual([[0, []], [2, []], [1, []], [1, []]]);
+    expect(routes.map(({ matches, blocks }) => [matches, blocks])).toEqual([
+      [0, []],
+      [2, []],
+      [1, []],
+      [1, []],
+    ]);
   });
 
-  test.each([true, false])("with bottleRoute, the other routes count and a guard's refusal does not (mounted: %s)", async (isMounted) => {
-    const { app, migration } = migrating({ legacy: 'host' });
-    app.get('/v1/articles/<slug>', { name: 'article' }, () => 'port');
-    const base = await hostOf(app, ['/articles/feed', ['/articles/:slug', 'article']], isMounted);
-    const report = await visit(migration, base, ['/v1/articles/a', '/v1/articles/a?deny=1', '/v1/articles/feed']);
-    expect(report.legacySide.routes).toMatchObject([{ path: '/v1/articles/feed', calls: 1 }]);
-    expect(report.routes[0].blocks).toEqual([]);
-  });
+  test.each([true, false])(
+    "with bottleRoute, the other routes count and a guard's refusal does not (mounted: %s)",
+    async (isMounted) => {
+      const { app, migration } = migrating({ legacy: 'host' });
+      app.get('/v1/articles/<slug>', { name: 'article' }, () => 'port');
+      const base = await hostOf(app, ['/articles/feed', ['/articles/:slug', 'article']], isMounted);
+      const report = await visit(migration, base, [
+        '/v1/articles/a',
+        '/v1/articles/a?deny=1',
+        '/v1/articles/feed',
+      ]);
+      expect(report.legacySide.routes).toMatchObject([{ path: '/v1/articles/feed', calls: 1 }]);
+      expect(report.routes[0].blocks).toEqual([]);
+    },
+  );
 });
 
 test('one rule over two old routes that differ only in a pattern is blocked', async () => {
@@ -112,30 +161,52 @@ test('one rule over two old routes that differ only in a pattern is blocked', as
   app.get('/v1/<key>', SHADOW, () => ({}));
   const base = await expressHost(express4)(app, [String.raw`/:id(\d+)`, '/:slug'], true);
   expect((await visit(migration, base, ['/v1/a'])).routes[0].blocks).toEqual([]);
-  expect((await visit(migration, base, ['/v1/1'])).routes[0].blocks[0].reason).toContain(String.raw`/v1/:id(\d+)`);
+  expect((await visit(migration, base, ['/v1/1'])).routes[0].blocks[0].reason).toContain(
+    String.raw`/v1/:id(\d+)`,
+  );
 });
 
 test("the URLs behind a service's catch-all are sampled without their secrets, in bounded memory", async () => {
-  const legacy = await legacyService((req, res) => res.writeHead(req.url.startsWith('/scan') ? 404 : 200).end());
+  const legacy = await legacyService((req, res) =>
+    res.writeHead(req.url.startsWith('/scan') ? 404 : 200).end(),
+  );
   const { app, migration } = forwardingAll({ legacy: legacy.url });
   const base = await serve(app.get('/users', () => 'port'));
-  const paths = ['/items/1?page=2&token=hunter22', '/items/22', '/users/', '/reset/Xk3pQ', '/u/3f9a8c7d6e5b4a39/ada@example.test'];
+  const paths = [
+    '/items/1?page=2&token=hunter22',
+    '/items/22',
+    '/users/',
+    '/reset/Xk3pQ',
+    '/u/3f9a8c7d6e5b4a39/ada@example.test',
+  ];
   expect((await visit(migration, base, paths)).legacySide.urls).toMatchObject([
     { url: '/items/1?page=2&token=[redacted]', calls: 2, status: 200, resembles: null },
     { url: '/users/', resembles: 'GET /users' },
     { url: '/reset/[redacted]' },
     { url: '/u/[redacted]/[redacted]' },
   ]);
-  const words = Array.from({ length: 120 }, (_, index) => index.toString().replace(/\d/g, (digit) => 'abcdefghij'[digit]));
-  const { urls } = (await visit(migration, base, words.flatMap((word) => [`/${word}`, `/scan/${word}`]))).legacySide;
+  const words = Array.from({ length: 120 }, (_, index) =>
+    index.toString().replace(/\d/g, (digit) => 'abcdefghij'[digit]),
+  );
+  const { urls } = (
+    await visit(
+      migration,
+      base,
+      words.flatMap((word) => [`/${word}`, `/scan/${word}`]),
+    )
+  ).legacySide;
   expect([urls.length, urls[0].calls]).toEqual([120, 2]);
 });
 
 test("it says since when there has been nothing, which a scanner's 404s do not change", async () => {
-  const legacy = await legacyService((req, res) => res.writeHead(req.url === '/wp-admin' ? 404 : 200).end('a'));
+  const legacy = await legacyService((req, res) =>
+    res.writeHead(req.url === '/wp-admin' ? 404 : 200).end('a'),
+  );
   const { app, migration } = forwardingAll({ legacy: legacy.url });
   const base = await serve(app.get('/port', () => 'a'));
-  expect(renderReport(await visit(migration, base, ['/port']))).toMatch(/Nothing since.*when counting began/s);
+  expect(renderReport(await visit(migration, base, ['/port']))).toMatch(
+    /Nothing since.*when counting began/s,
+  );
   const used = await visit(migration, base, ['/old']);
   expect(renderReport(used)).toContain('It is still in use');
   const later = await visit(migration, base, ['/port', '/wp-admin']);

@@ -22,7 +22,10 @@ export function curlOf({ method, url, headers }: Diff): string {
   for (const [name, value] of Object.entries(headers)) {
     if (NOT_REPEATED.test(name) || !/^\w[\w-]*$/.test(name)) continue;
     const variable = `HTTP_${name.toUpperCase().replaceAll('-', '_')}`;
-    words.push('-H', value === REDACTED ? `"${name}: $${variable}"` : quoted(value ? `${name}: ${value}` : `${name};`));
+    words.push(
+      '-H',
+      value === REDACTED ? `"${name}: $${variable}"` : quoted(value ? `${name}: ${value}` : `${name};`),
+    );
   }
   return words.join(' ');
 }

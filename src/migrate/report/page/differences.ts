@@ -1,5 +1,5 @@
 import { type Diff, type Difference, displayed } from '../../compare/difference.js';
-import type { RouteReport, Sample } from '../report.js';
+import type { Block, RouteReport, Sample } from '../report.js';
 import { curlOf } from './curl.js';
 import { type Content, html, type Markup, readableTime } from './html.js';
 
@@ -14,14 +14,17 @@ export function differencesOf(routes: readonly RouteReport[]): Markup {
 export function blocksOf(routes: readonly RouteReport[]): Content {
   if (!routes.some(({ blocks }) => blocks?.length)) return false;
   return html`<h2>Blocks</h2>
-    ${routes.map(({ method, rule, blocks = [] }, index) => blocks.length > 0 &&
-      html`<section id="blocks-${`${index}`}">
-        <h3><code>${method} ${rule}</code></h3>
-        ${blocks.map(blockOf)}
-      </section>`)}`;
+    ${routes.map(
+      ({ method, rule, blocks = [] }, index) =>
+        blocks.length > 0 &&
+        html`<section id="blocks-${`${index}`}">
+          <h3><code>${method} ${rule}</code></h3>
+          ${blocks.map(blockOf)}
+        </section>`,
+    )}`;
 }
 
-function blockOf({ reason, time, release, sample }: NonNullable<RouteReport['blocks']>[number]): Markup {
+function blockOf({ reason, time, release, sample }: Block): Markup {
   const when = html`at ${readableTime(time)}${release && html`, in release <code>${release}</code>`}`;
   return html`<article class="block">
     <p><strong>${reason}</strong> ${!sample && html`<span class="note">Found ${when}.</span>`}</p>
@@ -65,7 +68,7 @@ function sampleOf(sample: Sample): Markup {
 }
 
 function diffOf(diff: Diff, when: Markup): Markup {
-  const { method, url, differences, headers } = diff;
+  const { method, url, differences, headers, note } = diff;
   return html`<p><code>${method} ${url}</code> <span class="note">${when}</span></p>
     <table>
       <thead>
@@ -77,6 +80,7 @@ function diffOf(diff: Diff, when: Markup): Markup {
         ${differences.map(differenceRow)}
       </tbody>
     </table>
+    ${note && html`<p>${note}</p>`}
     <pre><code>${curlOf(diff)}</code></pre>
     <details>
       <summary>Request headers</summary>

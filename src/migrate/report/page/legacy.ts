@@ -1,6 +1,15 @@
 import type { LegacySideReport, LegacyUrl, OldRoute } from '../legacy-side.js';
 import type { MigrationReport, RouteReport } from '../report.js';
-import { type Content, html, type Markup, percentOf, plural, readableDuration, readableTime, sumOf } from './html.js';
+import {
+  type Content,
+  html,
+  type Markup,
+  percentOf,
+  plural,
+  readableDuration,
+  readableTime,
+  sumOf,
+} from './html.js';
 
 /** The rest of a ranking is folded away, as are the routes that nobody has called. */
 const MAX_SHOWN = 10;
@@ -45,7 +54,14 @@ export function legacyOf({ routes, legacySide, time }: MigrationReport): Content
 }
 
 function toRanked({ method, path, calls, errors, legacyTime }: OldRoute): Ranked {
-  return { method, rule: path, name: 'not declared', calls, legacyTime, legacy: { calls, errors, latency: null } };
+  return {
+    method,
+    rule: path,
+    name: 'not declared',
+    calls,
+    legacyTime,
+    legacy: { calls, errors, latency: null },
+  };
 }
 
 /** The routes without a port, ranked to show which to take next. */
@@ -101,14 +117,19 @@ function idlenessOf({ idleSince, hasAnswered, urls }: LegacySideReport, now: str
       ${isInUse ? 'It is still in use. Its last answer was at' : 'Nothing since'} ${readableTime(idleSince)},
       ${ago} ago${!hasAnswered && ', when counting began'}.
     </p>
-    ${urlTable('Spellings that no rule matches', spellings)} ${urlTable('URLs without a rule of their own', others)}`;
+    ${urlTable('Spellings that no rule matches', spellings)}
+    ${urlTable('URLs without a rule of their own', others)}`;
 }
 
 function urlTable(title: string, rows: readonly Markup[]): Content {
   if (rows.length === 0) return false;
   const rest = html`<details>
     <summary>${plural(rows.length - MAX_SHOWN, 'other')}</summary>
-    <table class="urls"><tbody>${rows.slice(MAX_SHOWN)}</tbody></table>
+    <table class="urls">
+      <tbody>
+        ${rows.slice(MAX_SHOWN)}
+      </tbody>
+    </table>
   </details>`;
   return html`<table class="urls" aria-label="${title}">
       <thead>
@@ -117,7 +138,9 @@ function urlTable(title: string, rows: readonly Markup[]): Content {
           ${['Status', 'Calls', 'Last'].map((name) => html`<th scope="col" class="number">${name}</th>`)}
         </tr>
       </thead>
-      <tbody>${rows.slice(0, MAX_SHOWN)}</tbody>
+      <tbody>
+        ${rows.slice(0, MAX_SHOWN)}
+      </tbody>
     </table>
     ${rows.length > MAX_SHOWN && rest}`;
 }
@@ -125,7 +148,8 @@ function urlTable(title: string, rows: readonly Markup[]): Content {
 function urlRow({ method, url, resembles, status, calls }: LegacyUrl, age: number): Markup {
   return html`<tr>
     <th scope="row">
-      <code>${method} ${url}</code> ${resembles && html`<span class="note">like <code>${resembles}</code></span>`}
+      <code>${method} ${url}</code>
+      ${resembles && html`<span class="note">like <code>${resembles}</code></span>`}
     </th>
     <td class="number">${String(status)}</td>
     <td class="number">${calls}</td>

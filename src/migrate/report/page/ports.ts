@@ -77,10 +77,19 @@ function rowsOf(route: RouteReport, index: number): Markup {
     ${
       reason &&
       html`<tr>
-        <td class="reason" colspan="5">${reason} ${blocks > 0 && html`<a class="bad" href="#blocks-${`${index}`}">${plural(blocks, 'block')}</a>`}</td>
+        <td class="reason" colspan="5">
+          ${reason}
+          ${blocks > 0 && html`<a class="bad" href="#blocks-${`${index}`}">${plural(blocks, 'block')}</a>`}
+        </td>
       </tr>`
     }
-    ${proof && html`<tr><td class="gap"></td><td colspan="8">${proof}</td></tr>`}
+    ${
+      proof &&
+      html`<tr>
+        <td class="gap"></td>
+        <td colspan="8">${proof}</td>
+      </tr>`
+    }
   </tbody>`;
 }
 

@@ -39,15 +39,23 @@ function statusesOf(statuses: Readonly<Record<string, number>>): Content {
   const seen = Object.entries(statuses).map(([status, count]) => html`<span>${status}: ${count}</span>`);
   if (seen.length === 0) return 'nothing yet';
   const hasSucceeded = Object.keys(statuses).some((status) => Number(status) < 400);
-  const unseen = TELLING_STATUSES.filter((status) => !statuses[status] && !(status === '200' && hasSucceeded));
-  return joined([...seen, ...unseen.map((status) => html`<span class="unseen">${status}: never seen</span>`)]);
+  const unseen = TELLING_STATUSES.filter(
+    (status) => !statuses[status] && !(status === '200' && hasSucceeded),
+  );
+  return joined([
+    ...seen,
+    ...unseen.map((status) => html`<span class="unseen">${status}: never seen</span>`),
+  ]);
 }
 
 function probesOf({ probes = [] }: RouteReport): Markup {
   if (sumOf(probes, ({ count }) => count) === 0) return item('Probes', 'open', 'none yet');
   const parts = probes.map(
     ({ user, count, refused }) =>
-      html`<span>${user === null ? 'anonymous' : `as ${user}`}: ${count}${refused > 0 && html` (${refused} refused)`}</span>`,
+      html`<span
+        >${user === null ? 'anonymous' : `as ${user}`}:
+        ${count}${refused > 0 && html` (${refused} refused)`}</span
+      >`,
   );
   return item('Probes', 'proved', joined(parts));
 }
@@ -59,8 +67,13 @@ function liveChecksOf({ liveChecks = 0 }: RouteReport): Markup {
 function rehearsalOf({ rehearsal }: RouteReport): Markup {
   if (!rehearsal) return item('Rehearsal', 'open', 'none');
   const { verdict, reason, requests, variants } = rehearsal;
-  if (verdict !== 'passed') return item('Rehearsal', verdict === 'failed' ? 'failed' : 'open', `${verdict}. ${reason}`);
-  return item('Rehearsal', 'proved', `passed: ${plural(requests, 'request')}, ${plural(variants, 'variant')}`);
+  if (verdict !== 'passed')
+    return item('Rehearsal', verdict === 'failed' ? 'failed' : 'open', `${verdict}. ${reason}`);
+  return item(
+    'Rehearsal',
+    'proved',
+    `passed: ${plural(requests, 'request')}, ${plural(variants, 'variant')}`,
+  );
 }
 
 function joined(parts: readonly Content[]): Content {
