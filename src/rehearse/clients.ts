@@ -3,7 +3,7 @@ import { unescape } from 'node:querystring';
 import { headerToWire } from '../http/header-dict.js';
 import type { Answer } from '../migrate/compare/answer.js';
 import type { Side } from '../migrate/compare/side-headers.js';
-import { getOrCreate } from '../util/objects.js';
+import { getOrCreate, lazy } from '../util/objects.js';
 import { type Field, fieldsOf, headerOf, rewrite, splitTarget } from './fields.js';
 import {
   cookiesSetBy,
@@ -63,6 +63,8 @@ export class Clients {
   private readonly handedKinds = new Set<string>();
   private readonly usedKinds = new Set<string>();
   private readonly recordedCookies = new Set<string>();
+  /** An invented value must stay what it is. */
+  private readonly recordedValues: () => ReadonlySet<unknown>;
   /** Handed out where the recording does not show what its client got. They go to the first stale value that fits. */
   private unclaimed: Mapping[] = [];
   private readonly unclaimedJars: Jar[] = [];
@@ -72,6 +74,7 @@ export class Clients {
     requests: readonly RecordedRequest[],
     private readonly isInData?: (value: string) => boolean,
   ) {
+    this.recordedValues = lazy(() => new Set(requests.flatMap(fieldsOf).map(({ value }) => value)));
     for (const request of requests) {
       for (const [name] of cookiesOf(request)) this.recordedCookies.add(name);
       for (const segment of splitTarget(request.target)[0].matchAll(/([^/]+)\/\d/g))
@@ -151,7 +154,7 @@ export class Clients {
         ? isCsrfName(key) === isCsrfName(offered.key)
         : formOf(offered.legacy) === formOf(stale),
     );
-    if (fits.length === 0 || this.isInData?.(stale)) return;
+    if (fits.length === 0 || !this.recordedValues().has(value) || this.isInData?.(stale)) return;
     const alike = fits.filter(({ legacy }) => formOf(legacy) === formOf(stale));
     const choices = alike.length > 0 ? alike : fits;
     // Clients use their logins in the order in which they got them, and anything else at once.

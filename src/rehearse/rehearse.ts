@@ -16,7 +16,7 @@ import { inventVariants, Senders, type Variant } from './variants.js';
 /** After so many failures of one route, the rest of its requests would only cost restarts. */
 const MAX_FAILURES = 3;
 /** Each variant that changes data is followed by a restart, if one takes less than this, until they add up to that. */
-const [QUICK_START_MS, RESTARTS_MS] = [300, 20_000];
+const [QUICK_START_MS, RESTARTS_MS] = [300, 12_000];
 
 /**
  * Replays a recording against the legacy side and the port, each on its own copy of the data, and compares their
@@ -197,6 +197,8 @@ class Rehearsal {
       /** Those that wait for a sign that the data was still right for them. */
       const waiting: [Variant, Outcome][] = [];
       let isChanged = false;
+      // The original has the first claim on what was handed out for it.
+      run.clients.prepare(step.request, run.urls);
       for (const variant of this.pending.get(step) ?? []) {
         for (const earlier of variant.prelude?.filter((one) => !sent.has(one) && !this.excluded.has(one)) ??
           []) {

@@ -52,7 +52,7 @@ export function stepsOf(
 /** The decoded path below the app's mount. Keys keep only their form, since one may open an account. */
 export function samplePathOf(request: RecordedRequest, hide: (text: string) => string): string {
   const segments = segmentsOf(request).map((segment) =>
-    hide(segment) === segment ? segment : segment.replace(/\d/g, '0').replace(/[a-z]/gi, 'a'),
+    hide(segment) === segment ? segment : segment.replace(/[a-z\d]/gi, /[a-z]/i.test(segment) ? 'a' : '0'),
   );
   return segments.toSpliced(1, mountDepth(request)).join('/') || '/';
 }

@@ -61,13 +61,13 @@ const MAX_VAIN_WAITS = 2;
 /** One start of both sides. */
 export class Run {
   readonly clients: Clients;
+  readonly urls = {} as Record<Side, URL>;
 
   private readonly started: Partial<Record<Side, StartedSide>> = {};
   private readonly stubs = both((side) => new Stub((call) => this.reply(side, call)));
   private readonly client = new PooledClient();
   private readonly fresh: FreshValues;
   private readonly ignore: readonly JsonPath[];
-  private readonly urls = {} as Record<Side, URL>;
   private readonly data: Record<Side, Map<string, unknown>> = { legacy: new Map(), port: new Map() };
   /** What the stub has told the legacy side during this request. */
   private replies: { call: Effect; reply: StubReply | undefined }[] = [];
