@@ -7,7 +7,7 @@ import {
   cast,
   type Context,
   hasNoBody,
-  type HeadChanges,
+  type Capture,
   HTTPError,
   isData,
   isFetchResponse,
@@ -72,14 +72,18 @@ export function guardStreams({ response }: FullContext): void {
 }
 
 /** Moves the head to the response, and makes of the body what Koa would send. */
-export function lift(ctx: FullContext, head: HeadChanges, response: BaseResponse): Lifted {
+export function lift(ctx: FullContext, capture: Capture): Lifted {
+  const {
+    head,
+    ofApp: { response },
+  } = capture;
   const { status, body, res } = ctx;
   const state = bodyState(ctx);
   const isEmpty = hasNoBody(status) || (body == null && state._explicitNullBody);
   const isMessage = !isEmpty && body == null;
   const output = outputOf(isEmpty ? '' : (body ?? (ctx.message || String(status))));
   const ownType = isMessage ? res.getHeader('Content-Type') : undefined;
-  head.move();
+  capture.liftHead();
   if (isMessage) response.contentType = TEXT;
   response.untyped = !response.headers.lists.has('Content-Type');
   const putBack = () => {

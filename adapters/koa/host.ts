@@ -3,6 +3,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { unescape } from 'node:querystring';
 import { Readable } from 'node:stream';
 import {
+  type HeadChanges,
   type Host,
   type HostRoute,
   isEmptyObject,
@@ -56,6 +57,8 @@ export class KoaHost implements Host {
   declare onJson?: Host['onJson'];
   /** @internal The value that the route's result was made of. */
   declare lifted?: Lifted;
+  /** @internal The head of that answer, which may still be on `res`. */
+  declare liftedHead?: HeadChanges;
   /** Settles when the legacy code that gave the route's result is done. */
   declare legacyDone?: Promise<unknown>;
 

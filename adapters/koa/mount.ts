@@ -70,6 +70,7 @@ function middlewareOf(guest: Guest, options?: KoaOptions): KoaMiddleware {
       (error) => {
         // Legacy code has taken the writing from Koa, and the answer that it began is dropped.
         if (host.legacyDone) ctx.respond = true;
+        host.liftedHead?.takeOff();
         if (ctx.res.headersSent) cutIfUncaught(ctx);
         throw asKoaError(error);
       },
@@ -104,17 +105,18 @@ function deliver(host: KoaHost, reply: Reply): unknown {
   }
   if (host.legacyDone) ctx.respond = true;
   const isAsLifted = lifted !== undefined && lifted.output === lifted.response.body;
-  if (!res.headersSent) respond(ctx, reply, isAsLifted);
+  if (!res.headersSent) respond(host, reply, isAsLifted);
   else if (!isAsLifted) ctx.body = reply.body;
   if (isAsLifted) lifted.putBack();
 }
 
 /** Leaves the writing to Koa, so that outer middleware resumes and can still change the answer. */
-function respond(ctx: KoaContext, reply: Reply, isHeadOnly: boolean): void {
-  const { res } = ctx;
+function respond({ native: { ctx, res }, liftedHead }: KoaHost, reply: Reply, isHeadOnly: boolean): void {
   ctx.status = reply.status;
   // Node says `unknown` by itself, and Koa would take that for the body of an answer that has none.
   if (hasStatusText(res) && reply.statusText !== 'unknown') res.statusMessage = reply.statusText;
+  if (isHeadOnly && liftedHead?.completeInPlace(reply)) return;
+  liftedHead?.takeOff();
   setReplyHeaders(res, reply);
   if (isHeadOnly) return;
   const isUntyped = !reply.headers['Content-Type'] && !res.hasHeader('Content-Type');

@@ -243,7 +243,7 @@ class KoaRun {
   private conclude(): Awaitable<void> {
     // Middleware that does not await its `next()` is done before the route is, and cannot have caught its error.
     if (this.routeUnderWay) return this.routeUnderWay.then(() => this.conclude());
-    const { ctx, capture, context, native } = this;
+    const { ctx, capture, native } = this;
     const { hold, state } = capture;
     if (state === 'answered' || state === 'failed' || hold?.state === 'withdrawn') return;
     if (hold?.state === 'holding' && (hold.status !== undefined || ctx.respond === false)) {
@@ -256,7 +256,8 @@ class KoaRun {
     if (isWritten || (!hold && !this.route)) return this.leaveOnContext();
     if (native && ctx.body === native.body) return this.keep(native);
     if (ctx.body instanceof Stream) this.muteErrorsOf(ctx.body);
-    this.host.lifted = lift(ctx, capture.head, context.response);
+    this.host.lifted = lift(ctx, capture);
+    this.host.liftedHead = capture.head;
     this.clear();
     capture.finish(this.host.lifted.output);
   }
@@ -299,7 +300,8 @@ class KoaRun {
     const { ctx, capture } = this;
     const { res } = ctx;
     if (!res.headersSent && res.getHeader('Content-Type') === assumedType) res.removeHeader('Content-Type');
-    if (!res.headersSent) capture.head.move();
+    if (!res.headersSent) capture.head.lift();
+    capture.head.takeOff();
     this.clear();
     const output = whole ? Object.assign(this.context.response.copy(), { body }) : body;
     if (whole === 'thrown') capture.fail(output);

@@ -3,7 +3,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import { toChunkSource } from '../dispatch/reply/chunk-source.js';
 import { ChunkStream } from '../dispatch/reply/chunk-stream.js';
-import { contradictsHead, setReplyHead } from '../dispatch/reply/write.js';
+import { contradictsHead, setReplyHead, setStatus } from '../dispatch/reply/write.js';
 import { type Context, contextStorage } from '../http/context/context.js';
 import type { Reply, Takeover } from '../http/context/host.js';
 import { logError } from '../http/context/log.js';
@@ -79,7 +79,13 @@ export class Capture implements Writer, Takeover {
 
   /** Whether `result` can do without a promise. */
   get isAtOnce(): boolean {
-    return this.isSettled && (!this.hold || this.request.route?.observes(this.layer) === false);
+    return this.isSettled && (!this.hold || this.isSeenOnlyByHooks);
+  }
+
+  /** Moves the answer's head to the response. Hooks seldom change it, so for them it stays on `res` as well. */
+  liftHead(status?: number): void {
+    this.head.lift(status);
+    if (!this.isSeenOnlyByHooks) this.head.takeOff();
   }
 
   /** Notes work that is still to answer, so that plugins do not clean up under it when the client leaves. */
@@ -167,7 +173,9 @@ export class Capture implements Writer, Takeover {
       return false;
     }
     hold!.isOpenToApp = true;
-    if (!res.headersSent) {
+    if (!res.headersSent && isAsWritten && !stream && this.head.completeInPlace(reply)) setStatus(res, reply);
+    else if (!res.headersSent) {
+      this.head.takeOff();
       setReplyHead(res, reply);
       if (stream && reply.length !== undefined) res.setHeader('Content-Length', reply.length);
       this.head.restoreDetails(isAsWritten && !stream);
@@ -181,9 +189,15 @@ export class Capture implements Writer, Takeover {
     this.request.hostAdapter.takeover = undefined;
     this.hold!.withdraw();
     contextStorage.run(this.ofApp, () => {
+      this.head.takeOff();
       if (this.state !== 'answered') this.head.revert();
       this.head.revertStatus();
     });
+  }
+
+  private get isSeenOnlyByHooks(): boolean {
+    const { route, isShadow, handoff } = this.request;
+    return route !== undefined && !isShadow && !handoff && !route.observes(this.layer);
   }
 
   private get isSettled(): boolean {
@@ -207,7 +221,7 @@ export class Capture implements Writer, Takeover {
     if (this.state !== 'open' || state !== 'holding') return;
     try {
       if (this.isHosts) {
-        this.head.move(status);
+        this.liftHead(status);
         // Bottle's default would make a page of bytes that the host sends without a type.
         ofApp.response.untyped = !ofApp.response.headers.lists.has('Content-Type');
       } else this.head.copy(status);

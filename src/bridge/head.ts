@@ -1,5 +1,6 @@
 import { type OutgoingHttpHeader, type ServerResponse, STATUS_CODES } from 'node:http';
-import { hasStatusText, mergeHeader } from '../dispatch/reply/write.js';
+import { hasStatusText, mergeHeader, setReplyHeader } from '../dispatch/reply/write.js';
+import type { Reply } from '../http/context/host.js';
 import { headerFromWire, headerToWire, titleCase } from '../http/header-dict.js';
 import type { BaseResponse } from '../http/response.js';
 import { hasNoBody } from '../http/status.js';
@@ -14,7 +15,9 @@ export class HeadChanges {
   private before!: ReadonlyMap<string, string[]>;
   /** The headers that came from the response, and go back to it even if they are as the host had them. */
   private shown: string[] = [];
-  /** Of the moved headers, those with a spelling of their own, and those that frame the body with their values. */
+  /** The names of the answer's headers, while they are both on the response and on `res`. */
+  private lifted: string[] | undefined;
+  /** Of the headers taken off, those with a spelling of their own, and those that frame the body with their values. */
   private details: [name: string, framing: OutgoingHttpHeader | undefined][] = [];
 
   constructor(
@@ -50,11 +53,29 @@ export class HeadChanges {
     return changes;
   }
 
-  /** Copies the answer's head, and takes it off `res`, so that none of it is sent with another answer. */
-  move(status?: number): void {
-    const { res } = this;
-    const changes = this.copy(status);
-    if (res.headersSent) return;
+  /** Copies the answer's head. Before any other answer is sent, `takeOff` must follow. */
+  lift(status?: number): void {
+    this.lifted = this.copy(status);
+  }
+
+  /** Adds the reply's headers to those that were lifted. If it has changed any of those, gives false instead. */
+  completeInPlace({ headers }: Reply): boolean {
+    const { res, lifted } = this;
+    if (!lifted) return false;
+    const titles = lifted.map(titleCase);
+    const isKept = (title: string, index: number) =>
+      FRAMING.includes(title) || headers[title] === res.getHeader(lifted[index]!);
+    if (!titles.every(isKept)) return false;
+    for (const name in headers) if (!titles.includes(name)) setReplyHeader(res, name, headers[name]!);
+    this.lifted = undefined;
+    return true;
+  }
+
+  /** Takes the lifted headers off `res`, so that none is sent with another answer. */
+  takeOff(): void {
+    const { res, lifted: changes } = this;
+    this.lifted = undefined;
+    if (!changes || res.headersSent) return;
     const names = (res as { getRawHeaderNames?(): string[] }).getRawHeaderNames?.() ?? res.getHeaderNames();
     this.details = [];
     for (const name of names) {

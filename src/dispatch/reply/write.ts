@@ -5,12 +5,13 @@ import { cutReply } from './wire.js';
 
 /** Sets the reply's headers beside those that the host has set. */
 export function setReplyHeaders(res: ServerResponse, { headers }: Reply): void {
-  for (const name in headers) {
-    const value = headers[name]!;
-    const existing = name === 'Set-Cookie' || name === 'Vary' ? res.getHeader(name) : undefined;
-    const merged = existing && mergeHeader(name, [existing].flat().map(String), [value].flat());
-    res.setHeader(name, merged && name === 'Vary' ? merged[0]! : merged || value);
-  }
+  for (const name in headers) setReplyHeader(res, name, headers[name]!);
+}
+
+export function setReplyHeader(res: ServerResponse, name: string, value: string | string[]): void {
+  const existing = name === 'Set-Cookie' || name === 'Vary' ? res.getHeader(name) : undefined;
+  const merged = existing && mergeHeader(name, [existing].flat().map(String), [value].flat());
+  res.setHeader(name, merged && name === 'Vary' ? merged[0]! : merged || value);
 }
 
 /** A header that is set over an earlier one: cookies add up, `Vary` merges, and any other replaces it. */
