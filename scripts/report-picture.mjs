@@ -80,7 +80,7 @@ await migration.settled();
 
 const { launchBrowser } = await tsImport('../test/interop/browser.ts', import.meta.url);
 const browser = await launchBrowser();
-const page = await browser.newPage({ viewport: { width: 1160, height: 800 }, deviceScaleFactor: 1.5 });
+const page = await browser.newPage({ viewport: { width: 1160, height: 800 }, deviceScaleFactor: 1.25 });
 await page.goto(`${base}/_migration`);
 const { y, height } = await page.locator('.urls').last().boundingBox();
 await page.screenshot({

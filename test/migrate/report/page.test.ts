@@ -35,7 +35,7 @@ test('a route shows what is proved and what is not, and its block has a sample a
   const text = textOf(migration.report());
   expect(text).toMatch(/Compared 200: \d+; 401: \d+; 403: never seen; 404: never seen Probes anonymous: \d+/);
   expect(text).toContain('Live checks none yet Races 0 Rehearsal none');
-  expect(text).toContain('writes are proved by a rehearsal');
+  expect(text).toContain('only a rehearsal proves a write');
   expect(text).toMatch(/Blocks GET \/me .* status 401 200 curl -i \S+\/me/);
   expect(text).not.toMatch(/hunter22|undefined|NaN/);
 });

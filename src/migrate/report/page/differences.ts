@@ -1,7 +1,7 @@
 import { type Diff, type Difference, displayed } from '../../compare/difference.js';
 import type { Block, RouteReport, Sample } from '../report.js';
 import { curlOf } from './curl.js';
-import { type Content, html, type Markup, readableTime } from './html.js';
+import { type Content, html, type Markup, plural, readableTime } from './html.js';
 
 /** The samples. Each route's have the anchor `route-<index>`. */
 export function differencesOf(routes: readonly RouteReport[]): Markup {
@@ -19,7 +19,14 @@ export function blocksOf(routes: readonly RouteReport[]): Content {
         blocks.length > 0 &&
         html`<section id="blocks-${`${index}`}">
           <h3><code>${method} ${rule}</code></h3>
-          ${blocks.map(blockOf)}
+          ${blockOf(blocks[0]!)}
+          ${
+            blocks.length > 1 &&
+            html`<details>
+              <summary>${plural(blocks.length - 1, 'other block')}</summary>
+              ${blocks.slice(1).map(blockOf)}
+            </details>`
+          }
         </section>`,
     )}`;
 }
@@ -69,6 +76,16 @@ function sampleOf(sample: Sample): Markup {
 
 function diffOf(diff: Diff, when: Markup): Markup {
   const { method, url, differences, headers, note } = diff;
+  // Where the statuses differ, so does nearly all else.
+  const shown = differences[0]?.kind === 'status' ? 1 : differences.length;
+  const rest = html`<details>
+    <summary>${plural(differences.length - shown, 'other difference')}</summary>
+    <table>
+      <tbody>
+        ${differences.slice(shown).map(differenceRow)}
+      </tbody>
+    </table>
+  </details>`;
   return html`<p><code>${method} ${url}</code> <span class="note">${when}</span></p>
     <table>
       <thead>
@@ -77,10 +94,10 @@ function diffOf(diff: Diff, when: Markup): Markup {
         </tr>
       </thead>
       <tbody>
-        ${differences.map(differenceRow)}
+        ${differences.slice(0, shown).map(differenceRow)}
       </tbody>
     </table>
-    ${note && html`<p>${note}</p>`}
+    ${differences.length > shown && rest} ${note && html`<p>${note}</p>`}
     <pre><code>${curlOf(diff)}</code></pre>
     <details>
       <summary>Request headers</summary>

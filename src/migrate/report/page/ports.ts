@@ -51,13 +51,10 @@ function placeOf(route: RouteReport): number {
 function rowsOf(route: RouteReport, index: number): Markup {
   const { verdict, reason, differences, refusals = 0 } = route;
   const skips = Object.entries(route.skipped) as [SkipReason, number][];
-  // The cells that have a second line reach down beside the reason.
-  const rows = reason ? 2 : 1;
-  const proof = proofOf(route);
   const blocks = route.blocks?.length ?? 0;
   return html`<tbody>
     <tr>
-      ${verdict && html`<td rowspan="${rows}"><span class="verdict ${verdict}">${verdict}</span></td>`}
+      ${verdict && html`<td><span class="verdict ${verdict}">${verdict}</span></td>`}
       <th scope="row"><code>${route.method} ${route.rule}</code> <span class="note">${route.name}</span></th>
       <td class="mode">${modeOf(route)}</td>
       <td class="number" data-name="Calls">
@@ -67,27 +64,24 @@ function rowsOf(route: RouteReport, index: number): Markup {
       <td class="number" data-name="Differences">
         ${differences > 0 ? html`<a class="bad" href="#route-${`${index}`}">${differences}</a>` : 0}
       </td>
-      <td class="number" rowspan="${rows}" data-name="Not compared">
+      <td class="number" data-name="Not compared">
         ${sumOf(skips, ([, count]) => count)}
         ${skips.map(([why, count]) => html`<small>${SKIP_LABELS[why]}: ${count}</small>`)}
       </td>
-      <td class="number" rowspan="${rows}" data-name="Legacy, median / p95">${speedOf(route.legacy)}</td>
-      <td class="number" rowspan="${rows}" data-name="Port, median / p95">${speedOf(route.port)}</td>
+      <td class="number" data-name="Legacy, median / p95">${speedOf(route.legacy)}</td>
+      <td class="number" data-name="Port, median / p95">${speedOf(route.port)}</td>
     </tr>
     ${
       reason &&
       html`<tr>
-        <td class="reason" colspan="5">
-          ${reason}
-          ${blocks > 0 && html`<a class="bad" href="#blocks-${`${index}`}">${plural(blocks, 'block')}</a>`}
-        </td>
-      </tr>`
-    }
-    ${
-      proof &&
-      html`<tr>
         <td class="gap"></td>
-        <td colspan="8">${proof}</td>
+        <td colspan="8">
+          <p class="reason">
+            ${reason}
+            ${blocks > 0 && html`<a class="bad" href="#blocks-${`${index}`}">See ${plural(blocks, 'block')}</a>`}
+          </p>
+          ${proofOf(route)}
+        </td>
       </tr>`
     }
   </tbody>`;

@@ -12,12 +12,9 @@ export function proofOf(route: RouteReport): Content {
   const { statuses, skipped, verify, write } = route;
   if (!statuses) return false;
   const isCompared = Object.keys(statuses).length > 0;
+  const state = route.blocks?.length ? 'failed' : isCompared ? 'proved' : 'open';
   return html`<dl class="proof">
-    ${
-      isCompared || !write
-        ? item('Compared', isCompared ? 'proved' : 'open', statusesOf(statuses))
-        : item('Compared', 'plain', 'writes are proved by a rehearsal')
-    }
+    ${(isCompared || !write) && item('Compared', state, statusesOf(statuses))}
     ${
       !write &&
       (verify
@@ -64,8 +61,9 @@ function liveChecksOf({ liveChecks = 0 }: RouteReport): Markup {
   return liveChecks > 0 ? item('Live checks', 'proved', liveChecks) : item('Live checks', 'open', 'none yet');
 }
 
-function rehearsalOf({ rehearsal }: RouteReport): Markup {
-  if (!rehearsal) return item('Rehearsal', 'open', 'none');
+function rehearsalOf({ rehearsal, write }: RouteReport): Markup {
+  if (!rehearsal)
+    return item('Rehearsal', 'open', write ? 'none, and only a rehearsal proves a write' : 'none');
   const { verdict, reason, requests, variants } = rehearsal;
   if (verdict !== 'passed')
     return item('Rehearsal', verdict === 'failed' ? 'failed' : 'open', `${verdict}. ${reason}`);

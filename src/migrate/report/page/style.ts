@@ -48,25 +48,28 @@ tbody th { font-weight: normal; }
 .ports tbody { border-bottom: 1px solid var(--line); }
 .ports tbody :is(th, td) { border: 0; }
 .ports tbody th { min-width: 11rem; }
-.ports tr:not(:last-child) > :not([rowspan]):not([scope=col]) { padding-bottom: 0; }
-.reason { padding-top: .1rem; color: var(--soft); font-size: .85rem; }
+.ports tbody tr:not(:last-child) > * { padding-bottom: 0; }
+.ports tr + tr td { padding-top: .1rem; }
+.reason { margin: 0; overflow-wrap: anywhere; color: var(--soft); font-size: .85rem; }
 .mode { white-space: nowrap; }
 .verdict { padding: .15rem .6rem; border-radius: 1rem; background: var(--legacy); font-size: .85rem; font-weight: 600;
   white-space: nowrap; }
 .verdict.ready { color: var(--good); background: var(--good-back); }
 .verdict.differs { color: var(--warm); background: var(--warm-back); }
 .verdict.rolled-back { color: var(--bad); background: var(--bad-back); }
-.proof { display: flex; flex-wrap: wrap; gap: .35rem; margin: 0 0 .25rem; font-size: .8rem; }
-.proof div { padding: .15rem .55rem; border: 1px solid var(--line); border-radius: 6px; overflow-wrap: anywhere; }
-.proof :is(dt, dd) { display: inline; margin: 0; }
-.proof dt { margin-right: .2em; font-weight: 600; }
+.proof { display: flex; flex-wrap: wrap; gap: .4rem 1.25rem; margin: .4rem 0 .3rem; padding: .45rem .75rem;
+  border-radius: 6px; background: var(--panel); font-size: .85rem; }
+.proof div { flex: 0 1 5.5rem; overflow-wrap: anywhere; }
+.proof div:first-child { flex: 3 1 22rem; }
+.proof div:nth-child(2) { flex: 1 1 11rem; }
+.proof div:last-child { flex: 1 1 7rem; }
+.proof dt { color: var(--soft); font-size: .75rem; }
+.proof dd { margin: 0; }
 .proof span { display: inline-block; }
-.proof .proved { border-color: transparent; background: var(--panel); }
 .proof .proved dt::before { content: '● ' / ''; color: var(--port); }
-.proof .open { border-style: dashed; color: var(--soft); }
 .proof .open dt::before { content: '○ ' / ''; }
-.proof .plain { border-color: transparent; color: var(--soft); }
-.proof .failed { border-color: transparent; color: var(--bad); background: var(--bad-back); }
+.proof .failed dt::before { content: '● ' / ''; color: var(--bad); }
+.proof .open dd { color: var(--soft); }
 .unseen { color: var(--warm); }
 @media (max-width: 56rem) {
   .ports, .ports tbody { display: block; }
@@ -76,6 +79,7 @@ tbody th { font-weight: normal; }
   .ports tbody :is(th, td) { padding: .25rem 0; text-align: left; }
   .ports tbody th { flex: 1 0 55%; }
   .ports .mode { flex-basis: 100%; }
+  .ports [colspan] { flex: 1; }
   .ports .gap { display: none; }
   [data-name]::before { content: attr(data-name); display: block; color: var(--soft); font-size: .75rem; }
 }
@@ -105,7 +109,7 @@ article p { margin: .6rem 0; overflow-wrap: anywhere; }
 section > h3:first-child { margin-top: .75rem; }
 pre { margin: .75rem 0 0; padding: .5rem .7rem; border-radius: 6px; background: var(--panel); font-size: .9rem; user-select: all; }
 article table { table-layout: fixed; }
-article thead th:first-child { width: 24%; }
+article tr > :first-child { width: 24%; }
 .old code { background: var(--bad-back); }
 .new code { background: var(--good-back); }
 `;
