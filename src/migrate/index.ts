@@ -4,6 +4,7 @@ export type { Difference } from './compare/difference.js';
 export { Migration } from './migration.js';
 export type { MigrationOptions } from './options.js';
 export type { UpgradeOptions } from './proxy/upgrades.js';
+export type { RecordOptions } from './record/recorder.js';
 export { renderReport } from './report/page/page.js';
 export type { Diff } from './compare/difference.js';
 export type { FullReport, MigrationReport, RouteReport } from './report/report.js';

@@ -24,6 +24,7 @@ import { LegacySides } from './legacy/sides.js';
 import { checkOptions, type MigrationOptions } from './options.js';
 import { Forwarder } from './proxy/forwarder.js';
 import type { UpgradeOptions } from './proxy/upgrades.js';
+import { type RecordedRoute, Recorder, type RecordOptions } from './record/recorder.js';
 import type { FullReport } from './report/report.js';
 import { serveReport } from './report/serve.js';
 import { MigratedRequest, type RouteParts } from './request.js';
@@ -56,6 +57,11 @@ export class Migration implements PluginObject {
   readonly #controller: RolloutController;
   readonly #apps = new Map<Bottle, ConfigWatch>();
   readonly #files = new WatchedFiles(() => this.#controller.logger());
+  readonly #recorder = new Recorder({
+    logger: () => this.#controller.logger(),
+    routes: () => this.#controller.list.current().map(({ route, rule }) => `${route.method} ${rule}`),
+    describe: (route) => this.#describe(route),
+  });
 
   constructor(options: MigrationOptions = {}) {
     checkOptions(options);
@@ -155,6 +161,16 @@ export class Migration implements PluginObject {
     return this.#files.watch(path, options);
   }
 
+  /**
+   * Adds every request that reaches the app to a file, with its answer, until `close`. `rehearse` and `compare`
+   * replay it. The file holds credentials, so only its owner can read it.
+   *
+   * @example const recording = migration.record('recording.jsonl');
+   */
+  record(path: string | URL, options: RecordOptions = {}): { close(): Promise<void> } {
+    return this.#recorder.record(path, options);
+  }
+
   /** Resolves when the store's modes are in effect here, or it has failed to answer. Await it before you listen. */
   ready(): Promise<void> {
     return this.#controller.ready();
@@ -202,11 +218,12 @@ export class Migration implements PluginObject {
   }
 
   /**
-   * Stops watching files, waits for the shadow runs, gives the store the last counts, and closes the idle
+   * Stops recording and watching files, waits for the shadow runs, gives the store the last counts, and closes the idle
    * connections. `app.close()` calls it.
    */
   async close(): Promise<void> {
     this.#files.close();
+    await this.#recorder.close();
     await this.settled();
     await this.#controller.close();
     this.#sides.forwarder.close();
@@ -214,8 +231,20 @@ export class Migration implements PluginObject {
 
   /** Hears of every request, also of one for a route that we do not know. */
   #arrives(host: Host, app: Bottle): void {
-    if (errandOf(host.native.req)) host.isShadow = true;
-    else this.#controller.legacyTraffic.follow(host, app, !host.standsAlone && this.#sides.isHost(app));
+    if (errandOf(host.native.req)) {
+      host.isShadow = true;
+      return;
+    }
+    this.#controller.legacyTraffic.follow(host, app, !host.standsAlone && this.#sides.isHost(app));
+    this.#recorder.arrives(host);
+  }
+
+  /** What a recording says of a route's requests. The report's are left out. */
+  #describe(route: Route): RecordedRoute | undefined {
+    if (this.#kindOf(route) === 'page') return undefined;
+    if (!route.allPlugins().includes(this)) return {};
+    const { rule } = this.#controller.list.get(route);
+    return { route: `${route.method} ${rule}`, safe: this.#settings.get('safe', route) };
   }
 
   /** Whether a service or the host answers some of the route's requests. */

@@ -4,6 +4,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { inspect } from 'node:util';
+import type { Route } from '../../app/route.js';
 import type { Logger } from '../../app/types.js';
 import type { Host } from '../../http/context/host.js';
 import { BottleError } from '../../util/errors.js';
@@ -28,13 +29,16 @@ export interface RecordOptions {
   maxBody?: number;
 }
 
+/** What a request's line says of its route. */
+export type RecordedRoute = Pick<RequestLine, 'route' | 'safe'>;
+
 /** What a recording needs to know of its migration. */
 export interface RecordedMigration {
   readonly logger: () => Logger;
   /** Each as `POST /orders`. */
   readonly routes: () => string[];
-  /** Asked once a request is answered. It gives `undefined` for one that is to be left out. */
-  readonly describe: (host: Host) => Pick<RequestLine, 'route' | 'safe'> | undefined;
+  /** Gives `undefined` for a route whose requests are to be left out. */
+  readonly describe: (route: Route) => RecordedRoute | undefined;
 }
 
 /** The recordings of one migration. */
@@ -111,7 +115,8 @@ class Recording implements CaptureOwner {
 
   write(capture: Capture, host: Host): void {
     this.safely(() => {
-      const described = this.migration.describe(host);
+      const route = host.request?.route;
+      const described = route ? this.migration.describe(route) : {};
       if (!described) return;
       // Routes may be declared after recording has begun.
       if (!this.seenRoutes.has(described.route)) this.writeRoutes();
