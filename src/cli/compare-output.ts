@@ -8,24 +8,30 @@ const REQUESTS_SHOWN = 3;
 const FEW_GROUPS = 10;
 
 export function asJson(findings: Findings, unreadable: readonly string[]): string {
-  const { counts, results, fromPort, forwarded, noise } = findings;
+  const { counts, results, fromPort, forwarded, noise, fresh, neverSucceeded } = findings;
   const groups = groupDifferences(results).map((group) => ({
     places: group.results.map(({ place }) => place),
     differences: group.differences,
   }));
   const sides = { fromPort, forwarded: forwarded.length };
-  const output = { version: 1, ...counts, ...sides, unreadable, results, groups, noise: [...noise] };
+  const leftOut = { noise: [...noise], fresh: [...fresh] };
+  const output = { version: 1, ...counts, ...sides, unreadable, neverSucceeded, results, groups, ...leftOut };
   return JSON.stringify(output, undefined, 2);
 }
 
 export function asText(findings: Findings, unreadable: readonly string[]): string {
-  const { results, forwarded, noise } = findings;
+  const { results, forwarded, noise, fresh, neverSucceeded } = findings;
   const groups = groupDifferences(results);
   const partial = results.filter(({ outcome }) => outcome === 'partial');
   const paragraphs = [
     ...groups.map(groupLines),
     titled('The most frequent places:', groups.length > FEW_GROUPS ? placeLines(results) : []),
     titled('Left out as noise:', [...noise]),
+    titled("Taken for each side's own ids, keys and times:", [...fresh]),
+    titled(
+      'Never succeeded on the legacy side:',
+      neverSucceeded.map(({ route, statuses }) => `${route} (${statuses.join(', ')})`),
+    ),
     titled(
       'The bodies were not compared (past --max-body, an unknown encoding, or HEAD):',
       requestLines(partial),

@@ -1,6 +1,9 @@
+import { randomUUID } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { answering, legacyService, stoppedService } from '../migrate/support.js';
-import { tempFolder } from '../support/files.js';
+import { root, tempFolder } from '../support/files.js';
 import { cli, runToEnd } from '../support/programs.js';
 
 const har = (...requests) => JSON.stringify({ log: { entries: requests.map((request) => ({ request })) } });
@@ -203,5 +206,126 @@ test.each([
     code: 2,
     output: expect.stringMatching(message),
     legacy: [],
+  });
+});
+
+test('--unordered and --tolerance leave out order and rounding, and nothing else', async () => {
+  const legacy = answering('{"tags": [1, 2], "sum": 0.3, "top": [1, 2]}');
+  const port = answering('{"tags": [2, 1], "sum": 0.3001, "top": [2, 1]}');
+  const flags = ['--unordered', 'tags', '--tolerance', '0.001', '--json'];
+  const { results } = JSON.parse((await compare('/a', { legacy, port, flags })).stdout);
+  expect(results[0].differences.map(({ where }) => where)).toEqual(['$.top[0]', '$.top[1]']);
+});
+
+test('--learn-noise takes a single change for a race, which hides no mistake', async () => {
+  let calls = 0;
+  const legacy = (req, res) => answering(`{"stock": ${calls++ === 0 ? 9 : 8}}`)(req, res);
+  const flags = ['--learn-noise', '--json'];
+  const wrong = await compare('/a', { legacy, port: answering('{"stock": 250}'), flags });
+  expect(JSON.parse(wrong.stdout)).toMatchObject({ different: 1, noise: [] });
+  calls = 0;
+  const right = await compare('/a', { legacy, port: answering('{"stock": 8}'), flags });
+  expect(JSON.parse(right.stdout)).toMatchObject({ same: 1, noise: [] });
+});
+
+const recordingOf = (...lines) =>
+  lines
+    .map((line, time) => JSON.stringify({ format: 'bottle-recording', version: 1, time, body: '', ...line }))
+    .join('\n');
+
+describe("a migration's recording", () => {
+  test('has its reads told from its writes by migrate.safe', async () => {
+    const { legacy, output } = await compare(
+      recordingOf(
+        { method: 'GET', url: '/delete', safe: false },
+        { method: 'POST', url: '/search', safe: true },
+      ),
+    );
+    expect(legacy.map(({ url }) => url)).toEqual(['/search']);
+    expect(output).toContain('Skipped 1 that would write');
+  });
+
+  test("loses its mount where the port's URL has that", async () => {
+    const stored = readFileSync(join(root, 'test/fixtures/stored/recording-1.jsonl'));
+    const urls = (legacy, port) => [legacy, `${port}/shop`];
+    const { code, legacy, port } = await compare(stored, { urls, flags: ['--writes'] });
+    expect([code, legacy[2].url, port[2].url]).toEqual([0, '/photos/7', '/shop/photos/7']);
+    expect(port[2].body.toString('hex')).toBe('089601ff00');
+  });
+});
+
+describe('--writes', () => {
+  /** A service with its own session and order id. */
+  function shop({ knowsUser = true } = {}) {
+    const [session, id] = [randomUUID(), randomUUID()];
+    return (req, res) => {
+      if (req.url === '/login') return res.writeHead(204, { 'set-cookie': `sid=${session}` }).end();
+      if (!knowsUser || req.headers.cookie !== `sid=${session}`) return res.writeHead(401).end();
+      const isKnown = ['/me', '/orders', `/orders/${id}`].includes(req.url);
+      answering(JSON.stringify({ id }), undefined, isKnown ? 200 : 404)(req, res);
+    };
+  }
+  const flags = ['--writes'];
+
+  test('keeps a login, so a port that refuses everybody differs', async () => {
+    const run = (port) => compare('POST /login\nGET /me', { legacy: shop(), port, flags });
+    expect(await run(shop({ knowsUser: false }))).toMatchObject({
+      code: 1,
+      stdout: expect.stringMatching(/GET \/me.*status/s),
+    });
+    expect((await run(shop())).code).toBe(0);
+  });
+
+  test('gives each side its own cookie and ids back, and lists what it has taken for fresh', async () => {
+    const id = randomUUID();
+    const headers = [['cookie', 'sid=recorded-4711']];
+    const answer = {
+      status: 200,
+      headers: [['content-type', 'application/json']],
+      body: JSON.stringify({ id }),
+    };
+    const recording = recordingOf(
+      {
+        method: 'POST',
+        url: '/login',
+        answer: { status: 204, headers: [['set-cookie', 'sid=recorded-4711']] },
+      },
+      { method: 'POST', url: '/orders', headers, answer },
+      { method: 'GET', url: `/orders/${id}`, headers, answer },
+    );
+    const { code, stdout } = await compare(recording, {
+      legacy: shop(),
+      port: shop(),
+      flags: [...flags, '--json'],
+    });
+    expect([code, JSON.parse(stdout)]).toMatchObject([0, { same: 3, neverSucceeded: [], fresh: ['$.id'] }]);
+  });
+});
+
+describe('where both sides only refuse', () => {
+  const refusing = (status, headers) => (req, res) =>
+    req.url === '/health' ? same(req, res) : res.writeHead(status, headers).end();
+  const withToken = (url) => JSON.stringify({ url, headers: { authorization: 'Bearer expired' } });
+  const run = (content, side, flags = []) => compare(content, { legacy: side, port: side, flags });
+
+  test.each([
+    ['writes', '/health\nPOST /orders/1\nPOST /orders/2', refusing(422), 'POST /orders/<id> (422)'],
+    ['an expired token', `/health\n${withToken('/me')}`, refusing(401), 'GET /me (401)'],
+    ['a redirect to the login', 'POST /orders', refusing(302, { location: '/login' }), 'POST /orders (302)'],
+    ['every request', '/me', refusing(403), 'GET /me (403)'],
+    [
+      'what once worked',
+      recordingOf({ method: 'GET', url: '/a', answer: { status: 200 } }),
+      refusing(404),
+      'GET /a (404)',
+    ],
+  ])('%s, the run fails and names the route', async (_, content, side, named) => {
+    const { code, stdout } = await run(content, side, ['--writes']);
+    expect([code, stdout]).toEqual([2, expect.stringContaining(`legacy side:\n  ${named}\n\n`)]);
+  });
+
+  test("a scanner's reads fail nothing, and --lenient lets the rest pass", async () => {
+    expect((await run('/health\n/wp-admin', refusing(403))).code).toBe(0);
+    expect((await run('POST /orders', refusing(403), ['--writes', '--lenient'])).code).toBe(0);
   });
 });

@@ -1,13 +1,23 @@
-import { compareAnswers, noiseBetween } from '../../migrate/compare/compare.js';
+// The `compare` command's replay: each request goes to both sides, and the two answers are compared.
+import { compareAnswers } from '../../migrate/compare/compare.js';
 import type { Difference } from '../../migrate/compare/difference.js';
-import type { Side } from '../../migrate/compare/side-headers.js';
+import { investigate } from '../../migrate/compare/investigate.js';
+import { ValueMemory } from '../../migrate/compare/memory.js';
+import type { ComparisonOptions, ComparisonSettings } from '../../migrate/compare/options.js';
 import { Redaction } from '../../migrate/compare/redaction.js';
-import type { ComparisonSettings, ComparisonOptions } from '../../migrate/compare/options.js';
-import { isSafeMethod } from '../../http/methods.js';
-import { PooledClient } from './client.js';
+import type { Side } from '../../migrate/compare/side-headers.js';
+import { getOrCreate } from '../../util/objects.js';
+import { type Both, both, Clients, SIDES } from '../clients.js';
+import { FreshValues } from '../fresh/values.js';
+import { isRead, type RecordedRequest } from '../recordings/recording.js';
+import { type Step, stepsOf } from '../routes.js';
 import { addressesOf, ask, type AskOptions, type Heard } from './ask.js';
-import type { RecordedRequest } from '../recordings/recording.js';
+import { PooledClient } from './client.js';
 
+/** How often a read is compared while the legacy side's data keeps changing under it. */
+const MAX_ATTEMPTS = 3;
+
+/** How to replay, and what to compare. */
 export interface ReplayOptions extends ComparisonSettings, AskOptions {
   /** In place of any recorded ones of the same names, which are in lower case. */
   readonly extraHeaders: RecordedRequest['headers'];
@@ -15,6 +25,7 @@ export interface ReplayOptions extends ComparisonSettings, AskOptions {
   readonly learnNoise: boolean;
 }
 
+/** One request, as `--json` prints it. */
 export interface Result {
   readonly place: string;
   readonly method: string;
@@ -29,11 +40,15 @@ export interface Result {
 /** A result, with what else its exchange has shown. */
 export interface Replayed {
   readonly result: Result;
-  /** Whether a port answered at the legacy URL. */
-  readonly isLegacyPorted?: boolean;
-  readonly isWriteRefused?: boolean;
+  readonly route: string;
+  /** As the legacy side got it. */
+  readonly request: RecordedRequest;
+  /** It is missing unless both sides have answered. */
+  readonly answers?: Both<Heard>;
   /** The places in which the legacy side disagreed with itself. */
   readonly noise?: readonly string[];
+  /** The differences that were put down to each side making its own ids, keys and times. */
+  readonly fresh?: readonly Difference[];
 }
 
 /** Sends each request to both sides, and gives the results in the recorded order. */
@@ -41,83 +56,128 @@ export async function* replay(
   requests: readonly RecordedRequest[],
   options: ReplayOptions,
 ): AsyncGenerator<Replayed> {
-  const client = new PooledClient();
+  const hasWrites = !requests.every(isRead);
+  const replayer = new Replayer(options, hasWrites ? requests : undefined);
+  // Among writes, any request may need what the one before it was handed.
+  const concurrency = hasWrites ? 1 : options.concurrency;
   const underWay: Promise<Replayed>[] = [];
   try {
-    for (const request of requests) {
-      // A write runs alone, so that the reads around it see what they saw when they were recorded.
-      const runsAlone = !isSafeMethod(request.method);
-      while (underWay.length >= (runsAlone ? 1 : options.concurrency)) yield await underWay.shift()!;
-      const replayed = replayOne(client, withExtraHeaders(request, options), options);
+    for (const step of stepsOf(requests, () => {})) {
+      if (underWay.length >= concurrency) yield await underWay.shift()!;
+      const replayed = replayer.replay(step);
       // It may fail before its turn has come, or after an earlier one has ended the run.
       replayed.catch(() => {});
-      if (runsAlone) yield await replayed;
-      else underWay.push(replayed);
+      underWay.push(replayed);
     }
     for (const replayed of underWay) yield await replayed;
   } finally {
-    client.close();
+    replayer.client.close();
   }
 }
 
-function withExtraHeaders(request: RecordedRequest, { extraHeaders }: ReplayOptions): RecordedRequest {
-  const kept = request.headers.filter(([name]) => !extraHeaders.some(([extra]) => extra === name));
-  return { ...request, headers: [...kept, ...extraHeaders] };
-}
+class Replayer {
+  readonly client = new PooledClient();
 
-async function replayOne(
-  client: PooledClient,
-  request: RecordedRequest,
-  options: ReplayOptions,
-): Promise<Replayed> {
-  const askSide = (side: Side) => ask(client, side, request, options);
-  const [legacy, port] = await Promise.all([askSide('legacy'), askSide('port')]);
-  const terms = termsOf(request, { legacy, port }, options);
-  const about = { place: request.place, method: request.method, url: terms.redaction.url(request.target) };
-  if (typeof legacy === 'string' || typeof port === 'string') {
-    const show = (side: Heard | string) => (typeof side === 'string' ? side : `${side.status}`);
-    const difference = { kind: 'error', where: 'answer', legacy: show(legacy), port: show(port) } as const;
-    return { result: { ...about, outcome: 'failed', differences: [difference] } };
-  }
+  private readonly memories = new Map<string, ValueMemory>();
+  /** Without writes, both sides have the data and the logins that were recorded, and nothing is mapped. */
+  private readonly clients: Clients | undefined;
+  private readonly fresh: FreshValues | undefined;
 
-  let comparison = await compareAnswers(legacy, port, terms);
-  let noise: string[] = [];
-  if (
-    options.learnNoise &&
-    comparison.differences.length > 0 &&
-    isSafeMethod(request.method) &&
-    !request.body
+  constructor(
+    private readonly options: ReplayOptions,
+    toMap: readonly RecordedRequest[] | undefined,
   ) {
-    const second = await askSide('legacy');
-    if (typeof second !== 'string') noise = await noiseBetween(legacy, second, terms);
-    comparison = await compareAnswers(legacy, port, { ...terms, noise: new Set(noise) });
+    this.clients = toMap && new Clients(toMap);
+    this.fresh = toMap && new FreshValues();
   }
-  const { differences, whole } = comparison;
-  const outcome = differences.length > 0 ? 'different' : whole ? 'same' : 'partial';
-  return {
-    result: { ...about, outcome, differences, answeredBy: port.answeredBy },
-    isLegacyPorted: legacy.answeredBy === 'port',
-    isWriteRefused: port.isWriteRefused,
-    noise,
-  };
-}
 
-function termsOf(
-  request: RecordedRequest,
-  sides: Record<Side, Heard | string>,
-  options: ReplayOptions,
-): ComparisonOptions {
-  const { method, target, headers } = request;
-  const answered = Object.values(sides).flatMap((heard) => (typeof heard === 'string' ? [] : heard.headers));
-  const addresses = (side: Side) => {
-    const heard = sides[side];
-    return addressesOf(options[side], request, typeof heard !== 'string' && heard.answeredBy === 'legacy');
-  };
-  return {
-    ...options,
-    method,
-    target,
-    redaction: new Redaction(target, [...headers, ...answered], options.redact),
-    addresses: () => ({ legacy: addresses('legacy'), port: addresses('port') }),
-  };
+  async replay(step: Step, attempt = 1): Promise<Replayed> {
+    const { request: recorded, route } = step;
+    const sent = this.prepare(recorded);
+    const { legacy, port } = await this.askBoth(sent, route);
+    const options = this.comparisonOf(step, sent, { legacy, port });
+    const about = {
+      place: recorded.place,
+      method: recorded.method,
+      url: options.redaction.url(recorded.target),
+    };
+    // A guessed route is made of a path, which may hold a secret.
+    const known = { route: options.redaction.text(route), request: sent.legacy };
+    if (typeof legacy === 'string' || typeof port === 'string') {
+      const show = (side: Heard | string) => (typeof side === 'string' ? side : `${side.status}`);
+      const difference = { kind: 'error', where: 'answer', legacy: show(legacy), port: show(port) } as const;
+      return { ...known, result: { ...about, outcome: 'failed', differences: [difference] } };
+    }
+
+    this.clients?.learn(recorded, { legacy, port });
+    const aligned = this.fresh?.alignAnswer(legacy, port) ?? port;
+    let comparison = await compareAnswers(legacy, aligned, options);
+    let noise: string[] = [];
+    if (this.options.learnNoise && comparison.differences.length > 0 && isRead(recorded)) {
+      const finding = await investigate(legacy, aligned, options, () => this.repeat(sent.legacy));
+      if (finding.kind === 'race' && attempt < MAX_ATTEMPTS) return this.replay(step, attempt + 1);
+      noise = finding.noise;
+      comparison = await compareAnswers(legacy, aligned, { ...options, noise: new Set(noise) });
+    }
+    const { differences, whole } = comparison;
+    const outcome = differences.length > 0 ? 'different' : whole ? 'same' : 'partial';
+    const unaligned =
+      aligned !== port && (await compareAnswers(aligned, port, { ...options, memory: undefined }));
+    return {
+      ...known,
+      result: { ...about, outcome, differences, answeredBy: port.answeredBy },
+      answers: { legacy, port },
+      noise,
+      fresh: unaligned ? unaligned.differences : [],
+    };
+  }
+
+  private prepare(recorded: RecordedRequest): Both<RecordedRequest> {
+    const { extraHeaders } = this.options;
+    const mapped = this.clients?.prepare(recorded, this.options);
+    return both((side) => {
+      const request = mapped?.[side] ?? recorded;
+      const kept = request.headers.filter(([name]) => !extraHeaders.some(([extra]) => extra === name));
+      return { ...request, headers: [...kept, ...extraHeaders] };
+    });
+  }
+
+  private async askBoth(sent: Both<RecordedRequest>, route: string): Promise<Both<Heard | string>> {
+    this.fresh?.begin(sent.legacy.place, route);
+    const [legacy, port] = await Promise.all(
+      SIDES.map((side) => {
+        this.fresh?.clock.begin(side);
+        return ask(this.client, side, sent[side], this.options);
+      }),
+    );
+    this.fresh?.clock.end();
+    return { legacy: legacy!, port: port! };
+  }
+
+  private async repeat(request: RecordedRequest): Promise<Heard | undefined> {
+    const heard = await ask(this.client, 'legacy', request, this.options);
+    return typeof heard === 'string' ? undefined : heard;
+  }
+
+  private comparisonOf(
+    { request, route }: Step,
+    sent: Both<RecordedRequest>,
+    heard: Both<Heard | string>,
+  ): ComparisonOptions {
+    const { options } = this;
+    const answers = both((side) => (typeof heard[side] === 'string' ? undefined : heard[side]));
+    const headers = [request, sent.legacy, sent.port, answers.legacy, answers.port].flatMap(
+      (message) => message?.headers ?? [],
+    );
+    return {
+      ...options,
+      method: request.method,
+      target: sent.legacy.target,
+      requestHeaders: sent.legacy.headers,
+      memory: getOrCreate(this.memories, route, () => new ValueMemory()),
+      redaction: new Redaction(request.target, headers, options.redact),
+      addresses: () =>
+        both((side) => addressesOf(options[side], sent[side], answers[side]?.answeredBy === 'legacy')),
+    };
+  }
 }
