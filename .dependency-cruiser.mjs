@@ -19,6 +19,20 @@ const LAYERS = [
   'src/util/',
 ];
 
+// In the migration that holds for types too.
+const MIGRATION = [
+  '[^/]+$',
+  'shadow/',
+  'legacy/',
+  'record/',
+  'report/',
+  'store/',
+  'rollout/',
+  'compare/',
+  'proxy/',
+  'config/',
+].map((part) => `src/migrate/${part}`);
+
 const anyOf = (paths) => `^(?:${paths.join('|')})`;
 const atRunTime = { dependencyTypesNot: ['type-only', 'type-import'] };
 
@@ -29,7 +43,13 @@ export default {
       from: { path: `^${layer}` },
       to: { path: anyOf(['adapters/', ...LAYERS.slice(0, index)]), ...atRunTime },
     })),
+    ...MIGRATION.map((layer, index) => ({
+      name: 'migration-imports-go-down',
+      from: { path: `^${layer}` },
+      to: { path: anyOf(['src/(?:cli|rehearse)/', ...MIGRATION.slice(0, index)]) },
+    })),
     { name: 'every-folder-has-a-place', from: { path: '^src/', pathNot: anyOf(LAYERS) }, to: {} },
+    { name: 'every-folder-has-a-place', from: { path: '^src/migrate/', pathNot: anyOf(MIGRATION) }, to: {} },
     {
       name: 'adapters-use-one-module',
       from: { path: '^adapters/' },

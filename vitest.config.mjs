@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 const shared = {
@@ -13,6 +14,8 @@ const project = (name, include, exclude = []) => ({
 
 export default defineConfig({
   test: {
+    // Many tests wait for a socket or a child process, so there are more workers than cores.
+    maxWorkers: availableParallelism() + 1,
     projects: [
       project('unit', ['test/**/*.test.ts'], ['test/interop/**', 'test/package/**']),
       project('interop', ['test/interop/**/*.test.ts']),

@@ -2,7 +2,7 @@
 import { inspect } from 'node:util';
 import { createDefaultAppsWith } from './app/default-app.js';
 import { type HookName, Hooks, type HookTypes } from './app/hooks.js';
-import type { InjectedBy } from './app/injected.js';
+import type { InjectedBy } from './app/types.js';
 import { type Listener, mountListener } from './app/listener-mount.js';
 import { APP_OPTIONS, ROUTE_OPTIONS, warnOfMisspelling } from './app/misspelt-options.js';
 import {

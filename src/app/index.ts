@@ -22,4 +22,4 @@ export { Route } from './route.js';
 export { Router } from './router.js';
 export { yieldRoutes } from './signature.js';
 export type { ErrorHandler, Handler, Logger, RouteOptions } from './types.js';
-export { wraps } from './wraps.js';
+export { wraps } from './signature.js';

@@ -14,7 +14,7 @@ import {
 import { argumentsOf } from './signature.js';
 import { traitsOf } from './traits.js';
 import type { Handler, RouteOptions } from './types.js';
-import { layersOf } from './wraps.js';
+import { layersOf } from './signature.js';
 
 /**
  * One rule and method, with its handler, options and plugins.

@@ -2,7 +2,6 @@ import type { Context } from '../http/context/context.js';
 import type { HTTPError } from '../http/response.js';
 import type { Args, RuleArgs } from '../routing/types.js';
 import type { OneOrMany } from '../util/objects.js';
-import type { InjectedBy } from './injected.js';
 import type { Plugin, PluginSelector } from './plugins.js';
 
 /** Answers a request. It may be sync or async, and may return anything that can be sent. */
@@ -67,3 +66,29 @@ export interface Logger {
   /** Gets warnings of likely mistakes, such as a misspelt config key. */
   warn(message: string): void;
 }
+
+// What a plugin injects is read from the arguments that it says it gives its callback.
+
+/** The arguments that a route's `apply` adds. An array that is no tuple may be empty, and so adds none. */
+export type InjectedBy<Applied> = IsUntold<Applied> extends true ? unknown : InjectedByEach<Applied>;
+
+/** True of `any`, and of `never`, which stands for a missing `apply` while the compiler types a decorated handler. */
+type IsUntold<Applied> = unknown extends Applied ? true : [Applied] extends [never] ? true : false;
+
+type InjectedByEach<Applied> = Applied extends readonly [infer First, ...infer Rest]
+  ? InjectedBy<First> & InjectedBy<Rest>
+  : Applied extends readonly [...infer Rest, infer Last]
+    ? InjectedBy<Rest> & InjectedBy<Last>
+    : NamedIn<ArgsGivenBy<Applied>>;
+
+type Wrapping<Given> = (callback: Handler<Given>, route: never) => unknown;
+
+type ArgsGivenBy<Plugin> =
+  Plugin extends Wrapping<infer Given>
+    ? Given
+    : Plugin extends { apply: Wrapping<infer Given> }
+      ? Given
+      : unknown;
+
+/** Drops the index signature of `Args`, with which a misspelt argument would compile. */
+type NamedIn<Given> = { [Key in keyof Given as string extends Key ? never : Key]: Given[Key] };

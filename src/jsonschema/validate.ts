@@ -1,7 +1,7 @@
 import { loggerOf } from '../http/context/log.js';
 import type { Route } from '../app/route.js';
 import type { Handler, Logger } from '../app/types.js';
-import { layersOf, wraps } from '../app/wraps.js';
+import { layersOf, wraps } from '../app/signature.js';
 import type { Context } from '../http/context/context.js';
 import { HTTPError } from '../http/response.js';
 import type { Args } from '../routing/types.js';

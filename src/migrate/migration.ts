@@ -4,7 +4,7 @@ import type { PluginObject } from '../app/plugins.js';
 import type { Route } from '../app/route.js';
 import { declareTraits, traitsOf } from '../app/traits.js';
 import type { Handler } from '../app/types.js';
-import { layersOf } from '../app/wraps.js';
+import { layersOf } from '../app/signature.js';
 import type { Bottle } from '../bottle.js';
 import type { Context } from '../http/context/context.js';
 import type { Host } from '../http/context/host.js';

@@ -1,5 +1,5 @@
 import type { Handler } from '../app/types.js';
-import { wraps } from '../app/wraps.js';
+import { wraps } from '../app/signature.js';
 import { admits, answerIn, watchForHostAnswer } from '../dispatch/verdict.js';
 import type { Context } from '../http/context/context.js';
 import { HeaderDict } from '../http/header-dict.js';

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { isData } from '../dispatch/output.js';
 import type { Handler } from '../app/types.js';
-import { wraps } from '../app/wraps.js';
+import { wraps } from '../app/signature.js';
 import type { BaseRequest } from '../http/request.js';
 import { andThen, type Awaitable } from '../util/awaitable.js';
 import type { BaseTemplate } from './base-template.js';

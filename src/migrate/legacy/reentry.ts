@@ -77,7 +77,13 @@ export class WireRequest {
     return Object.assign(Object.create(WireRequest.prototype) as WireRequest, this, { url, pairs: headers });
   }
 
-  /** Has one side answer it. Gives nothing if there is no way in, or no whole answer in time. */
+  /** Gives one side's answer, if the request has got that far. */
+  async ask(side: Side, limits: Limits): Promise<SideAnswer | undefined> {
+    const answer = await this.reenter(side, limits);
+    return answer?.isTaken ? answer : undefined;
+  }
+
+  /** Sends it to the server, for one side to answer. Gives nothing if there is no way in, or no whole answer in time. */
   async reenter(side: Side, { maxBody, timeout }: Limits): Promise<ReentryAnswer | undefined> {
     await this.received;
     const enter = this.wayIn();

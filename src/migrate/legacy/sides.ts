@@ -13,6 +13,7 @@ import type { Args } from '../../routing/types.js';
 import { attempt } from '../../util/awaitable.js';
 import { BottleError } from '../../util/errors.js';
 import { getOrCreate } from '../../util/objects.js';
+import type { Side } from '../compare/side-headers.js';
 import { HOST } from '../config/filters.js';
 import type { SettingsReader } from '../config/reader.js';
 import type { Setting } from '../config/settings.js';
@@ -34,14 +35,14 @@ export interface LegacySide {
   run(args: Args, context: Context, caller: Caller): unknown;
   /** Follows its answer, once the route has settled. */
   tap(context: Context, listener: AnswerListener): void;
-  /** Keeps a request that it is about to answer, to ask it again later. `chain` gives `run` inside all the plugins. */
-  repeat(context: Context, wire: WireRequest, chain: () => Handler, limits: Limits): Repeater;
+  /** Keeps a request that it is about to answer, to ask either side again. `chain` gives one inside all its plugins. */
+  repeat(context: Context, wire: WireRequest, chain: (side: Side) => Handler, limits: Limits): Repeater;
 }
 
 export interface Repeater {
   /** Whether its answers have met the `after_request` hooks, as far as the first one did. */
   readonly meetsHooks: boolean;
-  ask(): Promise<SideAnswer | undefined>;
+  ask(side: Side): Promise<SideAnswer | undefined>;
   close(): void;
 }
 
@@ -107,11 +108,7 @@ class HostSide implements LegacySide {
   }
 
   repeat(_context: Context, wire: WireRequest, _chain: unknown, limits: Limits): Repeater {
-    const ask = async () => {
-      const answer = await wire.reenter('legacy', limits);
-      return answer?.isTaken ? answer : undefined;
-    };
-    return { meetsHooks: true, ask, close() {} };
+    return { meetsHooks: true, ask: (side) => wire.ask(side, limits), close() {} };
   }
 }
 
@@ -186,18 +183,18 @@ function tapStatusOnly(context: Context, listener: AnswerListener): void {
 function repeatOnClones(
   context: Context,
   { method }: WireRequest,
-  chain: () => Handler,
+  chain: (side: Side) => Handler,
   limits: Limits,
 ): Repeater {
   // It is never run, so each repeat finds the request as the first run did.
   const kept = new CandidateRun(context);
-  const ask = async () => {
+  const ask = async (side: Side) => {
     const run = new CandidateRun(kept.context);
     let timer: NodeJS.Timeout | undefined;
     const late = new Promise<string>((resolve) => {
       timer = setTimeout(resolve, limits.timeout, 'late');
     });
-    const answer = await Promise.race([run.answer(chain(), method, limits.maxBody), late]);
+    const answer = await Promise.race([run.answer(chain(side), method, limits.maxBody), late]);
     clearTimeout(timer);
     run.close(false);
     return typeof answer === 'string' || run.context.request.handoff?.failure !== undefined

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Dispatcher } from 'undici';
-import { ChunkQueue } from '../../dispatch/reply/chunk-queue.js';
+import { ChunkQueue } from '../../dispatch/reply/chunk-source.js';
 import { headerFromWire, titleCase } from '../../http/header-dict.js';
 import { isSafeMethod } from '../../http/methods.js';
 import { hasNoBody } from '../../http/status.js';

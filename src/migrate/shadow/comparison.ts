@@ -14,6 +14,7 @@ import { type Finding, investigate } from '../compare/investigate.js';
 import type { ValueMemory } from '../compare/memory.js';
 import type { ComparisonOptions, ComparisonSettings } from '../compare/options.js';
 import { Redaction } from '../compare/redaction.js';
+import type { Side } from '../compare/side-headers.js';
 import type { WireRequest } from '../legacy/reentry.js';
 import type { SideAnswer } from '../legacy/tap.js';
 import type { SkipReason } from '../report/report.js';
@@ -41,7 +42,8 @@ export interface Subject {
   readonly memory: ValueMemory;
 }
 
-type Ask = () => Promise<SideAnswer | undefined>;
+/** Runs one side again, where no client sees it. */
+export type Ask = (side: Side) => Promise<SideAnswer | undefined>;
 
 const MAX_RECORDED_HEADERS = 40;
 /** Those by which one URL has several answers. */
@@ -123,14 +125,14 @@ export class Comparison {
     return (await compareAgain(...this.pair!, this.options)).differences.length === 0;
   }
 
-  /** Finds out why the answers differ. `askPort` is given for a port that answered first. */
-  async investigate(askLegacy: Ask, askPort?: Ask): Promise<Finding> {
-    const comparably = (ask: Ask) => async () => {
-      const answer = await ask();
+  /** Finds out why the answers differ. */
+  async investigate(ask: Ask, { isPortFirst }: { isPortFirst: boolean }): Promise<Finding> {
+    const repeatOf = (side: Side) => async () => {
+      const answer = await ask(side);
       return answer && this.comparable(answer);
     };
-    const portRun = askPort && { repeat: comparably(askPort), ranFirst: true };
-    const finding = await investigate(...this.pair!, this.options, comparably(askLegacy), portRun);
+    const portRun = { repeat: repeatOf('port'), ranFirst: isPortFirst };
+    const finding = await investigate(...this.pair!, this.options, repeatOf('legacy'), portRun);
     return { ...finding, differences: this.explained(finding.differences) };
   }
 

@@ -11,7 +11,7 @@ import type { LegacySide, LegacySides } from '../legacy/sides.js';
 import type { SideAnswer } from '../legacy/tap.js';
 import type { Certainty, Evidence, Source } from '../rollout/evidence.js';
 import { CHEAP, ReadBudget, type Workload } from './budget.js';
-import { type Comparison, fingerprintOf, type Subject } from './comparison.js';
+import { type Ask, type Comparison, fingerprintOf, type Subject } from './comparison.js';
 import type { Credentials } from './credentials.js';
 
 /** What the routes of one migration share. */
@@ -27,9 +27,7 @@ export interface Lab {
 /** How a comparison came about, and how to ask its sides again. */
 export interface Observation {
   readonly source: Source;
-  readonly askLegacy?: (() => Promise<SideAnswer | undefined>) | undefined;
-  /** Only for a live port, which answered first. */
-  readonly askPort?: () => Promise<SideAnswer | undefined>;
+  readonly ask: Ask | undefined;
   /** The milliseconds until each side's answer began. */
   readonly times?: { readonly legacy: number; readonly port: number };
 }
@@ -112,14 +110,14 @@ export class Experiment {
     observation: Observation,
     differences: Difference[],
   ): Awaitable<Conclusion> {
-    const { source, askLegacy } = observation;
+    const { source, ask } = observation;
     const record = (certainty: Certainty) =>
       this.recordDifference(comparison, source, differences, certainty);
     // A live port's client may have logged out since.
     if (comparison.lacksGuard && source.kind !== 'live') return record('guard');
     // A request that has changed the session cannot be repeated, and both sides began with the same one.
     if (comparison.inSession.length > 0 && this.investigates) return record('confirmed');
-    if (!askLegacy || !comparison.canInvestigate || isOutage(comparison.legacy)) return record('unconfirmed');
+    if (!ask || !comparison.canInvestigate || isOutage(comparison.legacy)) return record('unconfirmed');
     const { noise } = this.evidence;
     const knownNoise = noise.size;
     const turn = this.investigations.then(async () => {
@@ -128,24 +126,23 @@ export class Experiment {
       const isKnown =
         this.evidence.isBlocked &&
         (this.budget.repeats < 1 || this.evidence.isBlockedAt(comparison.toDiff(differences)));
-      return isKnown ? record('unconfirmed') : this.investigate(comparison, observation, askLegacy);
+      return isKnown ? record('unconfirmed') : this.investigate(comparison, observation, ask);
     });
     this.investigations = turn.catch(() => {});
     return turn;
   }
 
-  private async investigate(
-    comparison: Comparison,
-    observation: Observation,
-    askLegacy: NonNullable<Observation['askLegacy']>,
-  ): Promise<Conclusion> {
-    const { source, askPort } = observation;
-    const { kind, differences, noise } = await comparison.investigate(() => {
-      this.budget.repeats--;
+  private async investigate(comparison: Comparison, observation: Observation, ask: Ask): Promise<Conclusion> {
+    const { source } = observation;
+    const askAndPay: Ask = (side) => {
+      if (side === 'legacy') this.budget.repeats--;
       // Each repeat is held against both earlier answers.
       this.lab.workload.spend(2 * this.cost);
-      return askLegacy();
-    }, askPort);
+      return ask(side);
+    };
+    const { kind, differences, noise } = await comparison.investigate(askAndPay, {
+      isPortFirst: source.kind === 'live',
+    });
     if (source.kind !== 'probe') this.evidence.learnNoise(noise);
     else if (this.probeNoise.size < MAX_PROBE_NOISE) for (const place of noise) this.probeNoise.add(place);
 

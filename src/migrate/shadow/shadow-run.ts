@@ -1,4 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
+import type { Handler } from '../../app/types.js';
 import { statusNamedBy } from '../../bridge/detached.js';
 import type { HeaderPairs } from '../../bridge/tap.js';
 import type { Context } from '../../http/context/context.js';
@@ -6,13 +7,14 @@ import { hasAfterHooks } from '../../http/context/scope.js';
 import { HTTPError } from '../../http/response.js';
 import { andThen, type Awaitable } from '../../util/awaitable.js';
 import type { Difference } from '../compare/difference.js';
+import type { Side } from '../compare/side-headers.js';
 import { CandidateRun } from '../legacy/candidate-run.js';
 import type { Chains } from '../legacy/chains.js';
 import { WireRequest } from '../legacy/reentry.js';
 import type { LegacySide, Repeater } from '../legacy/sides.js';
 import type { SideAnswer } from '../legacy/tap.js';
 import type { SkipReason } from '../report/report.js';
-import { Comparison } from './comparison.js';
+import { type Ask, Comparison } from './comparison.js';
 import type { Experiment } from './experiment.js';
 import { HookEdits } from './hook-edits.js';
 import { type SessionWatch, watchSessions } from './session.js';
@@ -112,7 +114,8 @@ export class ShadowRun {
     this.candidate = new CandidateRun(context);
     this.wire = new WireRequest(request, maxBody);
     if (isRepeatable && experiment.investigates) {
-      const chain = () => chains.legacyAgain(experiment.setting('skip'));
+      const chain = (side: Side) =>
+        side === 'port' ? this.portHandler : chains.legacyAgain(experiment.setting('skip'));
       this.repeater = side.repeat(context, this.wire, chain, { maxBody, timeout });
     }
     this.sessions = watchSessions(request, this.candidate.context.request);
@@ -153,12 +156,15 @@ export class ShadowRun {
     else this.skip('incomplete');
   }
 
+  private get portHandler(): Handler {
+    const rejection = this.context.request.handoff?.rejection;
+    return rejection ? () => rejection : this.chains.shadow;
+  }
+
   private startPort(): void {
     if (this.isOver) return;
     this.portStartedAt = performance.now();
     this.deadline = this.portStartedAt + this.timeout;
-    const rejection = this.context.request.handoff?.rejection;
-    const port = rejection ? () => rejection : this.chains.shadow;
     let isSettled = false;
     const onSettled = (status: number) => {
       isSettled = true;
@@ -166,7 +172,7 @@ export class ShadowRun {
       this.release();
     };
     void andThen(
-      this.candidate.answer(port, this.wire.method, this.experiment.lab.maxBody, onSettled),
+      this.candidate.answer(this.portHandler, this.wire.method, this.experiment.lab.maxBody, onSettled),
       (answer) => {
         if (!isSettled) onSettled(500);
         this.port ??= answer;
@@ -235,12 +241,13 @@ export class ShadowRun {
     // The hooks cannot see or change the host's answer.
     const legacy = request.handoff!.answeredBy === 'host' ? this.legacy! : edited(this.legacy!);
     const port = typeof this.port === 'string' ? this.port : edited(this.port!);
-    const askLegacy =
+    const ask: Ask | undefined =
       repeater &&
-      (() => repeater.ask().then((answer) => answer && (repeater.meetsHooks ? answer : edited(answer))));
+      ((side) =>
+        repeater.ask(side).then((answer) => answer && (repeater.meetsHooks ? answer : edited(answer))));
     const subject = experiment.subjectOf(request, this.wire, this.side);
     const comparison = new Comparison(subject, legacy, port, experiment.noiseFor(subject), inSession);
-    return andThen(experiment.judge(comparison, { source: SHADOW, askLegacy, times }), (conclusion) => {
+    return andThen(experiment.judge(comparison, { source: SHADOW, ask, times }), (conclusion) => {
       const mayProbe = conclusion !== 'skipped' && this.isRepeatable && experiment.setting('verify');
       return mayProbe ? this.shadows.verifier.afterShadow(subject, legacy) : undefined;
     });

@@ -2,10 +2,9 @@
 import type { Context } from '../../http/context/context.js';
 import type { BaseRequest } from '../../http/request.js';
 import type { BaseResponse } from '../../http/response.js';
-import type { Side } from '../compare/side-headers.js';
 import { type Limits, WireRequest } from '../legacy/reentry.js';
 import { type SideAnswer, tapAnswer } from '../legacy/tap.js';
-import { Comparison, fingerprintOf, type Subject } from './comparison.js';
+import { type Ask, Comparison, fingerprintOf, type Subject } from './comparison.js';
 import { type Experiment, isOutage } from './experiment.js';
 
 /** Samples of one route that may be under way at once. */
@@ -121,15 +120,14 @@ export class Verifier {
 
   private async check(subject: Subject, kind: string, port: SideAnswer | undefined): Promise<void> {
     const { experiment } = this;
-    const legacy = port && (await this.ask(subject, 'legacy'));
+    const legacy = port && (await subject.wire.ask('legacy', this.limits));
     // A legacy side that fails is no reason to go back to it.
     if (!legacy || legacy.status >= 500 || isOutage(legacy)) return;
     const conclusion = await experiment.judge(
       new Comparison(subject, legacy, port, experiment.noiseFor(subject)),
       {
         source: { kind: 'live' },
-        askLegacy: () => this.ask(subject, 'legacy'),
-        askPort: () => this.ask(subject, 'port'),
+        ask: (side) => subject.wire.ask(side, this.limits),
       },
     );
     if (conclusion === 'suspect') this.checks.pursue(kind);
@@ -177,18 +175,13 @@ export class Verifier {
         });
       return;
     }
-    const port = await this.ask(subject, 'port');
-    if (!port) return;
-    const askLegacy = () => this.ask(subject, 'legacy');
-    await experiment.judge(new Comparison(subject, legacy, port, experiment.noiseFor(subject)), {
-      source,
-      askLegacy,
-    });
-  }
-
-  private async ask({ wire }: Subject, side: Side): Promise<SideAnswer | undefined> {
-    const answer = await wire.reenter(side, this.limits);
-    return answer?.isTaken ? answer : undefined;
+    const ask: Ask = (side) => subject.wire.ask(side, this.limits);
+    const port = await ask('port');
+    if (port)
+      await experiment.judge(new Comparison(subject, legacy, port, experiment.noiseFor(subject)), {
+        source,
+        ask,
+      });
   }
 }
 

@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import type { ChunkQueue } from '../../dispatch/reply/chunk-queue.js';
+import type { ChunkQueue } from '../../dispatch/reply/chunk-source.js';
 import { headerToWire } from '../../http/header-dict.js';
 import { getOrCreate } from '../../util/objects.js';
 import { Exchange } from '../../migrate/proxy/exchange.js';
