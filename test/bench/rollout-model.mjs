@@ -115,7 +115,32 @@ export function simulate(scenario, seed) {
   };
 }
 
-/** Merges as the store's script does. */
+/** The chance that a live check is suspect, in the shadow's races and then live. */
+export const LIVE_CHECKS = {
+  'Right, with 5% races': { races: 0.05, suspects: 0.05 },
+  'Right, with 10% races': { races: 0.1, suspects: 0.1 },
+  'Right, and 10% races begin once it is live': { races: 0, suspects: 0.1 },
+  'Wrong only live, in half of its answers': { races: 0, suspects: 0.5 },
+  'Wrong only live, always': { races: 0, suspects: 1 },
+  'The same, with 10% races': { races: 0.1, suspects: 1 },
+};
+
+/** Gives the number of live checks after which the port is rolled back, if it is within 10,000. */
+export function simulateChecks({ races, suspects }, seed) {
+  const random = seeded(seed);
+  const rollout = new Rollout({ hasStore: false, heardUntil: Infinity, now: () => 0, random });
+  while (!rollout.hasMatched(CRITERIA)) {
+    if (random() < races) rollout.addRace();
+    else rollout.addMatch(200);
+  }
+  for (let checks = 1; checks <= 10_000; checks++) {
+    if (random() >= suspects) rollout.addCheck();
+    else if (rollout.addSuspect()) return checks;
+  }
+  return undefined;
+}
+
+/** Merges as the store's script does. No scenario has both a fleet and differences, so streaks need no care. */
 function exchange(rollout, stored) {
   for (const name of ['stage', 'comparisons']) {
     const { rank = '', value, changes = {} } = rollout[name].takeUpdate() ?? {};

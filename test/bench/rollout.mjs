@@ -1,6 +1,6 @@
 // Simulates rollouts with the real decision code and the default settings: node test/bench/rollout.mjs [runs] [pattern]
 // Only the clock, the traffic and the store are made up. The seeds are fixed, so every machine prints the same.
-import { SCENARIOS, simulate } from './rollout-model.mjs';
+import { LIVE_CHECKS, SCENARIOS, simulate, simulateChecks } from './rollout-model.mjs';
 
 const runs = Number(process.argv[2] ?? 200);
 const pattern = new RegExp(process.argv[3] ?? '');
@@ -35,5 +35,11 @@ for (const [kind, columns] of Object.entries(TABLES)) {
     const results = Array.from({ length: runs }, (_, seed) => simulate(scenario, seed));
     console.log(`| ${[name, ...Object.values(columns).map((column) => column(results))].join(' | ')} |`);
   }
+}
+console.log('\n| A checked port | Rolled back | After live checks |\n| --- | --- | --- |');
+for (const [name, scenario] of Object.entries(LIVE_CHECKS)) {
+  if (!pattern.test(name)) continue;
+  const checks = Array.from({ length: runs }, (_, seed) => simulateChecks(scenario, seed)).filter(Boolean);
+  console.log(`| ${name} | ${checks.length} of ${runs} | ${checks.length > 0 ? spread(checks) : ''} |`);
 }
 console.log('\nTwo figures are the median and the 95th percentile, counted from when the fault begins.');

@@ -80,7 +80,7 @@ export class Evidence {
 
   /** Whether more probes are due as this test user, or without a name, as nobody. */
   needsProbe(user: string | undefined): boolean {
-    return this.route.rollout.probesDue(user, this.route.criteria) > 0;
+    return this.route.rollout.needsProbe(user, this.route.criteria);
   }
 
   /** A client has sent credentials. */

@@ -235,6 +235,7 @@ export class MigratedRoute {
         observed,
         target: route.name ?? `${route.method} ${rule}`,
         withholdsWrites: !this.isSafe && !this.mayServe(true),
+        misspeltKey: this.override.mode ? undefined : owner.settings.misspeltKeyOf(route),
         isStoreDown: owner.isStoreDown,
       }),
       ...proof,

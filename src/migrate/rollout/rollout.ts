@@ -129,8 +129,16 @@ export class Rollout {
     );
   }
 
+  needsProbe(user: string | undefined, { minProbes }: Criteria): boolean {
+    return this.hasCredentials && this.comparisons.count(probesOf(user)) < minProbes;
+  }
+
+  /** The probes that `ready` waits for. Where next to all clients are anonymous, they have done that probing. */
   probesDue(user: string | undefined, { minProbes }: Criteria): number {
-    return this.hasCredentials ? minProbes - this.comparisons.count(probesOf(user)) : 0;
+    const { comparisons } = this;
+    const areRare = comparisons.count('credentials') < comparisons.count('matches') / 50;
+    if (!this.hasCredentials || (user === undefined && areRare)) return 0;
+    return minProbes - comparisons.count(probesOf(user));
   }
 
   needsChecks({ stepChecks }: Criteria): boolean {
@@ -171,7 +179,7 @@ export class Rollout {
     comparisons.add('streak');
     if (status < 500) comparisons.add('below500');
     if (status < 400) comparisons.add('below400');
-    this.addRaceless();
+    this.countMatch();
   }
 
   addDifference(): void {
@@ -186,7 +194,7 @@ export class Rollout {
   }
 
   noteCredentials(): void {
-    if (!this.hasCredentials) this.comparisons.raise('credentials', 1);
+    this.comparisons.add('credentials');
   }
 
   /** A live check has matched. */
@@ -195,7 +203,7 @@ export class Rollout {
     stage.add('checks');
     comparisons.add('checks');
     comparisons.add('suspects', suspectScore(false, this.raceRate));
-    this.addRaceless();
+    this.countMatch();
     // Taken for races any sooner, the suspects of a wrong port would excuse one another.
     if (comparisons.count('suspects') === 0)
       for (; this.openSuspects > 0; this.openSuspects--) this.addRace();
@@ -374,7 +382,7 @@ export class Rollout {
       comparisons.raise(name, Math.min(compared[name] ?? 0, most));
     for (const name of STREAK.counters) inheritUpTo(name, criteria.minMatches - 1);
     for (const user of criteria.users) inheritUpTo(probesOf(user), criteria.minProbes - 1);
-    for (const name of ['credentials', 'races', 'raceless']) inheritUpTo(name, Infinity);
+    for (const name of ['credentials', 'races', 'matches']) inheritUpTo(name, Infinity);
   }
 
   /** The port's good answers at this step. */
@@ -385,11 +393,11 @@ export class Rollout {
   /** The higher of the fleet's rate over all time, and this process's of late. */
   private get raceRate(): number {
     const races = this.comparisons.count('races');
-    return Math.max(this.recentRaceRate, races / (races + this.comparisons.count('raceless') + 1));
+    return Math.max(this.recentRaceRate, races / (races + this.comparisons.count('matches') + 1));
   }
 
-  private addRaceless(): void {
-    this.comparisons.add('raceless');
+  private countMatch(): void {
+    this.comparisons.add('matches');
     this.recentRaceRate *= 1 - RACE_WEIGHT;
   }
 

@@ -24,6 +24,8 @@ interface Facts extends Pick<Status, 'write' | 'blocks' | 'rehearsal'> {
   readonly target: string;
   /** Whether it is an ANY route whose writes stay with the legacy side. */
   readonly withholdsWrites: boolean;
+  /** A key of the config for whose sake the legacy side answers. */
+  readonly misspeltKey: string | undefined;
   readonly isStoreDown: boolean;
 }
 
@@ -53,6 +55,8 @@ export function judgementOf(facts: Facts): Judgement {
   const blocked = describeBlocks(facts);
   if (isRolledBack) return { verdict: 'rolled-back', reason: describeRollback(rollback, blocked, facts) };
   if (blocked) return { verdict: isLive ? 'rolled-back' : 'differs', reason: blocked };
+  if (facts.misspeltKey)
+    return collecting(`The legacy side answers until the misspelt key ${facts.misspeltKey} is mended.`);
   const { verdict, reason } =
     judgeFailures(facts) ??
     judgeWrite(facts) ??

@@ -91,6 +91,14 @@ describe('with verify', () => {
     expect(Object.keys(status().statuses)).toEqual(['200', '401']);
   });
 
+  test('a stray request with credentials does not hold up a public route', async () => {
+    const { sides, call, status } = await rollingOut({ verify: true, minMatches: 60 });
+    sides.legacy = sides.port = ({ request }) => (request.getHeader('authorization') ? abort(400) : 'same');
+    await call(1, LOGGED_IN);
+    await call(60);
+    expect(status()).toMatchObject({ mode: 'live', probes: [] });
+  });
+
   test('a missing guard is found though every client is logged in', async () => {
     const { sides, reach, heard } = await rollingOut({ verify: true, minMatches: 1 });
     sides.legacy = guarded;
