@@ -31,6 +31,11 @@ export class BeakerWatch {
     this.hookKeys = changedKeys(this.before, real.digests() ?? this.before);
   }
 
+  /** Whether the legacy side's changes are read from a store, where other processes write too. */
+  get isShared(): boolean {
+    return this.real.found.stored !== undefined && answeredBy(this.request) !== 'app';
+  }
+
   /** Reads the store at once, ahead of the client's next request. */
   legacyAnswered(setCookies: string[]): void {
     const { real, request } = this;

@@ -1,7 +1,7 @@
 import { abort, redirect, template } from 'bottle-middleware';
 import { beakerSession, PythonValue } from 'bottle-middleware/beaker';
 import { describe, expect, test } from 'vitest';
-import { answering, legacyService, migrating, stoppedService } from '../migrate/support.js';
+import { answering, gate, legacyService, migrating, stoppedService } from '../migrate/support.js';
 import { quietApp } from '../support/apps.js';
 import { tempFolder } from '../support/files.js';
 import { everyServer, serve } from '../support/hosts.js';
@@ -204,11 +204,80 @@ describe('in a migration', () => {
       });
       const before = files();
       expect((await visitor.get(base, '/')).headers['set-cookie']).toBeUndefined();
-      // The port's cookie is compared with the service's, which has set none.
-      expect(await reportOf()).toMatchObject(method === 'save' ? { matches: 1 } : { differences: 1 });
+      // The service has changed nothing.
+      expect(await reportOf()).toMatchObject({ differences: 1 });
       expect([seen, files(), app.errors]).toEqual([{ user: 'Zoë', hook: 'ran' }, before, []]);
     },
   );
+});
+
+describe("a shadow run's changes to the session", () => {
+  const logOut = ({ session }) => void (session.delete('user'), session.save());
+  const onlySave = ({ session }) => session.save();
+  const AT_SESSION = { kind: 'header', where: 'session', legacy: 'removes user', port: 'changes nothing' };
+
+  /** A second app, with the same sessions, stands for the service. */
+  async function shadowing(port, { sessions = inFiles(), old = logOut, ...options } = {}) {
+    const service = await sessionApp(sessions);
+    service.app.get('/leave', old);
+    const setup = migrating({ legacy: service.base, ...options });
+    setup.app.install(beakerSession(sessions));
+    setup.app.get('/leave', { 'migrate.mode': 'shadow' }, port);
+    const base = await serve(setup.app);
+    const logIn = async () => {
+      const visitor = browser();
+      await visitor.get(service.base, '/login');
+      return visitor;
+    };
+    const leave = async () => (await (await logIn()).get(base, '/leave'), setup.reportOf());
+    return { ...setup, service, base, logIn, leave };
+  }
+
+  test.each([
+    ['a service with files', () => ({})],
+    ['a service with cookies', () => ({ sessions: COOKIE })],
+    ['a handler', () => ({ legacy: logOut })],
+    ['a handler with cookies', () => ({ legacy: logOut, sessions: COOKIE })],
+  ])('are compared with those of %s', async (_, optionsOf) => {
+    expect(await (await shadowing(logOut, optionsOf())).leave()).toMatchObject({ matches: 1 });
+    const { leave, diffs } = await shadowing(onlySave, optionsOf());
+    await leave();
+    expect(diffs[0].differences).toEqual([AT_SESSION]);
+  });
+
+  test('may be saved by a hook, and the keys that hooks change do not count', async () => {
+    const { app, leave } = await shadowing(({ session }) => void session.delete('user'));
+    app.addHook('before_request', (context) => void sessionOf(context).set('visits', 1));
+    app.addHook('after_request', (context) => sessionOf(context).set('seen', 2).save());
+    expect(await leave()).toMatchObject({ matches: 1, differences: 0 });
+  });
+
+  test('are a race when another request of that user overlaps', async () => {
+    const [started, finish] = [gate(), gate()];
+    const old = () => (started.open(), finish.opened);
+    const { app, migration, base, logIn, reportOf } = await shadowing(() => {}, { old });
+    app.get('/logout', migration.forward);
+    const visitor = await logIn();
+    const slow = browser(visitor.cookie).get(base, '/leave');
+    await started.opened;
+    await visitor.get(base, '/logout');
+    finish.open();
+    await slow;
+    expect(await reportOf()).toMatchObject({ matches: 0, differences: 0, skipped: { race: 1 } });
+  });
+
+  test('block a route only the second time, since another process may have made them', async () => {
+    const { leave } = await shadowing(onlySave, { verify: true });
+    expect(await leave()).toMatchObject({ differences: 1, blocks: [] });
+    expect(await leave()).toMatchObject({ differences: 2, blocks: [expect.anything()] });
+  });
+
+  test("a probe without credentials does not get the client's session", async () => {
+    const users = [];
+    const port = ({ session }) => void users.push(session.get('user'));
+    await (await shadowing(port, { old: () => {}, verify: true })).leave();
+    expect(users).toEqual(['Zoë', undefined]);
+  });
 });
 
 describe('settings', () => {

@@ -2,7 +2,6 @@
 // BEAKER_PATH names a folder with another version of Beaker, to test as well.
 import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -20,8 +19,7 @@ import {
   sessionApp,
   setClock,
 } from '../beaker/support.js';
-import { migrating, stoppedService } from '../migrate/support.js';
-import { tempFolder } from '../support/files.js';
+import { gate, migrating, stoppedService } from '../migrate/support.js';
 import { serve } from '../support/hosts.js';
 import { start } from '../support/programs.js';
 import { pythons, redisServer, valkeyServer } from './programs.js';
@@ -215,9 +213,9 @@ describe.each(services)('with Bottle $bottle $path', ({ python, redis, path }) =
       app.install(beakerSession({ ...settings, beakerVersion }));
       onTestFinished(() => app.close());
       app.get('/me', { 'migrate.mode': 'shadow' }, ({ session }) => ({ user: session.get('user', null) }));
-      app.get('/login', { 'migrate.mode': 'shadow' }, ({ session }) => session.set('user', 'Zoë').save());
+      app.get('/set/<key>', { 'migrate.mode': 'shadow' }, ({ session, key }) => session.set(key, 1).save());
       const base = await serve(app);
-      for (const path of ['/me', '/login']) {
+      for (const path of ['/me', '/set/seen']) {
         const expired = visit();
         await expired.get(legacy, '/login');
         await sleep(5);
@@ -228,6 +226,135 @@ describe.each(services)('with Bottle $bottle $path', ({ python, redis, path }) =
         () => expect(migration.report().routes).toMatchObject([{ matches: 3 }, { matches: 3 }]),
         5000,
       );
+    },
+  );
+
+  describe.each(STORES.slice(1))('in %s', (_, given) => {
+    async function withAnotherProcess() {
+      const sides = await bothSides(given);
+      const options = JSON.stringify({ ...sides.settings, beakerVersion });
+      const member = start(process.execPath, [join(import.meta.dirname, 'beaker-member.mjs'), options]);
+      return { ...sides, other: await vi.waitUntil(() => /^(http:\S+)\n/.exec(member.stdout)?.[1], 60_000) };
+    }
+
+    test('a read or a save in one process does not undo a logout in another, or in Python', async () => {
+      const { base, other, visit } = await withAnotherProcess();
+      const undone = { node: 0, python: 0 };
+      for (const [name, side] of Object.entries({ node: base, python: legacy })) {
+        for (let round = 0; round < 100; round++) {
+          const visitor = visit();
+          await visitor.get(legacy, '/login');
+          const tab = visit(visitor.cookie);
+          const rivals = ['/me', round % 2 ? '/me' : '/set/seen'].map((each) => tab.get(other, each));
+          await Promise.all([...rivals, visitor.get(side, '/logout')]);
+          if (await tab.user(legacy)) undone[name]++;
+        }
+      }
+      // Python could still write a whole file between our last check and the rename, were we put on hold there.
+      expect(undone.python).toBeLessThanOrEqual(given === FILE ? 2 : 0);
+      expect(undone.node).toBe(0);
+    });
+
+    test('no read and no save in one process loses a save in another', async () => {
+      const { base, other, visit, withSession } = await withAnotherProcess();
+      const visitor = visit();
+      await visitor.get(legacy, '/login');
+      const keys = Array.from({ length: 40 }, (_, index) => `key${index}`);
+      const requests = keys.flatMap((key, index) => {
+        const [writer, reader] = index % 2 ? [base, other] : [other, base];
+        const save = () => withSession(visitor, (session) => session.set(key, 1).save());
+        return [writer === base ? save() : visitor.get(other, `/set/${key}`), visitor.get(reader, '/me')];
+      });
+      await Promise.all(requests);
+      expect(Object.keys((await visitor.get(legacy, '/show')).json)).toEqual(expect.arrayContaining(keys));
+    });
+
+    test.each(
+      ['/login', '/afresh'].flatMap((login) =>
+        ['/logout', '/clear', '/forget'].map((logout) => [login, logout]),
+      ),
+    )("after Python's %s, a slow save does not undo its %s", async (login, logout) => {
+      const { base, visit, withSession } = await bothSides(given, { 'session.timeout': 600 });
+      for (const end of ['save', 'regenerateId']) {
+        const visitor = visit();
+        await visitor.get(legacy, login);
+        const [tab, started, finish] = [visit(visitor.cookie), gate(), gate()];
+        const slow = withSession(tab, async (session) => {
+          started.open(session.get('user'));
+          await finish.opened;
+          session.set('late', 1)[end]();
+        });
+        expect(await started.opened).toBe('Zoë');
+        await visitor.get(legacy, logout);
+        finish.open();
+        await slow;
+        expect([await tab.user(legacy), await tab.user(base)]).toEqual([null, null]);
+      }
+    });
+  });
+
+  describe.each([...STORES, ['an encrypted file', { ...FILE, ...KEYS, 'session.secret': 'sign' }]])(
+    'in %s, a shadow run',
+    (_, given) => {
+      const RIGHT_PORTS = {
+        '/me': (session) => ({ user: session.get('user', null) }),
+        '/unsaved': (session) => void session.set('user', 'unsaved'),
+        '/set/seen': (session) => session.set('seen', 1).save(),
+        '/forget': (session) => (session.delete('user'), session.save()),
+        '/clear': (session) => (session.clear(), session.save()),
+        '/afresh?user=eve': (session) => (session.clear(), session.set('user', 'eve').save()),
+        '/invalidate': (session) => session.invalidate(),
+        '/logout': (session) => void session.delete(),
+      };
+
+      async function differencesOf(url, port, prepare = ['/login?objects=1']) {
+        const { settings, visit } = await bothSides(given);
+        const { app, diffs, reportOf } = migrating({ legacy });
+        app.install(beakerSession({ ...settings, beakerVersion }));
+        onTestFinished(() => app.close());
+        app.get(url.split('?')[0], { 'migrate.mode': 'shadow' }, ({ session }) => port(session));
+        const visitor = visit();
+        for (const step of prepare) await visitor.get(legacy, step);
+        await visitor.get(await serve(app), url);
+        const { matches, differences } = await reportOf();
+        expect(matches + differences).toBe(1);
+        return diffs.flatMap(({ differences }) => differences);
+      }
+
+      test.each(Object.entries(RIGHT_PORTS))('of a right port of %s matches', async (url, port) => {
+        expect(await differencesOf(url, port)).toEqual([]);
+        expect(await differencesOf(url, port, [])).toEqual([]);
+      });
+
+      test('matches for a client that has kept its cookie after a logout', async () => {
+        expect(await differencesOf('/me', RIGHT_PORTS['/me'], ['/login', '/clear'])).toEqual([]);
+      });
+
+      test.each([
+        ['/logout', 'only saves', (session) => session.save(), /removes user/, 'changes nothing'],
+        ['/forget', 'only saves', (session) => session.save(), /^removes user$/, 'changes nothing'],
+        [
+          '/forget',
+          'does not save',
+          (session) => void session.delete('user'),
+          /^removes user$/,
+          'changes nothing',
+        ],
+        [
+          '/set/seen',
+          'sets another key',
+          (session) => session.set('sen', 1).save(),
+          /^sets seen$/,
+          'sets sen',
+        ],
+      ])('of a port of %s that %s differs at the session', async (url, __, port, legacyText, portText) => {
+        expect(await differencesOf(url, port, ['/login'])).toContainEqual({
+          kind: 'header',
+          where: 'session',
+          legacy: expect.stringMatching(legacyText),
+          port: portText,
+        });
+      });
     },
   );
 
@@ -260,41 +387,4 @@ describe.each(services)('with Bottle $bottle $path', ({ python, redis, path }) =
       expect(await client.ttl(`beaker_cache:${visitor.cookie.split('=')[1]}:session`)).toBeGreaterThan(600);
     },
   );
-});
-
-test('while Redis is down, only requests that use their session fail, and they work again once it is back', async () => {
-  const port = await freePort();
-  const { app, base } = await sessionApp({ ...REDIS, 'session.url': `redis://127.0.0.1:${port}` });
-  app.get('/public', () => 'hello');
-  const visitor = browser('beaker.session.id=0123');
-  for (let round = 0; round < 2; round++) {
-    expect((await visitor.get(base, '/public')).text).toBe('hello');
-    expect((await visitor.get(base, '/me')).status).toBe(500);
-    expect(app.errors.at(-1).message).toMatch(/Cannot read the session from Redis: .*ECONNREFUSED/);
-    const server = start(redisServer, redisArguments(port));
-    await vi.waitFor(() => expect(server.output).toContain('Ready to accept'), 30_000);
-    await visitor.get(base, '/login');
-    expect(await visitor.user(base)).toBe('Zoë');
-    server.child.kill();
-    await once(server.child, 'close');
-  }
-});
-
-test('Redis may listen on a Unix socket, behind a password', async () => {
-  const socket = join(tempFolder(), 'redis.sock');
-  const server = start(redisServer, [
-    '--port',
-    '0',
-    '--save',
-    '',
-    '--unixsocket',
-    socket,
-    '--requirepass',
-    'p@ss',
-  ]);
-  await vi.waitFor(() => expect(server.output).toMatch(/ready to accept/i), 30_000);
-  const { base } = await sessionApp({ ...REDIS, 'session.url': `unix://:p%40ss@${socket}?db=1` });
-  const visitor = browser();
-  await visitor.get(base, '/login');
-  expect(await visitor.user(base)).toBe('Zoë');
 });

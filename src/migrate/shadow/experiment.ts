@@ -28,6 +28,8 @@ export interface Lab {
 export interface Observation {
   readonly source: Source;
   readonly ask: Ask | undefined;
+  /** Whether other processes write to the session too. */
+  readonly isSessionShared?: boolean | undefined;
   /** The milliseconds until each side's answer began. */
   readonly times?: { readonly legacy: number; readonly port: number };
 }
@@ -47,6 +49,8 @@ export class Experiment {
   private investigations: Promise<unknown> = Promise.resolve();
   /** The milliseconds that the latest comparison took. */
   private cost = 0;
+  /** The latest difference in a shared session, which another process may have caused. */
+  private doubtful: string | undefined;
 
   constructor(
     readonly route: Route,
@@ -116,7 +120,10 @@ export class Experiment {
     // A live port's client may have logged out since.
     if (comparison.lacksGuard && source.kind !== 'live') return record('guard');
     // A request that has changed the session cannot be repeated, and both sides began with the same one.
-    if (comparison.inSession.length > 0 && this.investigates) return record('confirmed');
+    if (comparison.inSession.length > 0 && this.investigates) {
+      const isInDoubt = observation.isSessionShared && differences.length === comparison.inSession.length;
+      return record(isInDoubt && !this.recurs(differences) ? 'unconfirmed' : 'confirmed');
+    }
     if (!ask || !comparison.canInvestigate || isOutage(comparison.legacy)) return record('unconfirmed');
     const { noise } = this.evidence;
     const knownNoise = noise.size;
@@ -130,6 +137,12 @@ export class Experiment {
     });
     this.investigations = turn.catch(() => {});
     return turn;
+  }
+
+  private recurs(differences: Difference[]): boolean {
+    const earlier = this.doubtful;
+    this.doubtful = JSON.stringify(differences);
+    return this.doubtful === earlier;
   }
 
   private async investigate(comparison: Comparison, observation: Observation, ask: Ask): Promise<Conclusion> {

@@ -38,6 +38,11 @@ export class SessionWatch {
     private readonly beakers: BeakerWatch[],
   ) {}
 
+  /** Whether a request through another process could have made what seems to be the legacy side's change. */
+  get isShared(): boolean {
+    return this.beakers.some((beaker) => beaker.isShared);
+  }
+
   /** Call it when the head of the legacy side's answer is known, ahead of the `after_request` hooks. */
   legacyAnswered(headers: Answer['headers']): void {
     const cookies = headers.filter(([name]) => name === 'set-cookie').map(([, value]) => value);

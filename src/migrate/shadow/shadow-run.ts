@@ -247,7 +247,8 @@ export class ShadowRun {
         repeater.ask(side).then((answer) => answer && (repeater.meetsHooks ? answer : edited(answer))));
     const subject = experiment.subjectOf(request, this.wire, this.side);
     const comparison = new Comparison(subject, legacy, port, experiment.noiseFor(subject), inSession);
-    return andThen(experiment.judge(comparison, { source: SHADOW, ask, times }), (conclusion) => {
+    const observation = { source: SHADOW, ask, times, isSessionShared: this.sessions?.isShared };
+    return andThen(experiment.judge(comparison, observation), (conclusion) => {
       const mayProbe = conclusion !== 'skipped' && this.isRepeatable && experiment.setting('verify');
       return mayProbe ? this.shadows.verifier.afterShadow(subject, legacy) : undefined;
     });

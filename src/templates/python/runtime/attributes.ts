@@ -57,7 +57,7 @@ function boundMethod(self: unknown, name: string): BoundMethod | undefined {
 
 /** For an array, a Map or a Set of the app's, the prototype with JavaScript's own members. */
 function nativeBaseOf(value: unknown): object | undefined {
-  if (isList(value)) return Array.prototype;
+  if (isList(value)) return Array.prototype as object;
   if (value instanceof Dict || value instanceof ValueSet) return undefined;
   if (types.isMap(value)) return Map.prototype;
   return types.isSet(value) ? Set.prototype : undefined;
