@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import ts from 'typescript';
 import { expect, test } from 'vitest';
+import { DEFINITIONS } from '#src/migrate/config/settings';
 import { root } from '../support/files.js';
 
 /** What a program is likely to begin with, from each entry. */
@@ -61,11 +62,10 @@ test('the main exports have an example', () => {
   expect(namesOf(exported.filter(({ name }) => MAIN.includes(name)).filter(lacksExample))).toEqual([]);
 });
 
-test('the reference names every option and config key of a Migration', () => {
-  const pages = ['migration', 'rollout', 'comparing', 'forwarding'];
-  const text = pages.map((page) => readFileSync(join(root, `docs/reference/${page}.md`), 'utf8')).join('');
+test('one table names every option and config key of a Migration', () => {
+  const text = readFileSync(join(root, 'docs/reference/settings.md'), 'utf8');
   const optionsOf = (type) => namesOf(membersOf(exported.find(({ name }) => name === type).symbol));
-  const keys = optionsOf('RouteOptions').filter((name) => name.startsWith('migrate.'));
+  const keys = Object.keys(DEFINITIONS).map((name) => `migrate.${name}`);
   expect(keys).toContain('migrate.mode');
   const isNamed = (name) => text.includes(`| \`${name}\``) || text.includes(`, \`${name}\``);
   expect([...optionsOf('MigrationOptions'), ...keys].filter((name) => !isNamed(name))).toEqual([]);
