@@ -23,7 +23,7 @@ export interface Compared {
  * - `guard`: the legacy side refused what the port allowed.
  * - `confirmed`: the legacy side was asked again, and agreed with itself.
  * - `unconfirmed`: it was not asked again.
- * - `suspect`: a live answer differed, but not when both sides were asked again. A race looks the same.
+ * - `suspect`: the answers differed, but not when both sides were asked again. A race looks the same.
  */
 export type Certainty = 'guard' | 'confirmed' | 'unconfirmed' | 'suspect';
 
@@ -146,13 +146,12 @@ export class Evidence {
 
   addDifference(compared: Compared, diff: Diff, certainty: Certainty): void {
     const { stats, rollout } = this.route;
+    const isLive = compared.source.kind === 'live';
+    // Suspects tell of a port that is wrong only live. Elsewhere they show how many to expect of races.
+    if (certainty === 'suspect' && !isLive) return this.addRace(compared.source);
     // The legacy side runs later than a live port, so only a repeat can tell a mistake from a race.
-    const isSuspect =
-      certainty === 'suspect' || (certainty === 'unconfirmed' && compared.source.kind === 'live');
-    if (isSuspect && !rollout.addSuspect()) {
-      this.skip('race');
-      return;
-    }
+    const isSuspect = isLive && (certainty === 'suspect' || certainty === 'unconfirmed');
+    if (isSuspect && !rollout.addSuspect()) return this.skip('race');
     this.count(compared);
     stats.addDiff(diff);
     if (isSuspect || certainty !== 'unconfirmed') {

@@ -37,7 +37,7 @@ export const NOT_PORTED: Judgement = {
 const SKIP_REMEDIES: Record<SkipReason, string> = {
   write: 'Most were writes: give those a route of their own, or set migrate.safe if they change nothing.',
   share: 'Most came from clients outside the share: raise migrate.percent.',
-  busy: 'Most came while the shadow was busy: see that the port does not hang, or raise maxShadows.',
+  busy: 'Most came while the shadow was busy: see that the port does not hang, raise maxShadows, or list what keeps changing in migrate.ignore.',
   size: 'Most were too large: raise maxBody.',
   cached:
     'Most got a 304 from the legacy side: give the port the same ETag, or send requests that have none.',
