@@ -112,13 +112,13 @@ export class Clients {
       // A list in another order hands out nothing new.
       if (old !== undefined && old !== handout.value && stillThere.has(`${handout.key} ${old}`)) continue;
       this.note(old ?? handout.value, mapping);
-      if (old === undefined && !request.answer?.body) this.offer(mapping);
+      if (old === undefined && !request.answer?.body) this.offer(mapping, handed.port.has(place));
     }
     if (!calls) return;
     const sent = both((side) => handoutsIn(calls[side]));
     for (const [place, handout] of sent.legacy) {
       const mapping = mappingOf(handout, sent.port.get(place), request);
-      if (!stillThere.has(`${handout.key} ${handout.value}`)) this.offer(mapping);
+      if (!stillThere.has(`${handout.key} ${handout.value}`)) this.offer(mapping, sent.port.has(place));
     }
   }
 
@@ -136,9 +136,9 @@ export class Clients {
     known.push(isStored ? { ...mapping, port: legacy } : mapping);
   }
 
-  private offer(mapping: Mapping): void {
+  private offer(mapping: Mapping, isOnBothSides: boolean): void {
     const { key, legacy, port } = mapping;
-    const isNew = legacy !== port || (isCredentialName(key) && !isRead(mapping.source));
+    const isNew = legacy !== port || !isOnBothSides || (isCredentialName(key) && !isRead(mapping.source));
     if (!isNew || legacy.length < 6 || this.unclaimed.some((other) => other.legacy === legacy)) return;
     this.unclaimed = [...this.unclaimed.slice(-MAX_UNCLAIMED), mapping];
   }

@@ -95,7 +95,7 @@ class SqliteReader {
       if (table.rowids && changed.size <= MANY) {
         this.patch(name, table, table.rowids, changed);
         // REPLACE removes a row that is in its way without a trigger.
-        if (table.rows.length === this.count(name)) continue;
+        if (!this.hasUniqueIndex(name) || table.rows.length === this.count(name)) continue;
       }
       this.tables.set(name, this.readWhole(name, table.rowids !== undefined));
     }
@@ -124,6 +124,10 @@ class SqliteReader {
     const rows = snapshot(found, this.tables.get(name)?.rows) as unknown[];
     unchanging.add(rows);
     return { rows, rowids };
+  }
+
+  private hasUniqueIndex(name: string): boolean {
+    return this.query(`PRAGMA index_list(${quote(name)})`).some(({ unique }) => unique);
   }
 
   private count(name: string): number {
