@@ -4,6 +4,7 @@ import type { Host } from './context/host.js';
 import { HTTPError } from './response.js';
 import type { Scope } from './context/scope.js';
 
+/** The parts of a request's URL, as `request.urlparts` gives them. */
 export interface UrlParts {
   scheme: string;
   /** With the port, if the client gave one, and any path that a trusted proxy has put in `X-Forwarded-Host`. */
@@ -18,6 +19,7 @@ const AUTHORITY = /^(?:[\w.~-]+|\[[\da-f:.]+\])(?::\d{0,5})?$/i;
 const PROXY_PATH = /^([^/]*)\/[\w.~%/@:+-]*$/;
 const SCHEME = /^[a-z][a-z\d+.-]*/i;
 
+/** Where a request was sent, as its client sees it. */
 export type Origin = Pick<UrlParts, 'scheme' | 'host'>;
 
 /** Most requests name the host of the one before. */

@@ -6,6 +6,7 @@ const SOURCE = /\.(?:[cm]?[jt]sx?|ini|conf|cfg)$|^package\.json$/;
 /** In case the working directory is a home folder. */
 const MAX_ENTRIES = 5000;
 
+/** The files whose change restarts the program. */
 export class FileWatch {
   #stamps = new Map<string, string>();
   /** Files that are watched only until the next restart. */
@@ -32,6 +33,7 @@ export class FileWatch {
     this.#stamps.set(file, isNewer ? 'newer' : stampOf(stats));
   }
 
+  /** A file that has changed since the restart, if there is one. */
   findChange(): string | undefined {
     return [...this.#stamps].find(([file, stamp]) => stampOf(statOf(file)) !== stamp)?.[0];
   }

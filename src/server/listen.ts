@@ -20,11 +20,13 @@ export function parseHost(host: string): string {
   );
 }
 
+/** Takes digits too, as they come from the environment. */
 export function parsePort(port: number | string): number {
   if (/^\d{1,5}$/.test(String(port)) && Number(port) <= 65535) return Number(port);
   throw new BottleError('SERVER', `A port is a number from 0 to 65535, not ${inspect(port)}.`);
 }
 
+/** The address to print for a server. */
 export function urlOf(server: Server, host: string, port: number): string {
   if (host.startsWith('unix:')) return host;
   const scheme = 'setSecureContext' in server ? 'https' : 'http';

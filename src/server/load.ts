@@ -119,6 +119,7 @@ export function runInterceptor(): ((app: Bottle) => void) | undefined {
   return loading && ((app) => loading.onRun(app));
 }
 
+/** The error for a `value` that should have been an app. */
 export function notAnApp(name: string, value: unknown): BottleError {
   const hint =
     value instanceof Object && 'allRoutes' in value

@@ -7,6 +7,7 @@ import { toPath } from '../util/import-module.js';
 import { FileWatch, sourcesUnder } from './file-watch.js';
 import { closeServers, endsWithin, STOP_SIGNALS } from './shutdown.js';
 
+/** What the reloader needs of the options of `run`. */
 export interface ReloaderOptions {
   interval?: number;
   shutdownTimeout: number;

@@ -7,6 +7,7 @@ import type { Bottle } from '../bottle.js';
 import { safeLogger } from '../http/context/log.js';
 import { BottleError } from '../util/errors.js';
 
+/** The signals that shut a server down. */
 export const STOP_SIGNALS = ['SIGINT', 'SIGTERM'] as const;
 
 /** npm passes on the Ctrl-C that the terminal has already sent, so one keystroke can arrive twice. */
@@ -18,6 +19,7 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
 const running = new Set<Shutdown>();
 let signalledAt: number | undefined;
 
+/** Closes one server: first its connections, then its plugins, each by a deadline. */
 export class Shutdown {
   /** Resolves when all is closed, well or not. */
   readonly finished: Promise<void>;
@@ -35,6 +37,7 @@ export class Shutdown {
     updateSignalListeners();
   }
 
+  /** Shuts down once, however often it is called. */
   close(): Promise<void> {
     return (this.#closing ??= this.#close().finally(this.#finish));
   }
@@ -86,6 +89,7 @@ async function closePlugins(app: Bottle, inUse: Bottle[]): Promise<void> {
   }
 }
 
+/** Whether `work` is done in time. It goes on if it is not. */
 export async function endsWithin(seconds: number, work: Promise<unknown>): Promise<boolean> {
   let timer: NodeJS.Timeout | undefined;
   const expiry = new Promise<false>((resolve) => {
@@ -98,6 +102,7 @@ export async function endsWithin(seconds: number, work: Promise<unknown>): Promi
   }
 }
 
+/** Shuts the servers down, and logs what fails. */
 export async function closeServers(servers: Iterable<Shutdown> = running): Promise<void> {
   await Promise.all(Array.from(servers, (server) => server.closeAndReport()));
 }

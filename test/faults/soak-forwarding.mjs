@@ -36,7 +36,8 @@ export const legacy = createServer((req, res) => {
   if (pathname === '/legacy/large') return void answerLarge(req, res, Number(searchParams.get('id')));
   const end = () => (pathname === '/legacy/cut' ? res.destroy() : res.end(searchParams.get('id')));
   req.resume().on('end', () => {
-    if (pathname === '/legacy/whole') return end();
+    if (pathname.startsWith('/checked')) res.setHeader('Content-Type', 'text/html; charset=UTF-8');
+    if (pathname === '/legacy/whole' || pathname.startsWith('/checked')) return end();
     res.write(' ');
     setTimeout(end, 2);
   });

@@ -3,22 +3,42 @@ import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { abort, Bottle, request, requestListener, response, staticFile, template } from 'bottle-middleware';
 import * as forExpress from 'bottle-middleware/express';
 import * as forKoa from 'bottle-middleware/koa';
-import { Migration } from 'bottle-middleware/migrate';
+import { Migration, redisStore } from 'bottle-middleware/migrate';
 import express from 'express';
 import Koa from 'koa';
+import { createClient } from 'redis';
 
-const tally = { unhandled: 0, logged: 0, openGenerators: 0 };
+const tally = { clients: 0, unhandled: 0, logged: 0, openGenerators: 0 };
 process.on('unhandledRejection', (error) => (tally.unhandled++, console.error(error)));
 
 const app = new Bottle({
   logger: { error: () => tally.logged++, warn: () => {} },
   config: { 'limits.memory': 1024 },
 });
-const migration = app.install(new Migration({ legacy: process.argv[2], maxUpload: Infinity }));
+const [legacy, folder] = process.argv.slice(2);
+const redis = createClient({ socket: { path: join(folder, 'redis.sock') } }).on('error', () => {});
+await redis.connect();
+const migration = app.install(
+  new Migration({
+    legacy,
+    maxUpload: Infinity,
+    store: redisStore(redis),
+    release: 'soak',
+    verify: true,
+    testUsers: { customer: { cookie: 'user=customer' } },
+    minMatches: 20,
+    steps: [100],
+    stepSeconds: 0,
+    stepCalls: 10,
+  }),
+);
+// The bodies that a recording keeps count towards the peak of memory.
+migration.record(join(folder, 'recording.jsonl'), { maxBytes: 2 ** 32, maxBody: 2 ** 16 });
 const id = () => request.query.get('id');
 const failAt = (place) => {
   if (request.query.get('fail') === place) throw new Error(`Planted in ${place}`);
@@ -50,6 +70,9 @@ app.get('/stream', async function* () {
 });
 app.route(['/legacy', '/legacy/<:path>'], { method: ['GET', 'POST'] }, migration.forward);
 app.get('/shadow', { 'migrate.mode': 'shadow' }, async () => (failAt('port'), id()));
+// A right port, which must go live and stay so, and a wrong one, which must never answer a client.
+app.get('/checked', { name: 'right', 'migrate.mode': 'auto' }, id);
+app.get('/checked/wrong', { name: 'wrong', 'migrate.mode': 'auto' }, () => 'wrong');
 
 const listeners = [
   express().use(forExpress.bottleMiddleware(app)),
@@ -57,7 +80,10 @@ const listeners = [
   requestListener(app),
 ];
 const servers = listeners.map((listener) => createServer(listener).listen(0, '127.0.0.1'));
-for (const server of servers) migration.acceptUpgrades(server);
+for (const server of servers) {
+  migration.acceptUpgrades(server);
+  server.on('connection', (socket) => (tally.clients++, socket.once('close', () => tally.clients--)));
+}
 await Promise.all(servers.map((server) => once(server, 'listening')));
 process.send(servers.map((server) => server.address().port));
 
@@ -65,12 +91,17 @@ process.on('message', async () => {
   for (let pass = 0; pass < 3; pass++) await setTimeout(50, globalThis.gc());
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   const heapMb = Number(((heapUsed + arrayBuffers) / 1e6).toFixed(1));
+  const { routes } = await migration.fleetReport();
+  const stateOf = (name) =>
+    routes.filter((route) => route.name === name).map(({ mode, verdict }) => `${mode}, ${verdict}`)[0];
   process.send({
     heapMb,
     peakRssMb: Math.round(process.resourceUsage().maxRSS / 1000),
     descriptors: readdirSync('/dev/fd').length,
     tempFiles: readdirSync(tmpdir()).length,
     ...tally,
+    rightPort: stateOf('right'),
+    wrongPort: stateOf('wrong'),
   });
 });
 // Node closes a forgotten file when it collects the handle, which would hide the leak.

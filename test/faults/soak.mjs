@@ -1,17 +1,18 @@
 // npm run soak -- [--requests 200000] [--large-mib 1024]. It needs redis-server, or REDIS_SERVER.
-import { fork } from 'node:child_process';
+import { fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { createReadStream, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { Agent, request } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { converse, legacy, moveLargeBodies } from './soak-forwarding.mjs';
 
 const CLIENTS = 48;
 const WARM_UP_REQUESTS = 20_000;
-const MAX_MINUTES = 15;
+const MAX_STALL_MINUTES = 5;
 /** Room for code that the JIT compiler goes on making. Keeping 16 bytes for each request would exceed it. */
 const HEAP_ALLOWANCE_MB = 3;
 /** Buffers wait for the collector, some tens of megabytes at a time. */
@@ -66,6 +67,8 @@ const KINDS = [
   ...['before', 'after'].map((fail) => ({ path: '/legacy', ending: 'close', fail, expect: [500] })),
   { path: '/shadow', expect: [200] },
   { path: '/shadow', fail: 'port', expect: [200] },
+  { path: '/checked', expect: [200] },
+  { path: '/checked/wrong', expect: [200] },
   { path: '/missing/..', expect: [404] },
 ];
 
@@ -73,7 +76,7 @@ function exchange(port, agent, { path, fail = '', type, body, leave, isChunked }
   return new Promise((resolve) => {
     const content = body?.(id);
     const framing = isChunked ? { 'transfer-encoding': 'chunked' } : { 'content-length': content?.length };
-    const headers = content ? { 'content-type': type, ...framing } : {};
+    const headers = { cookie: 'user=ada', ...(content && { 'content-type': type, ...framing }) };
     const req = request({
       host: '127.0.0.1',
       port,
@@ -106,21 +109,30 @@ function exchange(port, agent, { path, fail = '', type, body, leave, isChunked }
 await once(legacy.listen(0, '127.0.0.1'), 'listening');
 
 const folder = mkdtempSync(join(tmpdir(), 'bottle-soak-'));
+mkdirSync(join(folder, 'temporary'));
+const redisFlags = ['--port', '0', '--unixsocket', join(folder, 'redis.sock'), '--save', ''];
+const redis = spawn(process.env.REDIS_SERVER ?? 'redis-server', redisFlags, { cwd: folder, stdio: 'ignore' });
+process.on('exit', () => {
+  redis.kill('SIGKILL');
+  rmSync(folder, { recursive: true, force: true });
+});
 const server = fork(
   join(import.meta.dirname, 'soak-server.mjs'),
-  [`http://127.0.0.1:${legacy.address().port}`],
+  [`http://127.0.0.1:${legacy.address().port}`, folder],
   {
     execArgv: ['--expose-gc'],
-    env: { ...process.env, TMPDIR: folder },
+    env: { ...process.env, TMPDIR: join(folder, 'temporary') },
   },
 );
 const end = (problems) => {
   console.log(problems.length > 0 ? `Failed: ${problems.join('; ')}` : 'Passed');
-  rmSync(folder, { recursive: true, force: true });
   process.exit(Number(problems.length > 0));
 };
 server.on('exit', () => end(['the server died']));
-setTimeout(() => end([`not done in ${MAX_MINUTES} minutes`]), MAX_MINUTES * 60_000);
+const watchdog = setTimeout(
+  () => end([`no progress in ${MAX_STALL_MINUTES} minutes`]),
+  MAX_STALL_MINUTES * 60_000,
+);
 const [ports] = await once(server, 'message');
 
 const outcomes = {};
@@ -134,8 +146,12 @@ async function runAndMeasure(count) {
   const client = async () => {
     while (serial < last) {
       const number = serial++;
+      watchdog.refresh();
       legacy.isDead = number % 5000 >= 4500;
       if (number % 5000 === 4500) legacy.closeAllConnections();
+      // Redis stalls for a part of each cycle too.
+      if (number % 5000 === 2000) redis.kill('SIGSTOP');
+      if (number % 5000 === 3000) redis.kill('SIGCONT');
       const kind = KINDS[number % KINDS.length];
       const port = ports[Math.floor(number / KINDS.length) % ports.length];
       const id = `id${number}`;
@@ -149,10 +165,22 @@ async function runAndMeasure(count) {
   };
   await Promise.all(Array.from({ length: CLIENTS }, client));
   agent.destroy();
-  await sleep(500);
-  legacy.closeAllConnections();
-  await sleep(2000);
-  return measure();
+  redis.kill('SIGCONT');
+  legacy.isDead = false;
+  return measureWhenQuiet();
+}
+
+/** On a busy machine the server may be seconds behind the clients that have left. */
+async function measureWhenQuiet() {
+  let before;
+  let signs = await measure();
+  for (let tries = 0; tries < 60; tries++) {
+    legacy.closeAllConnections();
+    await sleep(1000);
+    [before, signs] = [signs, await measure()];
+    if (signs.clients + before.clients === 0 && signs.descriptors === before.descriptors) break;
+  }
+  return signs;
 }
 
 async function measure() {
@@ -160,9 +188,20 @@ async function measure() {
   return (await once(server, 'message'))[0];
 }
 
+/** How many requests the recording holds. Every line must parse. */
+async function countRecorded() {
+  let count = 0;
+  for await (const line of createInterface({ input: createReadStream(join(folder, 'recording.jsonl')) }))
+    if (JSON.parse(line).method) count++;
+  return count;
+}
+
 // First, while the peak of memory is still low.
 const idle = await measure();
-for (const port of ports) await moveLargeBodies(port, largeMib);
+for (const port of ports) {
+  await moveLargeBodies(port, largeMib);
+  watchdog.refresh();
+}
 const growth = (await measure()).peakRssMb - idle.peakRssMb;
 console.log(`${largeMib} MiB each way on each host, to a slow reader, raised the peak by ${growth} MB.`);
 
@@ -170,14 +209,20 @@ const baseline = await runAndMeasure(Math.min(WARM_UP_REQUESTS, total));
 const after = await runAndMeasure(total);
 console.table({ 'after the warm-up': baseline, [`after ${total} more`]: after });
 console.log('Outcomes, warm-up included:', outcomes);
+const recorded = await countRecorded();
+console.log(`The recording holds ${recorded} of ${serial} requests.`);
 
 const checks = {
   'a large body was held in memory': growth > LARGE_BODY_ALLOWANCE_MB,
   'the heap grew': after.heapMb > baseline.heapMb + HEAP_ALLOWANCE_MB,
   'descriptors leaked': after.descriptors > baseline.descriptors,
+  'connections remain': after.clients > 0,
   'temporary files remain': after.tempFiles > 0,
   'generators were left open': after.openGenerators > 0,
   'a rejection went unhandled, or a file was left to the collector': after.unhandled > 0,
+  'the right port is not live': after.rightPort !== 'live, ready',
+  'the wrong port was not stopped': after.wrongPort !== 'shadow, differs',
+  'most requests were not recorded': recorded < serial / 2,
   [`unexpected outcomes ${JSON.stringify(unexpected)}`]: Object.keys(unexpected).length > 0,
 };
 end(Object.keys(checks).filter((problem) => checks[problem]));

@@ -29,6 +29,7 @@ const MAX_PATH_LENGTH = 200;
 export class TroubleLog {
   private readonly kinds = new Map<string, { quietUntil: number; unlogged: number }>();
 
+  /** Warns of it, with the remedy. */
   noteRefusal(request: BaseRequest, { reason, remedy }: Refusal): void {
     this.ifDue(reason, (more) => {
       const { script, path } = request.appScope;

@@ -95,9 +95,8 @@ function clientHeaders(request: BaseRequest, setting: Setting): OutgoingHeaders 
     const values = edited ? edited.getAll(name) : received[name];
     if (values === undefined || edited?.assigned?.has(name)) continue;
     const plain = hopByHop.length === 0 && plainNames.get(name);
-    if (plain) headers.add(plain, values as string | string[]);
-    else if (mayTravel(request, name, hopByHop, setting))
-      headers.set(titleCase(name), values as string | string[]);
+    if (plain) headers.add(plain, values);
+    else if (mayTravel(request, name, hopByHop, setting)) headers.set(titleCase(name), values);
   }
   return headers;
 }

@@ -20,6 +20,7 @@ export function checkCredentials(options: SettingOptions): void {
   if (cert && key) toSecureContext({ cert, key });
 }
 
+/** Reads the files, and throws an error that names the setting at fault. */
 export function toSecureContext({ ca, cert, key }: Credentials): SecureContext {
   if (!cert !== !key) throw new BottleError('MIGRATE', 'Set both migrate.cert and migrate.key, or neither.');
   const pems = { ca: readPem('ca', ca), cert: readPem('cert', cert), key: readPem('key', key) };

@@ -48,7 +48,7 @@ export class Upgrades {
       socket.on('error', ignore);
       process.nextTick(() => {
         if (isTaken()) return;
-        if (mayLackHeaders(server, req)) return void socket.end(TOO_MANY_HEADERS, () => socket.destroy());
+        if (mayLackHeaders(server, req)) return refuseHeaders(socket);
         if (!isWebSocket(req)) return serveWithoutUpgrade(server, req, socket, head);
         const mayBeTaken = server.listenerCount('upgrade') > 1;
         new Handshake(req, socket, head, this.tunnels).serve(server, mayBeTaken ? isTaken : undefined);
@@ -90,6 +90,11 @@ function bytesWritten(socket: Socket): number {
 function mayLackHeaders(server: Server, { rawHeaders }: IncomingMessage): boolean {
   const kept = (server as HttpServer).maxHeadersCount ?? KEPT_HEADERS;
   return kept > 0 && rawHeaders.length / 2 >= kept;
+}
+
+/** On Node 26 this may be a plain stream, without `destroySoon`. */
+function refuseHeaders(socket: Socket): void {
+  socket.end(TOO_MANY_HEADERS, () => socket.destroy());
 }
 
 function isWebSocket(req: IncomingMessage): boolean {

@@ -10,6 +10,7 @@ import { type Credentials, toSecureContext } from './tls.js';
  */
 const MAX_IDLE_FOR_WRITES = 500;
 
+/** How to connect to an upstream. */
 export interface UpstreamOptions extends Credentials {
   /** Milliseconds in which a connection must open. */
   readonly timeout: number;
@@ -17,6 +18,7 @@ export interface UpstreamOptions extends Credentials {
 
 /** The address of a legacy service, and the pool of connections to it. */
 export class Upstream {
+  /** The path that goes before each request's. */
   readonly basePath: string;
   /** The name that its certificate must have, whatever `Host` header a request carries. */
   readonly servername: string;
@@ -54,10 +56,12 @@ export class Upstream {
     return this.connect();
   }
 
+  /** A new connection, which no idle timeout of the service can have closed. */
   connect(): Connection {
     return new Connection(this.origin, this.open);
   }
 
+  /** Keeps the connection for a later request. */
   release(connection: Connection): void {
     if (this.closed) connection.close();
     else this.idle.push(connection);

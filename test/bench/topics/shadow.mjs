@@ -22,10 +22,10 @@ const express = () => load('express')();
 const oldRoute = (server) => server.get('/stocks/:id', (_req, res) => res.json(stock()));
 
 /** The README's set-up. `options` are the migration's, if there is one. */
-function inExpress(options, mode) {
+function inExpress(options, mode, hasEtags = true) {
   const { Bottle, etag } = load('bottle-middleware');
   const app = new Bottle();
-  if (!options || options.legacy === 'host') app.install(etag());
+  if (hasEtags) app.install(etag());
   const migration = options && app.install(new (load('bottle-middleware/migrate').Migration)(options));
   app.get('/stocks/<id:int>', mode ? { 'migrate.mode': mode } : {}, stock);
   const listener = oldRoute(express().use(load('bottle-middleware/express').bottleMiddleware(app)));
@@ -43,11 +43,26 @@ function checkAtExit({ listener, migration }, doubt) {
 
 const shadowing = (legacy) =>
   checkAtExit(
-    inExpress({ legacy }, 'shadow'),
+    inExpress({ legacy }, 'shadow', legacy === 'host'),
     ({ calls, matches, skipped }) =>
       matches < 0.99 * calls &&
       `Only ${matches} of ${calls} shadowed requests matched. Skipped: ${JSON.stringify(skipped)}`,
   );
+
+/** It goes live during the warm-up. */
+const verifying = () =>
+  checkAtExit(
+    inExpress({ legacy: 'host', verify: true, minMatches: 100, steps: [100], stepSeconds: 0 }, 'auto'),
+    ({ mode, percent, reason }) => (mode !== 'live' || percent < 100) && `The port is not live: ${reason}`,
+  );
+
+function recording() {
+  const folder = mkdtempSync(join(tmpdir(), 'bottle-bench-'));
+  process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
+  const { listener, migration } = inExpress({ legacy: 'host' }, 'live');
+  migration.record(join(folder, 'recording.jsonl'), { maxBytes: 2 ** 31 });
+  return listener;
+}
 
 export const servers = (setup) => ({
   'same bytes': service(JSON.stringify(stock())),
@@ -57,6 +72,8 @@ export const servers = (setup) => ({
   'the Express route alone': () => oldRoute(express()),
   'shadowing the host': () => shadowing('host'),
   'the route without a migration': () => inExpress().listener,
+  verifying,
+  recording,
 });
 
 const probes = () => [{ path: '/stocks/7', ending: '1}' }];
@@ -66,4 +83,6 @@ export const cases = [
   { work: 'shadow against the host, with etag()', peer: 'the Express route alone', ours: 'shadowing the host' },
   { work: 'shadow against a service', peer: 'http-proxy-middleware', ours: 'shadowing', upstream: 'same bytes' },
   { work: 'shadow against a service whose JSON has spaces', peer: 'http-proxy-middleware', ours: 'shadowing', upstream: "Python's spacing" },
+  { work: 'a live route under auto, with verify', peer: 'the route without a migration', ours: 'verifying' },
+  { work: 'a live route, recorded', peer: 'the route without a migration', ours: 'recording' },
 ].map((each) => ({ ...each, probes, connections: 16 }));
