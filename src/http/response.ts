@@ -57,6 +57,8 @@ export class BaseResponse {
   declare verbatim: boolean | undefined;
   /** @internal The serializer of the route's JSON plugin, if that has its own. */
   declare serializeJson: ((value: unknown) => string | Uint8Array) | undefined;
+  /** @internal What the tag starts with, if the route has the `etag` plugin. */
+  declare etagPrefix: string | undefined;
   /** @internal Hears of each value that is serialized as JSON. */
   declare jsonListener: Pick<Host, 'onJson'> | undefined;
   private headerDict: HeaderDict | undefined;

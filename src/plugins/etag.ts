@@ -3,7 +3,6 @@ import type { PluginObject } from '../app/plugins.js';
 import type { Context } from '../http/context/context.js';
 import { answeredBy } from '../http/context/handoff.js';
 import { parseDate } from '../http/header-values.js';
-import type { BaseResponse } from '../http/response.js';
 import { isNotModified } from '../http/static/conditions.js';
 import { lazy } from '../util/objects.js';
 import { checkOptionNames, optionError } from './options.js';
@@ -15,9 +14,6 @@ export interface EtagOptions {
   /** False gives strong tags, as `app.set('etag', 'strong')` does in Express. */
   weak?: boolean;
 }
-
-/** The responses of routes that have the plugin, and what their tags start with. */
-const prefixes = new WeakMap<BaseResponse, string>();
 
 /** Behind the `after_request` hooks, when the body is final. */
 const interceptor: Interceptor = { after: tagAndJudge };
@@ -35,7 +31,7 @@ export function etag(options: EtagOptions = {}): PluginObject {
     name: 'etag',
     interceptor,
     apply: (callback) => (args, context) => {
-      prefixes.set(context.response, weak ? 'W/' : '');
+      context.response.etagPrefix = weak ? 'W/' : '';
       return callback(args, context);
     },
   };
@@ -43,7 +39,7 @@ export function etag(options: EtagOptions = {}): PluginObject {
 
 function tagAndJudge(context: Context): void {
   const { request, response } = context;
-  const prefix = prefixes.get(response);
+  const prefix = response.etagPrefix;
   // The outermost app has the last word on the body.
   if (prefix === undefined || request.appScope.parent || answeredBy(request) === 'host') return;
   const { body, status, headers } = response;
@@ -60,12 +56,13 @@ function tagAndJudge(context: Context): void {
 }
 
 function tagOf(body: string | Buffer): string {
-  const hash = crypto().createHash('sha1').update(body).digest('base64').slice(0, 27);
+  const hash = crypto().hash('sha1', body, 'base64').slice(0, 27);
   return `"${Buffer.byteLength(body).toString(16)}-${hash}"`;
 }
 
 function isFresh({ request, response }: Context): boolean {
   if (request.method !== 'GET' && request.method !== 'HEAD') return false;
+  if (!request.getHeader('if-none-match') && !request.getHeader('if-modified-since')) return false;
   if (/(?:^|,)\s*no-cache\s*(?:,|$)/.test(request.getHeader('cache-control', ''))) return false;
   const modified = parseDate(response.getHeader('Last-Modified', '')) ?? Infinity;
   return isNotModified(request, { etag: response.getHeader('ETag'), modified });

@@ -1,9 +1,10 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { Handler } from '../../app/types.js';
+import type { Bottle } from '../../bottle.js';
 import { statusNamedBy } from '../../bridge/detached.js';
 import type { HeaderPairs } from '../../bridge/tap.js';
 import type { Context } from '../../http/context/context.js';
-import { hasAfterHooks } from '../../http/context/scope.js';
+import { closest } from '../../http/context/scope.js';
 import { HTTPError } from '../../http/response.js';
 import { andThen, type Awaitable } from '../../util/awaitable.js';
 import type { Difference } from '../compare/difference.js';
@@ -131,7 +132,10 @@ export class ShadowRun {
   /** Call it just before the `after_request` hooks run. */
   watchHooks(): void {
     const { request, response } = this.context;
-    if (hasAfterHooks(request.appScope)) this.edits = new HookEdits(response);
+    // The built-in ones run for the port by themselves, and leave the host's answer alone.
+    const hooksOf = ({ hookLists }: Bottle) =>
+      request.handoff!.to === 'host' ? hookLists.named('after_request') : hookLists.after;
+    if (closest(request.appScope, (app) => hooksOf(app)[0])) this.edits = new HookEdits(response);
   }
 
   legacyBegan(milliseconds: number, headers: HeaderPairs): void {
