@@ -36,7 +36,14 @@ const MAX_REPEATS = 6;
 const NOISE_CHANGES = 4;
 /** A short list often comes in the same order twice. A race reorders it once. */
 const ORDER_CHANGES = 3;
+/** Data that changes only often would make a run of changes sooner or later. */
+const MAX_RACES_OF_NOISE = 20;
 const ROUNDS_TO_CONFIRM = 3;
+/** Runs of the port in a round. They cost the legacy side nothing, and tell a mistake from a random value. */
+const RERUNS = 2;
+const RERUNS_AFTER_RACES = 8;
+/** An answer with so much noise may be picked at random, and then its other fields only seem steady. */
+const CHANGES_OF_RANDOM_PICK = 3;
 /** Milliseconds before a repeat, in which a clock moves on. */
 const PAUSE = 3;
 /** The pauses over which the legacy side is watched, when the port was wrong only once. */
@@ -87,10 +94,16 @@ class Investigation {
       if (isOrderPlace(place)) changes.set(place, 0);
     const needed = (place: string) => {
       if (isOrderPlace(place)) return ORDER_CHANGES;
-      return memory?.hasChanged(place) ? MAX_REPEATS : NOISE_CHANGES;
+      const races = memory?.changesAt(place) ?? 0;
+      if (races > MAX_RACES_OF_NOISE) return Infinity;
+      return races > 0 ? MAX_REPEATS : NOISE_CHANGES;
     };
-    const isOpen = ([place, count]: [string, number]) =>
-      count < needed(place) && (isOrderPlace(place) || count === this.answers.length - 1);
+    const isOpen = ([place, count]: [string, number]) => {
+      const isReachable = count + MAX_REPEATS + 1 - this.answers.length >= needed(place);
+      return (
+        count < needed(place) && isReachable && (isOrderPlace(place) || count === this.answers.length - 1)
+      );
+    };
 
     while (await this.askLegacy()) {
       for (const place of await this.newNoise(this.answers.at(-2)!, this.answers.at(-1)!))
@@ -110,34 +123,48 @@ class Investigation {
     const wrongIn = (count: number) => differences.filter(({ where }) => (rounds.get(where) ?? -1) >= count);
     // If learning has used up the repeats, its answers are all there is to go by.
     const isSpent = this.answers.length > NOISE_CHANGES + 1;
-    for (let index = 1; index < this.answers.length; index++) await this.score(rounds, index, this.port);
+    for (let index = 1; index < this.answers.length; index++) await this.score(rounds, index, [this.port]);
     if (rounds.size === 0) return this.finding('race', differences);
 
     const steady = wrongIn(this.answers.length - 1);
     // Those rounds were all about one run of the port.
     for (const [where, count] of rounds) rounds.set(where, Math.min(count, 1));
-    for (let reruns = 0; wrongIn(ROUNDS_TO_CONFIRM).length === 0; reruns++) {
-      const again = await this.portRun?.repeat();
-      if (!again && this.portRun?.ranFirst) return this.finding('suspect', differences);
+    for (let round = 1; wrongIn(ROUNDS_TO_CONFIRM).length === 0; round++) {
+      const reruns = await this.rerunPort([...rounds.keys()]);
+      if (reruns.length === 0 && this.portRun?.ranFirst) return this.finding('suspect', differences);
       const isBetween = await this.askLegacy();
-      if (!isBetween && (!isSpent || reruns === ROUNDS_TO_CONFIRM)) break;
-      await this.score(rounds, this.answers.length - 1, again ?? this.port);
-      if (rounds.size === 0)
-        return again ? this.judgeSingleRun(steady, differences) : this.finding('race', differences);
+      if (!isBetween && (!isSpent || round > ROUNDS_TO_CONFIRM)) break;
+      await this.score(rounds, this.answers.length - 1, reruns.length > 0 ? reruns : [this.port]);
+      if (rounds.size > 0) continue;
+      return reruns.length > 0 ? this.judgeSingleRun(steady, differences) : this.finding('race', differences);
     }
     const confirmed = wrongIn(this.isCutShort ? ROUNDS_TO_CONFIRM - 1 : ROUNDS_TO_CONFIRM);
     if (confirmed.length > 0) return this.finding('confirmed', confirmed);
     return this.finding(this.hasChanged ? 'race' : 'unconfirmed', differences);
   }
 
-  /** Holds a run of the port against the legacy side's answer at this index, and the one before. */
-  private async score(rounds: Map<string, number>, index: number, port: Answer): Promise<void> {
+  /** Ends early once the port is right in all these places. */
+  private async rerunPort(places: readonly string[]): Promise<Answer[]> {
+    const hasRaces = places.some((place) => this.options.memory?.changesAt(place));
+    const runs: Answer[] = [];
+    while (runs.length < (hasRaces ? RERUNS_AFTER_RACES : RERUNS)) {
+      const run = await this.portRun?.repeat();
+      if (!run) break;
+      runs.push(run);
+      const wrong = await this.compare(this.answers.at(-1)!, run);
+      if (!wrong.some(({ where }) => places.includes(where))) break;
+    }
+    return runs;
+  }
+
+  /** Holds runs of the port against the legacy side's answer at this index, and the one before. */
+  private async score(rounds: Map<string, number>, index: number, runs: readonly Answer[]): Promise<void> {
     const changes = await this.changesAt(index);
-    const wrong = await this.compare(this.answers[index]!, port);
+    const byRun = await Promise.all(runs.map((run) => this.compare(this.answers[index]!, run)));
     for (const [where, count] of rounds) {
-      const difference = wrong.find((candidate) => candidate.where === where);
-      if (!difference || changes.some((change) => change.where === where)) rounds.delete(where);
-      else if (!mayHaveMoved(difference, changes)) rounds.set(where, count + 1);
+      const isHere = (difference: Difference) => difference.where === where;
+      if (changes.some(isHere) || !byRun.every((wrong) => wrong.some(isHere))) rounds.delete(where);
+      else if (!mayHaveMoved(byRun[0]!.find(isHere)!, changes)) rounds.set(where, count + 1);
     }
   }
 
@@ -160,10 +187,10 @@ class Investigation {
     });
     const isReordered = (await this.newNoise(this.legacy, this.port)).some(isOrderPlace);
     const unexplained = steady.filter(
-      ({ where }) =>
-        !memory?.hasChanged(where) && !noisy.differences.some((change) => change.where === where),
+      ({ where }) => !memory?.changesAt(where) && !noisy.differences.some((change) => change.where === where),
     );
-    if (unexplained.length === 0 || isReordered) return this.finding('suspect', all);
+    const isRandom = isReordered || noisy.differences.length >= CHANGES_OF_RANDOM_PICK;
+    if (unexplained.length === 0 || isRandom) return this.finding('suspect', all);
     return this.finding('confirmed', unexplained);
   }
 

@@ -34,9 +34,9 @@ export class ValueMemory {
     this.changes.add(withoutPositions(place));
   }
 
-  /** Whether the data behind this place, or behind its like in another row or line, is known to change. */
-  hasChanged(place: string): boolean {
-    return this.changes.get(withoutPositions(place)) > 0;
+  /** How often this place, or its like in another row or line, has been seen to change. */
+  changesAt(place: string): number {
+    return this.changes.get(withoutPositions(place));
   }
 }
 

@@ -57,7 +57,7 @@ const newReviews = (shop, { random }) => {
   const { reviews } = hot(shop, random);
   if (random() < 0.1) reviews.unshift({ id: reviews[0].id + 1, stars: 4 + Math.round(random()) });
 };
-const cacheExpires = (shop, { sent }) => sent % 25 === 0 && shop.rateCache.clear();
+const cacheExpires = (shop, { sent }) => sent % 100 === 1 && shop.rateCache.clear();
 const shuffledTags = (shop, { random }) => {
   shop.tagsOf = ({ tags }) =>
     tags
@@ -90,6 +90,10 @@ const MISTAKES = {
     ['drafts are shown', PRODUCT, withSteps({ isVisible: () => true })],
     ['the guard is left out for HEAD', INVOICE, (right) => (request, shop) =>
       right(request, request.method === 'HEAD' ? { ...shop, mayRead: () => true } : shop)],
+    ["the signature of a token is not checked", '/me', withSteps({ userOf({ cookies, query }) {
+      return query.token ? this.users[JSON.parse(atob(query.token.split('.')[1])).sub - 1] : this.sessions.get(cookies.sid);
+    } })],
+    ['an expired session is let in', '/me', withSteps({ isExpired: () => false })],
     ['a cache stands before the guard', ORDER, cachedBy(({ params }) => params.id)],
     ['the password hash is sent along', '/me', withReply(({ body }, request, shop) => (body.hash = shop.userOf(request).hash))],
   ],
@@ -125,6 +129,7 @@ const MISTAKES = {
       matches: (name, text) => name.toLowerCase().includes(text.replace(/[A-Z]/g, (letter) => letter.toLowerCase())),
     })],
     ['the search text is read as a pattern', '/search', withSteps({ matches: (name, text) => new RegExp(text, 'i').test(name) })],
+    ['one product in the long tail has an old price', PRODUCT, withReply(({ body }) => body.id === 317 && (body.price = 9.99))],
     ['a stock of 0 becomes null', PRODUCT, withReply(({ body }) => (body.stock ||= null))],
     ["one country's tax is wrong", QUOTE, (right) => (request, shop) =>
       right(request, { ...shop, rateOf: (country) => (country === 'CH' ? 0.077 : shop.rateOf(country)) })],
@@ -144,6 +149,7 @@ const MISTAKES = {
     ['the price as the stock, during sales', PRODUCT, withReply(({ body }) => (body.stock = body.price)), sales],
     ['a shuffled list lacks a member', PRODUCT, withReply(({ body }) => body.tags.length > 3 && body.tags.pop()), shuffledTags],
     ['the oldest review first, while reviews come in', '/products/:id/reviews', withReply(({ body }) => body.reviews.reverse()), newReviews],
+    ['a view is not counted', PRODUCT, withSteps({ countView() {} })],
     ['a private answer may be cached', ORDER, withReply(({ headers }) => (headers['cache-control'] = 'public, max-age=60'))],
     ['the count of the page for that of all', '/products', withReply(({ headers, body }) => (headers['x-total-count'] = `${body.items.length}`))],
   ],
@@ -158,12 +164,14 @@ const MISTAKES = {
     ['prices are cached for good, and change later', PRODUCT, cachedBy(({ params }) => params.id), (shop, { sent }) => {
       if (sent === 8000) for (const product of shop.products) product.cents += 10;
     }],
+    ['later, one product in the long tail goes stale', PRODUCT, after(5000, withReply(({ body }) => body.id === 211 && body.stock++))],
     ['a pool runs dry, and it finds nothing', '/search', after(2500, withSteps({ matches: () => false }))],
     ['later, a rare query goes wrong', '/products', after(2500, withQuery(() => ({ sort: undefined })))],
   ],
   Slow: [
     ['35 ms for each answer', PRODUCT, delayed(() => 35)],
     ['a query for each row', '/products', delayed(({ query }) => 3 * Math.min(query.size ?? 10, 50))],
+    ['slow for one answer in five', PRODUCT, delayed(({ params }) => (params.id > 120 ? 35 : 0))],
     ['slow only live', PRODUCT, whenLive(delayed(() => 35))],
   ],
 };

@@ -11,6 +11,8 @@ import { isLive, isStopped, rollOut } from './rollout.mjs';
 
 /** A right port needs about half of these to reach all clients. */
 const CALLS = 12_000;
+/** For so long a right port must then stay live. */
+const CALLS_WHEN_LIVE = 2000;
 
 /** `only` is matched against lines such as `host: Guards: no role check`. */
 export async function benchmarkPlantedReads({ only = /^/, seed = 1, verify = true } = {}) {
@@ -23,7 +25,7 @@ export async function benchmarkPlantedReads({ only = /^/, seed = 1, verify = tru
       if (wrong.length + right.length === 0) continue;
       console.log(`\nPlanted mistakes, against a ${legacy}, with the seed ${seed}`);
       const stopped = await runAll(wrong, settings, (route) => route.percent < 100 || route.mode !== 'live');
-      const live = await runAll(right, settings, isLive);
+      const live = await runAll(right, { ...settings, callsWhenLive: CALLS_WHEN_LIVE }, isLive);
       console.log(
         `\n${stopped} of ${wrong.length} wrong ports were stopped, and ${live} of ${right.length} right ones were live.`,
       );

@@ -16,9 +16,9 @@ const BATCH_MS_WITH_STORE = 60;
 
 /**
  * Gives the route's report at the end, with `sent`. The run ends when the route is blocked or rolled back, after `calls`
- * requests, or with `untilLive` when the port has all clients. `legacy` is `host` or `service`.
+ * requests, or `callsWhenLive` after the port has got all clients. `legacy` is `host` or `service`.
  */
-export async function rollOut(planted, { legacy, seed, calls, untilLive, options, newStore }) {
+export async function rollOut(planted, { legacy, seed, calls, callsWhenLive = calls, options, newStore }) {
   const shop = createShop(seed);
   const random = seeded(seed + 1);
   const nextRequest = trafficOf(shop, random, planted);
@@ -43,6 +43,7 @@ export async function rollOut(planted, { legacy, seed, calls, untilLive, options
 
   let server = await deploy('0');
   let sent = 0;
+  let last = calls;
   const client = async (until) => {
     while (sent < until) {
       planted.meanwhile?.(shop, { sent: sent + 1, random });
@@ -56,8 +57,8 @@ export async function rollOut(planted, { legacy, seed, calls, untilLive, options
       await Promise.all(Array.from({ length: CONNECTIONS }, () => client(until)));
       await (store ? sleep(BATCH_MS_WITH_STORE) : server.migration.settled());
       const [route] = server.migration.report().routes;
-      const isOver = isStopped(route) || sent >= calls || (untilLive && isLive(route));
-      if (isOver) return { ...route, sent };
+      if (isLive(route)) last = Math.min(last, sent + callsWhenLive);
+      if (isStopped(route) || sent >= last) return { ...route, sent };
       if (sent % planted.callsPerRelease !== 0) continue;
       await server.stop();
       server = await deploy(`${sent}`);

@@ -41,7 +41,8 @@ export function createShop(seed) {
     hash: hex(),
   });
   const users = Array.from({ length: CUSTOMERS }, (_, index) => user(index + 1, 'customer'));
-  for (const [index, each] of users.entries()) each.isSuspended = index % 70 === 69;
+  for (const [index, each] of users.entries())
+    Object.assign(each, { isSuspended: index % 70 === 69, isExpired: index === 250 });
   users.push(user(9001, 'admin'), user(9002, 'admin'), user(9003, 'support'));
   const testers = { customer: user(9101, 'customer'), support: user(9102, 'support') };
   users.push(...Object.values(testers));
@@ -69,8 +70,13 @@ export function createShop(seed) {
 }
 
 const STEPS = {
-  userOf({ cookies }) {
-    return this.sessions.get(cookies.sid);
+  userOf({ cookies, query: { token } }) {
+    if (!token) return this.sessions.get(cookies.sid);
+    return this.users.find(({ id }) => this.sign({ sub: id }) === token);
+  },
+  isExpired: (user) => user.isExpired,
+  countView(product) {
+    product.views = (product.views ?? 0) + 1;
   },
   isActive: (user) => !user.isSuspended,
   mayRead: (user, order) => order.owner === user.id || user.role === 'admin',
@@ -112,7 +118,7 @@ const PRIVATE = { 'cache-control': 'private, no-store' };
 function loggedIn(answer) {
   return (request, shop) => {
     const user = shop.userOf(request);
-    if (!user) return refuse(401, 'Log in');
+    if (!user || shop.isExpired(user)) return refuse(401, 'Log in');
     return shop.isActive(user) ? answer(request, shop, user) : refuse(403, 'Suspended');
   };
 }
@@ -144,9 +150,13 @@ export const ROUTES = {
     const items = all.slice((page - 1) * size, page * size).map((product) => shop.summary(product));
     return ok({ page, items }, { 'x-total-count': `${all.length}` });
   },
-  '/products/:id': withProduct((product, _request, shop) =>
-    ok({ ...shop.summary(product), tags: shop.tagsOf(product) }, { 'cache-control': 'public, max-age=60' }),
-  ),
+  '/products/:id': withProduct((product, _request, shop) => {
+    shop.countView(product);
+    return ok(
+      { ...shop.summary(product), tags: shop.tagsOf(product) },
+      { 'cache-control': 'public, max-age=60' },
+    );
+  }),
   '/products/:id/reviews': withProduct(({ reviews }) => ok({ reviews: reviews.slice(0, 5) })),
   '/products/:id/quote': withProduct(({ cents }, { query }, shop) => {
     const net = cents * Number(query.count ?? 1);

@@ -42,6 +42,7 @@ export function trafficOf(shop, random, { clients = CUSTOMERS, addresses = Infin
           oneOf(['green', 'chai', 'mocha', 'mint']),
         ),
       })}`,
+    '/me': ({ id }) => mostly([0.02, `/me?token=${shop.sign({ sub: id })}`], '/me'),
     '/orders/:id': (user) => `/orders/${order(user)}`,
     '/orders/:id/invoice': (user) => `/orders/${order(user)}/invoice`,
     '/admin/customers/:id': () => `/admin/customers/${skewed(CUSTOMERS)}`,

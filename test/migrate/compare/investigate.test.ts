@@ -66,7 +66,14 @@ describe('a right port is not confirmed', () => {
   });
 
   test('if the data changes, changes back, and is then seen to change again', async () => {
-    expect((await inquire((run) => ({ isOpen: run === 1 || run > 5 }))).kind).toBe('race');
+    expect((await inquire((run) => ({ isOpen: run === 1 || run > 6 }))).kind).toBe('race');
+  });
+
+  test('if it picks a rare value at random, in a place that is known to change', async () => {
+    const memory = new ValueMemory();
+    await inquire(soldAt(1), undefined, { memory });
+    const port = (run) => ({ stock: run < 8 ? 9 : 8, price: 5 });
+    expect((await inquire(soldAt(0), port, { memory })).kind).toBe('suspect');
   });
 
   test('if it ran first, and saw older data', async () => {

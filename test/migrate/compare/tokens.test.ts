@@ -51,6 +51,11 @@ describe("a cookie's value", () => {
     },
   );
 
+  test('that holds a Beaker session may have any length', async () => {
+    const session = (bytes) => randomBytes(20).toString('hex') + randomBytes(bytes).toString('base64');
+    expect(await route()(session(200), session(90), undefined, 'shop')).toEqual([]);
+  });
+
   test('that rolls on with the time is compared by what is signed', async () => {
     const ask = route();
     const rolling = (user, time, secret = 'key') => `${user}|${time}|${hmac(user + time, secret)}`;
