@@ -114,6 +114,11 @@ export class Rollout {
     return this.surroundings.crash?.time === this.stage.value.since;
   }
 
+  /** Whether requests keep coming at this step, and none from a client in its share. */
+  get seemsEmpty(): boolean {
+    return this.answers === 0 && this.stage.count('misses') >= MIN_MISSES / 4;
+  }
+
   /** Whether runs are under way, which may become overdue. */
   get hasRuns(): boolean {
     return this.running.size > 0;

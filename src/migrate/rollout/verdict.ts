@@ -112,8 +112,8 @@ function judgeFailures({ setting, observed }: Facts): Judgement | undefined {
 }
 
 function judgeWrite({ write, rehearsal, rollout, setting }: Facts): Judgement | undefined {
-  if (!write || rehearsal?.verdict === 'passed' || setting === 'live') return undefined;
   const { differences, streak } = rollout;
+  if (!write || rehearsal?.verdict === 'passed' || (setting === 'live' && streak === 0)) return undefined;
   const { percent } = rollout.stage.value;
   const sentences = [
     differences > 0 && `${counted(differences, 'comparison')} differed.`,
@@ -121,7 +121,7 @@ function judgeWrite({ write, rehearsal, rollout, setting }: Facts): Judgement | 
     percent > 0 && `It had reached ${percent}%, where it will go on.`,
     'A write needs a rehearsal: matching answers, as from migrate.shadow_writes, do not show what it changed.',
     rehearsal?.reason ?? 'Give the Migration a rehearsal that reaches this route.',
-    'Or set migrate.safe if it changes nothing, or set it live yourself.',
+    setting !== 'live' && 'Or set migrate.safe if it changes nothing, or set it live yourself.',
   ];
   return { verdict: differences > 0 ? 'differs' : 'collecting', reason: sentences.filter(Boolean).join(' ') };
 }
@@ -162,6 +162,10 @@ function judgeStep({ rollout, criteria, withholdsWrites, isStoreDown }: Facts): 
     ].filter(Boolean);
     const otherwise = rollout.isNearStep(criteria) ? 'word from every process' : 'a spell without failures';
     sentences.push(`The step to ${next}% needs ${needs.join(' and ') || otherwise}.`);
+    if (answers > 0 && rollout.seemsEmpty)
+      sentences.push(
+        'No client has fallen in the share yet. If more requests bring none, the step is passed over.',
+      );
   }
   return { verdict: 'ready', reason: sentences.join(' ') };
 }

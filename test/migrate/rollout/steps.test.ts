@@ -36,8 +36,11 @@ describe('speed', () => {
 
 describe('a step in which no client falls', () => {
   test('is passed over', async () => {
-    const { reach, status, heard } = await rollingOut({ steps: [0.01, 0.02, 100] });
-    await reach({ mode: 'live', percent: 100 }, { headers: { 'x-client': 'the only one' } });
+    const { call, reach, status, heard } = await rollingOut({ steps: [0.01, 0.02, 100] });
+    const oneClient = { headers: { 'x-client': 'the only one' } };
+    await call(10, oneClient);
+    expect(status()).toMatchObject({ percent: 0.01, reason: expect.stringContaining('is passed over') });
+    await reach({ mode: 'live', percent: 100 }, oneClient);
     expect(heard()).toEqual(['live 0.01', 'live 0.02', 'live 100']);
     expect(status().served).toBeLessThan(5);
   });
