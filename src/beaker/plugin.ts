@@ -47,6 +47,7 @@ export function beakerSession(options: BeakerOptions = {}): PluginObject<{ sessi
 
 /** A session that a request has opened, and must close. */
 interface Opening {
+  readonly request: BaseRequest;
   readonly session: Session;
   /** That of the app which opened it. It is stored after that app's hooks. */
   readonly scope: Scope;
@@ -64,7 +65,8 @@ class BeakerPlugin implements PluginObject<{ session: Session }> {
 
   readonly #own: ReturnType<typeof readOwnOptions>;
   readonly #options: ReturnType<typeof readSettings>;
-  readonly #openings = new WeakMap<BaseRequest, Opening>();
+  /** Keys a request's opening. In a WeakMap, that would keep the request alive through every minor collection. */
+  readonly #opening = Symbol('opening');
   #configured: { settings: Settings; storage: Storage } | undefined;
 
   constructor(options: BeakerOptions) {
@@ -128,7 +130,13 @@ class BeakerPlugin implements PluginObject<{ session: Session }> {
     return andThen(storage.find(request), (found) => {
       const { environKey } = this.#own;
       const session = Session.of(new SessionState(storage, found, this.cookieOf(request)));
-      this.#openings.set(request, { session, scope: request.appScope, hidden: request.environ[environKey] });
+      const opening: Opening = {
+        request,
+        session,
+        scope: request.appScope,
+        hidden: request.environ[environKey],
+      };
+      Reflect.set(request, this.#opening, opening);
       request.environ[environKey] = session;
       return session;
     });
@@ -136,12 +144,18 @@ class BeakerPlugin implements PluginObject<{ session: Session }> {
 
   /** A shadow run finds its copy of the real request's session in its `environ`, unless it has another cookie. */
   private sessionOf(request: BaseRequest): Session | undefined {
-    const opened = this.#openings.get(request)?.session;
+    const opened = this.openingOf(request)?.session;
     if (opened || !isDetached(request)) return opened;
     const copy = request.environ[this.#own.environKey];
     if (!(copy instanceof Session)) return undefined;
     const { storage, cookie } = Session.stateOf(copy);
     return storage === this.#configured?.storage && cookie === this.cookieOf(request) ? copy : undefined;
+  }
+
+  /** A copy of a request has the original's properties, but not its opening. */
+  private openingOf(request: BaseRequest): Opening | undefined {
+    const opening = Reflect.get(request, this.#opening) as Opening | undefined;
+    return opening?.request === request ? opening : undefined;
   }
 
   private cookieOf(request: BaseRequest): string | undefined {
@@ -154,7 +168,7 @@ class BeakerPlugin implements PluginObject<{ session: Session }> {
     const state = Session.stateOf(session);
     const isShadow = isDetached(request);
     if (!isShadow) {
-      const { scope, hidden } = this.#openings.get(request)!;
+      const { scope, hidden } = this.openingOf(request)!;
       if (scope !== request.appScope) return;
       if (hidden !== undefined) request.environ[this.#own.environKey] = hidden;
       if (answeredBy(request) !== 'app') return;
