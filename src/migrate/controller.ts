@@ -104,7 +104,9 @@ export class RolloutController implements RouteOwner {
   addApp(app: Bottle): void {
     if (this.list.apps.has(app)) return;
     this.list.apps.add(app);
-    app.config.onChange(() => (this.listVersion = undefined));
+    app.config.onChange(() => {
+      this.listVersion = undefined;
+    });
     this.keepTime(false);
   }
 

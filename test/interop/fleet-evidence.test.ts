@@ -103,7 +103,6 @@ describe('a new release with verify', () => {
       });
       states.push(`${status().mode} ${status().percent}`);
       await call(10);
-      await migration.ready();
       await migration.close();
     }
     expect(states).toEqual([...Array(3).fill('shadow 100'), ...Array(3).fill('live 99.99'), 'live 100']);

@@ -70,6 +70,10 @@ export class Replica<Value> {
     return this.current;
   }
 
+  get hasProposal(): boolean {
+    return this.proposal !== undefined;
+  }
+
   count(name: string): number {
     return this.counters.get(name)?.value ?? 0;
   }
@@ -120,7 +124,7 @@ export class Replica<Value> {
     const changes = Object.fromEntries(
       changed.map(([name, { add, floor }]) => [name, [add, floor] as const]),
     );
-    for (const [, counter] of changed) counter.add = counter.floor = 0;
+    for (const [, counter] of changed) Object.assign(counter, { add: 0, floor: 0 });
     this.isValueUnsent = false;
     const update = { rank: this.rank, value: JSON.stringify(this.current), changes };
     if (!streak) return update;

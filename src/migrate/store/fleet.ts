@@ -84,6 +84,10 @@ export class Fleet {
     this.members = new Members(this.copies.members, this.sync.sender);
   }
 
+  get hasProposal(): boolean {
+    return this.process.awakeRoutes().some(({ rollout }) => rollout.stage.hasProposal);
+  }
+
   /** By the store's clock, so that machines agree on how long a step has lasted. */
   now(): number {
     return Date.now() + this.clockOffset;

@@ -16,6 +16,8 @@ interface Party {
   /** Runs before the first exchange, and again if it fails. */
   prepare(read: ReadTables): Promise<void>;
   takeWrites(): Write[];
+  /** Whether a step has been earned. It is proposed at once, since the process may be closing. */
+  readonly hasProposal: boolean;
   /** The copies are up to date. `isRefused` tells that the store has yet to take the latest writes. */
   receive(time: number, isRefused: boolean): void;
   /** The store has stopped answering, or with `undefined`, answers again. */
@@ -105,14 +107,19 @@ export class StoreSync {
         await this.party.prepare((tables) => this.readThrough((exchange) => this.insist(exchange), tables));
       this.isPrepared = true;
       if (this.unconfirmed) await this.send(this.unconfirmed);
-      if (this.unconfirmed) return;
-      this.serial++;
-      await this.send(this.party.takeWrites());
+      await this.sendNews();
+      if (this.party.hasProposal) await this.sendNews();
     } catch (error) {
       // The server that answers next may have lost data.
       for (const copy of this.copies) copy.cursor = '';
       this.setProblem(describe(error));
     }
+  }
+
+  private async sendNews(): Promise<void> {
+    if (this.unconfirmed) return;
+    this.serial++;
+    await this.send(this.party.takeWrites());
   }
 
   private async send(writes: Write[]): Promise<void> {
