@@ -231,12 +231,9 @@ export class Migration implements PluginObject {
 
   /** Hears of every request, also of one for a route that we do not know. */
   #arrives(host: Host, app: Bottle): void {
-    if (errandOf(host.native.req)) {
-      host.isShadow = true;
-      return;
-    }
-    this.#controller.legacyTraffic.follow(host, app, !host.standsAlone && this.#sides.isHost(app));
-    this.#recorder.arrives(host);
+    if (errandOf(host.native.req)) host.isShadow = true;
+    else this.#recorder.arrives(host);
+    if (!host.standsAlone && this.#sides.isHost(app)) this.#controller.legacyTraffic.follow(host, app);
   }
 
   /** What a recording says of a route's requests. The report's are left out. */

@@ -194,3 +194,14 @@ test("a scaffold's names work with bottleRoute, under each mount of a router", a
   expect((await send(base, '/v1/users/7')).json).toEqual({ id: '7' });
   expect((await send(base, '/v1/orgs/acme/users/7')).json).toEqual({ org: 'acme', id: '7' });
 });
+
+test('a path that is built from a secret is not written', async () => {
+  const app = `process.env.HOOK_TOKEN = 'swordfish';
+    const digest = require('crypto').createHash('sha1').digest('hex');
+    module.exports = require('express')().post('/hook/' + process.env.HOOK_TOKEN, () => {})
+      .get(\`/\${digest}/reset\`, () => {}).get('/a1b2c3', () => {});`;
+  const { output, source } = await command({ 'app.cjs': app }, 'scaffold', 'app.cjs');
+  expect(output + source()).not.toMatch(/swordfish|da39a3ee/);
+  expect(output).toMatch(/\/hook\/\[withheld\] .* not literal.*\/\[withheld\]\/reset/s);
+  expect(source()).toContain("app.get('/a1b2c3'");
+});

@@ -42,6 +42,11 @@ export function labelsAt(
   return call && name === (method ?? name) ? pair(args, argumentsAt(text, call.length)) : [];
 }
 
+/** Whether the source of a file that adds routes has this text in a path. */
+export function isSpeltOut(segment: string): boolean {
+  return [...sources.values()].some((lines) => lines.some((line) => line.includes(`/${segment}`)));
+}
+
 function pair(values: readonly unknown[], texts: readonly string[]): [object, string][] {
   if (values.length !== texts.length || texts.some((text) => text.startsWith('...'))) return [];
   return values.flatMap((value, index) => {

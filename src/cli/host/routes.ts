@@ -4,6 +4,7 @@ import { relative, resolve, sep } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { splitTarget } from '../../server/load.js';
 import { findModuleFile, toPath } from '../../util/import-module.js';
+import { isSpeltOut } from './call-site.js';
 import { type Callable, HostWatch, isExpressApp, NOTE, type Note, routerOf } from './watch.js';
 
 /** One method and path of the host. */
@@ -71,6 +72,9 @@ const ALL_METHODS = 20;
 /** How Koa's routers end the path of their `use`. */
 const USE_TAIL = /(?:\(\?:\\\/\|\$\)|\(\[\^\\?\/\]\*\)|\(\.\*\)|\{\/\*rest\})$/;
 const ANONYMOUS = '(anonymous)';
+/** In place of a segment that could be a secret. No rule can be made of it. */
+export const WITHHELD = '[withheld]';
+const PLAIN_WORD = /^(?:.{1,3}|[A-Za-z][a-z]{0,15}(?:[A-Z][a-z]{2,15})*\d{0,3})$/;
 const ROOT: Path = { path: '', isRegExp: false };
 
 /** Call it before the target is loaded. */
@@ -143,7 +147,7 @@ class Walk {
       routes: routes.map((route) => ({ ...route, chain: route.chain.slice(shared.length) })),
       shared,
       others: [
-        ...unused.map(({ prefix, label }) => (prefix ? `${label} under ${prefix}` : label)),
+        ...unused.map(({ prefix, label }) => (prefix ? `${label} under ${withoutSecrets(prefix)}` : label)),
         ...this.errorHandlers,
       ],
     };
@@ -230,7 +234,7 @@ class Walk {
     const site = note?.site;
     this.routes.push({
       method,
-      path: at.path || '/',
+      path: withoutSecrets(at.path) || '/',
       isRegExp: at.isRegExp,
       name,
       identity: note ?? {},
@@ -254,6 +258,19 @@ function join(at: Path, own: unknown): Path {
   if (text === '/' || text === '') return at;
   const slash = /^[/{]/.test(text) && !isRegExp ? '' : isRegExp ? at.path && ' ' : '/';
   return { path: at.path.replace(/\/$/, '') + slash + text, isRegExp: at.isRegExp || isRegExp };
+}
+
+/** The app may have built a path from a key, as for a webhook. */
+function withoutSecrets(path: string): string {
+  const secrets = Object.entries(process.env).flatMap(([name, value = '']) =>
+    /secret|key|token|passw/i.test(name) && value.length > 3 ? value : [],
+  );
+  const isSuspect = (segment: string) =>
+    secrets.some((secret) => segment.includes(secret)) ||
+    segment.match(/[a-z\d]+/gi)?.some((word) => !PLAIN_WORD.test(word));
+  return path.replace(/[^/]+/g, (segment) =>
+    isSuspect(segment) && !isSpeltOut(segment) ? WITHHELD : segment,
+  );
 }
 
 function withoutEndSlash(prefix: unknown): unknown {

@@ -3,7 +3,7 @@ import { Bottle } from '../../bottle.js';
 import { visible } from '../../migrate/compare/difference.js';
 import { messageOf } from '../../util/errors.js';
 import { getOrCreate } from '../../util/objects.js';
-import type { HostApp, HostRoute } from '../host/routes.js';
+import { type HostApp, type HostRoute, WITHHELD } from '../host/routes.js';
 import { rulesOf } from '../host/rules.js';
 import { comment, literal, routeLine, type Scaffold, sourceOf } from './source-text.js';
 
@@ -82,6 +82,11 @@ function entriesOf({ routes, isExpress4 }: HostApp): Entry[] {
     const name = getOrCreate(byMethod, route.method, () => freeName(stemOf(route)));
     const entry = (rules: string[], obstacle?: string) => ({ route, name, rules, obstacle });
 
+    if (route.path.includes(WITHHELD))
+      return entry(
+        [],
+        'Its path is not literal, and may hold a secret. Build its rule from the same setting.',
+      );
     const rules = rulesOf(route, isExpress4);
     if (rules.length === 0)
       return entry([], 'No rule says the same. Write one, or leave the route to the host.');

@@ -28,6 +28,11 @@ export function shiftScope(scope: Scope, shift: number): void {
   scope.path = parsePath(rest);
 }
 
+/** The scope of the app that the host has mounted. */
+export function outermost(scope: Scope): Scope {
+  return scope.parent ? outermost(scope.parent) : scope;
+}
+
 /** The first answer from the scope's app or, failing that, from the apps that it is mounted in. */
 export function closest<T>(scope: Scope | undefined, ask: (app: Bottle) => T | undefined): T | undefined {
   return scope && (ask(scope.app) ?? closest(scope.parent, ask));

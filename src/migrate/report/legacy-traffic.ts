@@ -4,12 +4,14 @@ import type { Route } from '../../app/route.js';
 import type { Bottle } from '../../bottle.js';
 import { isPlaced } from '../../dispatch/placed-route.js';
 import type { Host, NativeObjects } from '../../http/context/host.js';
+import { outermost } from '../../http/context/scope.js';
 import type { BaseRequest } from '../../http/request.js';
 import { parseTargetPath, splitTarget } from '../../http/target.js';
 import { getOrCreate } from '../../util/objects.js';
 import { clip } from '../compare/difference.js';
 import { isSecretName, REDACTED, Redaction } from '../compare/redaction.js';
 import { Refusal } from '../proxy/errors.js';
+import type { MigratedRoute } from '../rollout/migrated-route.js';
 import type { RouteList } from '../rollout/route-list.js';
 import { toRank, type Write } from '../store/store.js';
 import { fullPathOf, type HostRoute, hostRouteOf } from './host-routes.js';
@@ -24,9 +26,10 @@ interface Passage {
   /** The target below the app's mount, which the host will have changed by the end. */
   readonly url: string | undefined;
   host: Host | undefined;
-  readonly isBeforeHost: boolean;
-  isForwarded?: boolean;
+  isForwarded: boolean;
 }
+
+type Carrier = IncomingMessage & Record<symbol, Passage | undefined>;
 
 /** A segment that is more likely a key, a token or an address than a name. */
 const GENERATED =
@@ -41,11 +44,12 @@ export class LegacyTraffic {
   private lastAnswer: number | undefined;
   private storedTime = 0;
 
-  private readonly passages = new WeakMap<IncomingMessage, Passage>();
+  /** A WeakMap would keep each request alive through the young collections. */
+  private readonly key = Symbol('passage');
+  private readonly catchAlls = new WeakMap<Route, boolean>();
   private readonly overlaps = new WeakMap<Route, Overlaps>();
   private readonly spellings = new WeakMap<Bottle, { rules: number; words: Map<string, string> }>();
   private readonly watchedHosts = new WeakSet<object>();
-
   private readonly secretNames: readonly string[];
 
   constructor(
@@ -56,19 +60,23 @@ export class LegacyTraffic {
     this.secretNames = redact.map((name) => name.toLowerCase());
   }
 
-  /** Call it when a client's request reaches the app. `isBeforeHost` says that the host is the app's legacy side. */
-  follow(host: Host, app: Bottle, isBeforeHost: boolean): void {
-    const passage = this.passages.get(host.native.req);
-    if (!passage) {
-      this.begin({ native: host.native, started: performance.now(), app, url: host.url, host, isBeforeHost });
-      if (isBeforeHost && isInsideRoute(host.native)) this.watchWholeHost(host.native, app);
-    } else passage.host = host;
+  /** For each request that reaches an app whose legacy side is the host. */
+  follow(host: Host, app: Bottle): void {
+    const passage = this.passageOf(host.native);
+    if (passage) passage.host = host;
+    else if (!host.isShadow) {
+      this.begin(host.native, app, host);
+      if (isInsideRoute(host.native)) this.watchWholeHost(host.native, app);
+    }
   }
 
-  /** Nothing else tells a legacy handler's answer from a port's. */
+  /** For a request that goes to the legacy side. With a service or a handler, no other costs anything. */
   noteForwarded(request: BaseRequest): void {
-    const passage = request.isShadow ? undefined : this.passages.get(request.native.req);
-    if (passage) passage.isForwarded = true;
+    if (request.isShadow) return;
+    const host = request.hostAdapter;
+    const passage =
+      this.passageOf(host.native) ?? this.begin(host.native, outermost(request.appScope).app, host);
+    passage.isForwarded = true;
   }
 
   /** What this process has seen. */
@@ -109,15 +117,21 @@ export class LegacyTraffic {
     };
   }
 
-  private begin(passage: Passage): void {
-    this.passages.set(passage.native.req, passage);
-    passage.native.res.on('close', () => {
+  private passageOf({ req }: NativeObjects): Passage | undefined {
+    return (req as Carrier)[this.key];
+  }
+
+  private begin(native: NativeObjects, app: Bottle, host?: Host): Passage {
+    const passage = { native, started: performance.now(), app, url: host?.url, host, isForwarded: false };
+    (native.req as Carrier)[this.key] = passage;
+    native.res.on('close', () => {
       try {
         this.end(passage);
       } catch (error) {
         this.onError(error);
       }
     });
+    return passage;
   }
 
   /** An app that is reached only by `bottleRoute` would never hear of the host's other routes. */
@@ -127,71 +141,73 @@ export class LegacyTraffic {
     const source = koa ?? server;
     if (!source || this.watchedHosts.has(source)) return;
     this.watchedHosts.add(source);
-    const begin = (native: NativeObjects) =>
-      this.begin({
-        native,
-        started: performance.now(),
-        app,
-        url: undefined,
-        host: undefined,
-        isBeforeHost: true,
-      });
-    if (!koa) return void server!.prependListener('request', (req, res) => begin({ req, res }));
+    if (!koa) return void server!.prependListener('request', (req, res) => this.begin({ req, res }, app));
     // Nothing leads from Node's request to Koa's context.
     const createContext = koa.createContext.bind(koa);
     koa.createContext = (req, res) => {
       const ctx = createContext(req, res);
-      begin({ req: req as IncomingMessage, res: res as ServerResponse, ctx });
+      this.begin({ req: req as IncomingMessage, res: res as ServerResponse, ctx }, app);
       return ctx;
     };
   }
 
   private end(passage: Passage): void {
+    if (passage.host?.isShadow) return;
     const request = passage.host?.request;
     if (!request?.route) return this.endWithoutRoute(passage);
     const { route, handoff } = request;
     const migrated = this.list.find(route);
-    const isDeclared = () =>
-      Boolean(migrated && !(migrated.isUnported && takesAnyDepth(route) && !isPlaced(route)));
     if (passage.isForwarded && handoff?.to !== 'host') {
       if (handoff?.failure instanceof Refusal) return;
-      return isDeclared() ? this.noteAnswer() : this.addUrl(passage);
+      return !migrated || this.forwardsAll(migrated) ? this.addUrl(passage) : this.noteAnswer();
     }
     const isHosts = handoff?.answeredBy === 'host';
-    if (!passage.isBeforeHost && !(isHosts && migrated)) return;
     const old = isHosts ? hostRouteOf(passage.native) : undefined;
     if (migrated && !migrated.isUnported && !isPlaced(route)) {
       const overlaps = getOrCreate(this.overlaps, route, () => new Overlaps(migrated.evidence));
       overlaps.lookAhead(request, passage.native);
       if (old) overlaps.noteAnswer(request, old);
     }
-    if (isHosts) this.addHostAnswer(passage, old, isDeclared());
+    if (!isHosts) return;
+    if (migrated && !this.forwardsAll(migrated)) this.addHostAnswer(passage, old, true);
+    // Our catch-all stands for one of the host's, but not for the other routes behind it.
+    else this.addUnmatched(passage, old, Boolean(migrated && old && isCatchAll(old)));
   }
 
   private endWithoutRoute(passage: Passage): void {
-    if (!passage.isBeforeHost) return;
     const { req, res } = passage.native;
     const old = hostRouteOf(passage.native);
     // A plugin that has had a look may have answered a preflight, or a hook may have redirected.
     const mayBeOurs = passage.host?.request && (req.method === 'OPTIONS' || res.hasHeader('location'));
-    if (old || !mayBeOurs) this.addHostAnswer(passage, old, false);
+    // The guards ahead of a port stay when the old handler goes.
+    const isRefused = old?.hasPort && res.statusCode >= 300;
+    if (old ? !isRefused : !mayBeOurs) this.addUnmatched(passage, old, false);
   }
 
-  private addHostAnswer(passage: Passage, old: HostRoute | undefined, declared: boolean): void {
-    const { req, res } = passage.native;
-    if (!declared) {
-      // The guards ahead of a port stay when the old handler goes, and so do the host's own refusals.
-      if (old ? old.hasPort : res.statusCode >= 400 || !res.headersSent) return;
-      const hasNoRoute = !old || isCatchAll(old);
-      if (hasNoRoute || this.resembled(passage)) this.addUrl(passage);
-      if (hasNoRoute && isMiss(res)) return;
-    }
+  private addUnmatched(passage: Passage, old: HostRoute | undefined, declared: boolean): void {
+    const { res } = passage.native;
+    if (!old && (res.statusCode >= 400 || !res.headersSent)) return;
+    const hasNoRoute = !old || isCatchAll(old);
+    if (hasNoRoute || this.resembled(passage)) this.addUrl(passage);
+    if (!hasNoRoute || !isMiss(res)) this.addHostAnswer(passage, old, declared);
+  }
+
+  private addHostAnswer({ native, started }: Passage, old: HostRoute | undefined, declared: boolean): void {
     this.noteAnswer();
     if (!old) return;
+    const { req, res } = native;
     const [method, path] = [req.method === 'HEAD' ? 'GET' : req.method!, fullPathOf(old)];
-    const milliseconds = performance.now() - passage.started;
     const describe = () => ({ method, path: clip(path), declared });
-    this.ledgers.routes.add(`${declared} ${method} ${path}`, describe, res.statusCode >= 500, milliseconds);
+    this.ledgers.routes.add(
+      `${declared} ${method} ${path}`,
+      describe,
+      res.statusCode >= 500,
+      performance.now() - started,
+    );
+  }
+
+  private forwardsAll({ route, isUnported }: MigratedRoute): boolean {
+    return isUnported && getOrCreate(this.catchAlls, route, () => takesAnyDepth(route));
   }
 
   private noteAnswer(): void {
@@ -256,7 +272,7 @@ function newLedgers() {
 }
 
 function isInsideRoute({ req, ctx }: NativeObjects): boolean {
-  return ctx ? 'routerPath' in ctx : 'route' in req;
+  return ctx ? '_matchedRoute' in ctx : 'route' in req;
 }
 
 function isMiss({ statusCode }: ServerResponse): boolean {

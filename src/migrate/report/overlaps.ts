@@ -1,6 +1,7 @@
 // Finds the ports that would take requests from another of the host's routes, as /articles/<slug> from /articles/feed.
 import { unescape } from 'node:querystring';
 import type { NativeObjects } from '../../http/context/host.js';
+import { outermost } from '../../http/context/scope.js';
 import type { BaseRequest } from '../../http/request.js';
 import { parseTargetPath } from '../../http/target.js';
 import { parseRule } from '../../routing/syntax.js';
@@ -64,8 +65,7 @@ export function isCatchAll({ paths }: HostRoute): boolean {
 function takes(request: BaseRequest, { base }: HostRoute, path: string | RegExp): boolean {
   if (typeof path !== 'string' || path.includes('*')) return false;
   const sample = base + path.replace(VARIABLE, (part) => (part[0] === ':' ? '1' : '')).replace(/\/$/, '');
-  let scope = request.appScope;
-  while (scope.parent) scope = scope.parent;
+  const scope = outermost(request.appScope);
   if (!`${sample}/`.startsWith(`${scope.script}/`)) return false;
   const below = parseTargetPath(sample.slice(scope.script.length) || '/');
   return scope.app.routeTable.router.find(request.method, below)?.entry.target === request.route;

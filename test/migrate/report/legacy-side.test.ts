@@ -8,6 +8,7 @@ import * as inKoa from 'bottle-middleware/koa';
 import { renderReport } from 'bottle-middleware/migrate';
 import { describe, expect, test } from 'vitest';
 import { send } from '../../support/client.js';
+import { eventually } from '../../support/eventually.js';
 import { listen, serve } from '../../support/hosts.js';
 import { forwardingAll, legacyService, migrating } from '../support.js';
 
@@ -221,4 +222,29 @@ test("a legacy handler's answer counts as use", async () => {
   const { app, migration } = forwardingAll({ legacy: () => 'legacy' });
   const { legacySide } = await visit(migration, await serve(app), ['/old']);
   expect(legacySide).toMatchObject({ hasAnswered: true, urls: [{ url: '/old' }] });
+});
+
+test.each([
+  ['Express', expressHost(express5)],
+  ['Koa', koaHost],
+])("in %s, verify's checks of a live port are not use of the legacy side", async (_name, hostOf) => {
+  const { app, migration } = migrating({ legacy: 'host', verify: true, minMatches: 1, steps: [100] });
+  app.get('/v1/tags', { name: 'tags', 'migrate.mode': 'auto' }, () => ({}));
+  const base = await hostOf(app, [['/tags', 'tags']], false);
+  const route = async () => (await visit(migration, base, ['/v1/tags'])).routes[0];
+  await eventually(async () => expect((await route()).mode).toBe('live'));
+  migration.resetReport();
+  await eventually(async () => expect((await route()).liveChecks).toBeGreaterThan(0));
+  expect(migration.report().legacySide).toMatchObject({ hasAnswered: false, routes: [], urls: [] });
+});
+
+test("the URLs behind a host's own catch-all and its middleware are listed", async () => {
+  const { app, migration } = migrating({ legacy: 'host' });
+  const host = express4().use(inExpress.bottleMiddleware(app));
+  host.use('/static', (_req, res) => res.send('a')).get('*', (_req, res) => res.send('b'));
+  const { legacySide } = await visit(migration, await listen(host), ['/static/a.css', '/about']);
+  expect(legacySide).toMatchObject({
+    urls: [{ url: '/static/a.css' }, { url: '/about' }],
+    routes: [{ path: '*' }],
+  });
 });
