@@ -63,6 +63,8 @@ export class Clients {
   private readonly handedKinds = new Set<string>();
   private readonly usedKinds = new Set<string>();
   private readonly recordedCookies = new Set<string>();
+  /** A log or a browser's export may have left all cookies out. Each client then has one jar. */
+  private readonly hasCookies: boolean;
   /** An invented value must stay what it is. */
   private readonly recordedValues: () => ReadonlySet<unknown>;
   /** Handed out where the recording does not show what its client got. They go to the first stale value that fits. */
@@ -74,6 +76,9 @@ export class Clients {
     requests: readonly RecordedRequest[],
     private readonly isInData?: (value: string) => boolean,
   ) {
+    this.hasCookies = requests.some(({ headers, answer }) =>
+      [...headers, ...(answer?.headers ?? [])].some(([name]) => /^(?:set-)?cookie$/.test(name)),
+    );
     this.recordedValues = lazy(() => new Set(requests.flatMap(fieldsOf).map(({ value }) => value)));
     for (const request of requests) {
       for (const [name] of cookiesOf(request)) this.recordedCookies.add(name);
@@ -205,7 +210,7 @@ export class Clients {
 
   /** By the recorded cookie's name. */
   private jarsOf(request: RecordedRequest): Map<string, Jar> {
-    if (this.recordedCookies.size === 0)
+    if (!this.hasCookies && !headerOf(request, 'authorization'))
       return new Map([['', getOrCreate(this.jars, request.client ?? '', emptyJar)]]);
     return new Map(
       cookiesOf(request).map(([name, value]) => [

@@ -22,8 +22,8 @@ export interface Mismatch extends Partial<Both<unknown>> {
   readonly where: string;
   /** Such as `legacy changed products.stock from 9 to 8; the port did not`. */
   readonly text: string;
-  /** What one side did there and the other did not. */
-  readonly lone?: Effect['kind'];
+  /** The first change or call that differs there. */
+  readonly effect?: Effect;
 }
 
 /** The headers of a call that the app sets, and not its HTTP library. */
@@ -154,7 +154,7 @@ export class EffectComparison {
   private describe(group: Both<Effect[]>, secrets: Secrets): Mismatch[] {
     const [legacy, port] = [group.legacy[0], group.port[0]];
     const { kind, name } = (legacy ?? port)!;
-    const about = { kind: kind === 'called' ? 'call' : 'data', where: name } as const;
+    const about = { kind: kind === 'called' ? 'call' : 'data', where: name, effect: legacy ?? port } as const;
     const show = (value: unknown, where = name) => secrets.show(value, where);
     const count = (side: Side) =>
       this.all[side].filter((one) => one.kind === kind && one.name === name).length;
@@ -164,12 +164,12 @@ export class EffectComparison {
       const [side, other] = legacy ? SIDES : SIDES.toReversed();
       const [effect, more] = [group[side!][0]!, group[side!].length - 1];
       const row = kind === 'changed' && count(other!) > 0 ? rowOf(effect, show) : '';
-      const counts = `${count(side!)} times in all; ${NAMES[other!]} ${count(other!) === 1 ? 'once' : `${count(other!)} times`}`;
+      const counts = `${count(side!)} such ${kind === 'called' ? 'calls' : 'rows'}, where ${NAMES[other!]} has ${count(other!)}`;
       const ending =
         count(other!) > 0 && !row
-          ? `, ${counts}`
+          ? `; that makes ${counts}`
           : `${more > 0 ? `, and ${more} more` : ''}; ${NAMES[other!]} did not`;
-      return [{ ...about, lone: kind, text: did(side!, effect) + row + ending }];
+      return [{ ...about, text: did(side!, effect) + row + ending }];
     }
     const isSameRow = this.isSameRow(legacy, port);
     if (

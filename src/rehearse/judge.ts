@@ -1,6 +1,7 @@
 // Which differences count, and which only follow from an earlier one.
 import { SIDES } from './clients.js';
 import type { Mismatch } from './effects.js';
+import { isIdName } from './handouts.js';
 import { isRead, type RecordedRequest } from './recordings/recording.js';
 import type { Outcome } from './run.js';
 import type { Variant } from './variants.js';
@@ -39,20 +40,12 @@ export function splitsSides(request: RecordedRequest, { status, mismatches, hasC
 export function ownMismatches({ status, mismatches }: Outcome, earlier: readonly Mismatch[]): Mismatch[] {
   if (status.legacy !== status.port) return [];
   const stored = earlier.filter(({ kind }) => kind === 'data');
-  const lacksRows = stored.some(({ lone }) => lone === 'added' || lone === 'removed');
-  return mismatches.filter((later) => {
-    const isWithoutCause = later.lone !== undefined && stored.every((cause) => cause.where !== later.where);
-    if (later.lone) return !lacksRows && isWithoutCause;
-    return (!lacksRows || later.kind !== 'answer') && !stored.some((cause) => explains(cause, later));
-  });
+  return mismatches.filter((later) => !stored.some((cause) => explains(cause, later)));
 }
 
 function explains(cause: Mismatch, later: Mismatch): boolean {
-  const columnOf = ({ where }: Mismatch) =>
-    where
-      .replace(/.*[. ]/, '')
-      .replace(/[_-]/g, '')
-      .toLowerCase();
+  const columnOf = ({ where }: Mismatch) => where.replace(/.*[. ]|[_-]/g, '').toLowerCase();
+  const tableOf = ({ where }: Mismatch) => where.split('.')[0];
   if (columnOf(cause) === columnOf(later) || later.where.startsWith('line ')) return true;
   const [a, b, c, d] = [cause.legacy, cause.port, later.legacy, later.port].map(Number) as [
     number,
@@ -60,8 +53,22 @@ function explains(cause: Mismatch, later: Mismatch): boolean {
     number,
     number,
   ];
-  if (![a, b, c, d].some(Number.isNaN)) return Math.abs(a - b) === Math.abs(c - d) || a * d === b * c;
-  const mentions = (side: 'legacy' | 'port') =>
-    typeof cause[side] === 'string' && JSON.stringify(later[side] ?? '').includes(cause[side]);
-  return SIDES.every(mentions);
+  const isAmount = typeof cause.legacy === 'number' && !isIdName(cause.where.replace(/.*\./, ''));
+  if (isAmount) return Math.abs(a - b) === Math.abs(c - d) || a * d === b * c;
+  const sharesValue = () => [...valuesOf(later)].some((value) => valuesOf(cause).has(value));
+  // A row that is missing, or is not the same one, explains whatever names one of its values.
+  if (cause.effect?.kind !== 'changed') return later.kind === 'answer' || sharesValue();
+  return (
+    (cause.effect.row === later.effect?.row && tableOf(cause) === tableOf(later)) ||
+    (later.kind === 'answer' && sharesValue())
+  );
+}
+
+function valuesOf({ legacy, port, effect }: Mismatch): Set<string> {
+  const { row, before, after } = effect ?? {};
+  const leaves = (value: unknown): string[] =>
+    typeof value === 'object' ? Object.values(value ?? {}).flatMap(leaves) : String(value).split(/[/"]/);
+  return new Set(
+    leaves([legacy, port, row, before, after]).filter((text) => text !== '' && text !== 'undefined'),
+  );
 }

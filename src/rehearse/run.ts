@@ -57,6 +57,7 @@ export interface Shared {
 /** A side may finish its work after it has answered. These are the pauses in which the other's lead may close. */
 const PAUSES = [5, 20, 75, 200];
 const MAX_VAIN_WAITS = 2;
+const KINDS = ['call', 'data', 'answer'];
 
 /** One start of both sides. */
 export class Run {
@@ -195,7 +196,10 @@ export class Run {
     const comparison = new EffectComparison(effects, this.fresh, this.idGap);
     comparison.pairClearOnes();
     const inAnswer = await this.compareAnswers(sent, heard);
-    const mismatches = [...inAnswer, ...comparison.mismatches(secrets)];
+    // Causes come first: a call leads to a row, and a row to an answer.
+    const rank = ({ kind, where }: Mismatch) =>
+      where === 'status' && kind === 'answer' ? -1 : KINDS.indexOf(kind);
+    const mismatches = [...inAnswer, ...comparison.mismatches(secrets)].sort((a, b) => rank(a) - rank(b));
     if (mismatches.length === 0) return mismatches;
     for (const side of SIDES) {
       secrets.noteRequest(sent[side]);

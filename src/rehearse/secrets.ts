@@ -71,7 +71,7 @@ export class Secrets {
     const json = JSON.stringify(value, (key, member: unknown) => {
       if (typeof member !== 'string' && typeof member !== 'number') return member;
       const isSecret = this.isSecret(key || name.replace(/.*\./, '')) && (key !== '' || name.includes('.'));
-      if (isSecret || (isSecretTable && isDistinctive(String(member)))) return REDACTED;
+      if (isSecret || (isSecretTable && typeof member === 'string' && looksLikeKey(member))) return REDACTED;
       return typeof member === 'string' ? this.hide(member) : member;
     });
     return clip(json.replaceAll(`"${REDACTED}"`, REDACTED));

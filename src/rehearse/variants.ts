@@ -1,7 +1,7 @@
 // Invents the requests that clients seldom send. As in Schemathesis, each departs from a good one in a single place.
 import { getOrCreate } from '../util/objects.js';
 import { cookiesOf, type Sources } from './clients.js';
-import { type Field, fieldsOf, rewrite } from './fields.js';
+import { type Field, fieldsOf, headerOf, rewrite } from './fields.js';
 import { handoutsOf, isCredentialName, isCsrfName, isDistinctive } from './handouts.js';
 import type { RecordedRequest } from './recordings/recording.js';
 import type { Step } from './routes.js';
@@ -227,7 +227,11 @@ export class Senders {
       .map(([name, history]) => ({ history, rank: rank(name, history.uses) }))
       .sort((one, other) => one.rank - other.rank)
       .slice(0, MAX_OTHERS)
-      .map(({ history }) => this.otherAt(step.index, history.uses, history.logins));
+      .map(({ history: { uses, logins } }) => {
+        // A route for browsers may not take a token, and the reverse.
+        const alike = uses.filter((use) => hasToken(use) === hasToken(step));
+        return this.otherAt(step.index, alike.length > 0 ? alike : uses, logins);
+      });
   }
 
   private otherAt(index: number, uses: readonly Step[], logins: readonly Step[]): Other {
@@ -262,6 +266,10 @@ export class Senders {
   private historyOf(sender: string) {
     return getOrCreate(this.history, sender, () => ({ uses: [], logins: [] }));
   }
+}
+
+function hasToken({ request }: Step): boolean {
+  return headerOf(request, 'authorization') !== undefined;
 }
 
 function isUser(sender: string): boolean {

@@ -171,12 +171,16 @@ function diffRows(before: unknown[], after: unknown[], place: Place, changes: Ch
     });
 }
 
-/** Drops the rows that are the very same objects, in one quick pass if they are in the same order. */
+function areSameRows(one: unknown, other: unknown): boolean {
+  return isRecord(one) && isRecord(other) && isSameRow(one, other);
+}
+
+/** Drops the rows that are plainly the same, in one quick pass if they are in the same order. */
 function withoutShared(before: unknown[], after: unknown[]): [unknown[], unknown[]] {
   const [gone, come]: [unknown[], unknown[]] = [[], []];
   let [left, right] = [0, 0];
   while (left < before.length && right < after.length) {
-    if (before[left] === after[right]) {
+    if (before[left] === after[right] || areSameRows(before[left], after[right])) {
       left++;
       right++;
     } else if (before[left + 1] === after[right]) gone.push(before[left++]);

@@ -12,7 +12,7 @@ const UUID = String.raw`[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}`;
 const WORDS = /(\$2[abxy]\$\d\d\$[\w./]{53}|[\w+/%.~-]+=*)/;
 const PARTS = new RegExp(`${UUID}|[a-z\\d]+|.`, 'gi');
 const WHOLE_KEY = new RegExp(`^(?:${UUID}|[\\da-f]{16,})$`, 'i');
-const AFFIXES = [/^(?:[a-z]{2,}[_/-])+/i, /(?:[._/-][a-z]{2,})+$/i];
+const AFFIXES = [/^[a-z]{2,}[_/-]/i, /[._/-][a-z]{2,}$/i];
 const JWT = /^(eyJ[\w-]+)\.(eyJ[\w-]+)\.[\w-]+$/;
 /** Comparing answers has its own rules for these. */
 const LEFT_ALONE = /^(?:date|etag|expires|content-(?:length|type)|server|keep-alive|x-powered-by)$|-id$|time/;
@@ -31,19 +31,21 @@ export class Sightings {
 
   /** `constant` is a value of the port's that should have been a new one. */
   judge(request: string, place: string, values: Both<string>): 'fresh' | 'unsure' | 'constant' | 'different' {
+    // A page that holds a random key may still hold a wrong word.
+    const kind = `${place} ${isDistinctive(values.legacy) ? 'key' : 'code'}`;
     const create = () => ({ ...both(() => new Set<string>()), start: this.start });
     const first = getOrCreate(this.seen, `${request} ${place}`, create);
     if (first.start === this.start) {
       for (const side of SIDES) first[side].add(values[side]);
-      if (this.random.has(place)) return 'fresh';
+      if (this.random.has(kind)) return 'fresh';
       return this.start === 1 || SIDES.every((side) => isDistinctive(values[side])) ? 'unsure' : 'different';
     }
     if (first.legacy.has(values.legacy)) return 'different';
     if (first.port.has(values.port)) return 'constant';
     // Only the second start is sure to have met the data as the first did.
-    if (!isDistinctive(values.legacy) && this.start > 2 && !this.random.has(place)) return 'different';
+    if (!isDistinctive(values.legacy) && this.start > 2 && !this.random.has(kind)) return 'different';
     if (AFFIXES.some((pattern) => hasOwnAffix(pattern, values, first))) return 'different';
-    this.random.add(place);
+    this.random.add(kind);
     return 'fresh';
   }
 }

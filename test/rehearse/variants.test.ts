@@ -1,0 +1,143 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { rehearse } from 'bottle-middleware/rehearse';
+import { expect, test } from 'vitest';
+import { post, recordingOf, rehearseApp, serveSide } from './support.js';
+
+const as = (user) => ({ headers: { authorization: `Bearer token-of-${user}` } });
+
+/** What the legacy side gets, when nothing is refused or stored. */
+async function variantsOf(request, pick) {
+  const seen = [];
+  await rehearseApp([request], (got) => (got.isPort || seen.push(pick(got)), 200), { variants: true });
+  return [...new Set(seen)];
+}
+
+test('each number and text is changed in turn', async () => {
+  const request = { route: 'GET /shops/<id:int>/search', method: 'GET', path: '/shops/7/search?q=tea' };
+  expect(await variantsOf(request, ({ req }) => decodeURIComponent(req.url).replace(/x{2000}/, '…'))).toEqual(
+    [
+      '/shops/7/search?q=tea',
+      ...['0', '-7', '2147483648', '8', '6', '', '7é日本'].map((id) => `/shops/${id}/search?q=tea`),
+      '/shops/search?q=tea',
+      ...['q=', 'q=teaé日本', 'q=tea…', 'q=teaX', ''].map((query) => `/shops/7/search?${query}`),
+    ],
+  );
+});
+
+test('JSON keeps its types and its large integers', async () => {
+  const body = '{"items":[{"n":2},{"n":3}],"gift":true,"ref":9007199254740993}';
+  const seen = await variantsOf(
+    post('/orders', body, { headers: { 'content-type': 'application/json' } }),
+    ({ bytes }) => `${bytes}`,
+  );
+  for (const n of ['0', '-2', '2147483648', '3']) expect(seen).toContain(body.replace('2', n));
+  expect(seen).toContain(body.replace('"n":2', ''));
+  expect(seen).toContain(body.replace('true', 'false'));
+  expect(seen).toContain(body.replace(/\[.*\]/, '[]'));
+});
+
+test('an upload is sent empty, under other names and not at all', async () => {
+  const part = (name, content) =>
+    `--b\r\nContent-Disposition: form-data; name="file"; filename="${name}"\r\n\r\n${content}\r\n--b--\r\n`;
+  const headers = { 'content-type': 'multipart/form-data; boundary=b' };
+  const seen = await variantsOf(post('/files', part('a.txt', 'hi'), { headers }), ({ bytes }) => `${bytes}`);
+  expect(seen).toEqual(expect.arrayContaining([part('a.txt', ''), part('aé日本.txt', 'hi'), '--b--\r\n']));
+});
+
+test.each([
+  [400, 422, true],
+  [500, 400, true],
+  [401, 403, true],
+  [403, 404, false],
+  [400, 401, false],
+  [400, 200, false],
+])('for an invented request, %i and %i agree: %s', async (legacy, port, agree) => {
+  const answer = ({ query, isPort }) => (query.get('n') === '1' ? 200 : [isPort ? port : legacy, { isPort }]);
+  expect((await rehearseApp(['GET /count?n=1'], answer, { variants: true })).ok).toBe(agree);
+});
+
+test('two refusals differ if one has stored something', async () => {
+  const answer = ({ body, db, isPort }) => {
+    if (body.n === 1 || isPort) db.rows.push(body);
+    return body.n === 1 ? 201 : 400;
+  };
+  const { messages } = await rehearseApp([post('/rows', { n: 1 })], answer, { variants: true });
+  expect(messages[0]).toBe(
+    'POST /rows (line 1, with body.n made zero): the port added a row to rows: {"n":0}; legacy did not',
+  );
+});
+
+test('a checksum that is wrong only for an invented text is not taken for a random key', async () => {
+  const answer = async ({ body, db, isPort }) => {
+    const bytes = Buffer.from(body.text, isPort ? 'latin1' : 'utf8');
+    db.rows.push({
+      id: randomUUID(),
+      sum: Buffer.from(await crypto.subtle.digest('SHA-1', bytes)).toString('hex'),
+    });
+    return 201;
+  };
+  const { differences } = await rehearseApp([post('/rows', { text: 'a' })], answer, { variants: true });
+  expect(differences).toMatchObject([{ variant: 'with body.text made non-ASCII', where: 'rows.sum' }]);
+});
+
+test('while restarts are quick, every variant meets exactly the data that its original did', async () => {
+  const met = new Set();
+  const answer = ({ path, body, db }) => {
+    if (path === '/second') met.add(JSON.stringify(db));
+    db.rows.push(body);
+    return 201;
+  };
+  const { routes } = await rehearseApp([post('/first', { n: 1 }), post('/second', { n: 2 })], answer, {
+    variants: true,
+  });
+  expect([routes[1].variants, ...met]).toEqual([5, '{"rows":[{"n":1}]}']);
+});
+
+test('slow sides are restarted seldom, and a variant that found its order closed is tried again', async () => {
+  const requests = [
+    post('/orders', { note: 'a', n: 1 }, as('ada')),
+    post('/orders/1/cancel', { why: 'late' }, as('ada')),
+  ];
+  let starts = 0;
+  const { differences } = await rehearse({
+    requests: recordingOf(
+      requests.map((one, index) => ({ ...one, answer: { body: { id: index ? undefined : 1 } } })),
+    ),
+    async start(side) {
+      if (side === 'legacy' && ++starts) await sleep(310);
+      const orders = [];
+      const server = await serveSide(({ path, body }) => {
+        if (path === '/orders') return { id: orders.push({ id: orders.length + 1, ...body }) };
+        const order = orders.find(({ id }) => path === `/orders/${id}/cancel`);
+        if (!order || order.why || !/^[a-z]+$/.test(body.why ?? (side === 'port' ? 'none' : ''))) return 400;
+        return ((order.why = body.why ?? 'none'), {});
+      });
+      return { ...server, data: { orders: () => orders } };
+    },
+  });
+  expect(differences[0]).toMatchObject({ variant: 'with body.why missing', where: 'status' });
+  expect(starts).toBeLessThan(8);
+});
+
+test('a token that each request uses up is good for every variant', async () => {
+  const requests = [
+    { method: 'GET', path: '/form', answer: { body: { csrf: 'recorded-0123456789' } } },
+    post('/rows', { csrf: 'recorded-0123456789', n: 1 }, { answer: {} }),
+  ];
+  const answer = ({ method, body, db, memory, isPort }) => {
+    const { csrf } = memory;
+    memory.csrf = method === 'GET' ? randomUUID() : null;
+    if (method === 'GET') return { csrf: memory.csrf };
+    if (body.csrf !== csrf) return 403;
+    return body.n === 1 || (isPort && body.n === undefined) ? (db.rows.push({}), 200) : 400;
+  };
+  const { differences } = await rehearseApp(requests, answer, { variants: true });
+  expect(differences[0]?.variant).toBe('with body.n missing');
+});
+
+test("Express's slack about a trailing slash is not held against a route", async () => {
+  const answer = ({ path, isPort }) =>
+    path === '/rows/1' || (isPort && /^\/rows\/?$/.test(path)) ? 200 : 404;
+  expect((await rehearseApp(['GET /rows/1'], answer, { variants: true })).messages).toEqual([]);
+});
