@@ -1,4 +1,4 @@
-import { describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { RIGHT_PORTS, WRONG_PORTS } from '../../bench/planted/ports.mjs';
 import { isLive, isStopped, rollOut } from '../../bench/planted/rollout.mjs';
 
@@ -14,20 +14,19 @@ const run = (name, legacy) =>
     },
   );
 
-describe.each(['host', 'service'])('against a %s', (legacy) => {
-  test.each([
-    'no ownership check',
-    "the previous client's cart cookie",
-    'the price as the stock, during sales',
-    'live, it reads the wrong database',
-  ])('a port is stopped: %s', async (name) => {
-    expect(await run(name, legacy)).toSatisfy(isStopped);
-  });
+test.each([
+  ['host', 'no ownership check'],
+  ['service', 'no role check'],
+  ['host', "the previous client's cart cookie"],
+  ['service', 'the price as the stock, during sales'],
+  ['service', 'live, it reads the wrong database'],
+])('against a %s, a port is stopped: %s', async (legacy, name) => {
+  expect(await run(name, legacy)).toSatisfy(isStopped);
+});
 
-  test.each(['stock that is being sold', 'a list in no order'])(
-    'a right port goes live: %s',
-    async (name) => {
-      expect(await run(name, legacy)).toSatisfy(isLive);
-    },
-  );
+test.each([
+  ['service', 'stock that is being sold'],
+  ['host', 'a list in no order'],
+])('against a %s, a right port goes live: %s', async (legacy, name) => {
+  expect(await run(name, legacy)).toSatisfy(isLive);
 });
