@@ -177,7 +177,7 @@ class Walk {
           (stack[1]?.handle.name === 'expressInit' && handle === stack[0]!.handle))
       )
         continue;
-      for (const own of [route?.path ?? note?.path ?? '/'].flat(Infinity)) {
+      for (const own of [route?.path ?? note?.path ?? '/'].flat(Infinity) as (string | RegExp)[]) {
         if (route) this.addExpressRoute(route.stack, join(at, own), this.paramLabels(params, String(own)));
         else this.visit(handle, join(at, withoutEndSlash(own)));
       }

@@ -374,7 +374,7 @@ def literal_words():
     leaves = [leaf for part in parts for leaf in ast.walk(part) if type(leaf).__name__ in ('Constant', 'Str')]
     texts = [getattr(leaf, leaf._fields[0]) for leaf in leaves]
     # Bottle adds these to a mount's rule.
-    return set(word for text in texts if is_text(text) for word in words(text)) | set(['re'])
+    return set(word for text in texts if is_text(text) and '/' in text for word in words(text)) | set(['re'])
 
 
 def secret_values():

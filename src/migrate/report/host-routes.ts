@@ -197,7 +197,9 @@ function withNames(path: string, params: Params): string {
     const index = segments.findLastIndex(
       (segment, at) => at < end && value !== '' && segment.includes(value),
     );
-    if (index >= 0) named[(end = index)] = `:${name}`;
+    if (index < 0) continue;
+    named[index] = `:${name}`;
+    end = index;
   }
   return named.join('/');
 }

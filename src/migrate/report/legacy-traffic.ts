@@ -141,7 +141,10 @@ export class LegacyTraffic {
     const source = koa ?? server;
     if (!source || this.watchedHosts.has(source)) return;
     this.watchedHosts.add(source);
-    if (!koa) return void server!.prependListener('request', (req, res) => this.begin({ req, res }, app));
+    if (!koa) {
+      server!.prependListener('request', (req, res) => this.begin({ req, res }, app));
+      return;
+    }
     // Nothing leads from Node's request to Koa's context.
     const createContext = koa.createContext.bind(koa);
     koa.createContext = (req, res) => {
