@@ -17,12 +17,15 @@ interface ExpressApp {
   use(middleware: unknown): void;
 }
 
-const listeners = new WeakMap<object, (error: unknown) => void>();
+/** On the request, since a WeakMap whose value leads back to its key keeps both alive for longer. */
+const LISTENER = Symbol('error listener');
+type Listening = { [LISTENER]?: ((error: unknown) => void) | undefined };
+
 const tapped = new WeakSet<ExpressApp>();
 
 /** Tells the listener of the first error that reaches middleware which would get a port's errors too. */
 export function hearErrors(req: IncomingMessage, listener: (error: unknown) => void): void {
-  listeners.set(req, listener);
+  (req as Listening)[LISTENER] = listener;
   for (let { app } = req as { app?: ExpressApp }; app && !tapped.has(app); app = app.parent) {
     tapped.add(app);
     // For an error that no middleware takes.
@@ -39,9 +42,9 @@ function tapErrorMiddleware(stack: readonly Layer[]): void {
 }
 
 function tellAndCall(handle: Handle, self: unknown, args: unknown[]): unknown {
-  const [error, req] = args as [unknown, object];
-  const listener = listeners.get(req);
-  listeners.delete(req);
+  const [error, req] = args as [unknown, Listening];
+  const listener = req[LISTENER];
+  if (listener) req[LISTENER] = undefined;
   listener?.(error);
   return Reflect.apply(handle, self, args);
 }

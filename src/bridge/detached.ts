@@ -33,30 +33,32 @@ export class DetachedRun {
   private isClosed = false;
 
   constructor({ request: real, response }: Context) {
-    const request = real.copy();
     const snapshot = new Snapshot();
-    snapshot.replace(real, request);
     this.real = real;
-    this.host = new DetachedHost(request, snapshot, (error) => logError(request, error));
+    this.host = new DetachedHost(real.hostAdapter, snapshot, (error) => logError(request, error));
+    const request: BaseRequest = snapshot.replace(real, real.copyOn(this.host));
     this.context = { request, response: new BaseResponse() };
-    Object.assign(request, { hostAdapter: this.host, urlArgs: { ...real.urlArgs }, handoff: undefined });
-    request.lazyParts!.lifetime = undefined;
-    this.host.noteRequest();
-    request.lazyParts!.body = real.bodyReader.fork(this.host, (value) => snapshot.of(value));
+    request.urlArgs = { ...real.urlArgs };
+    request.handoff = undefined;
+    const body = declaredLength(real.native.req) === 0 ? real.lazyParts?.body : real.bodyReader;
+    // The real reader serves until there is a fork, in case noting the request already has to clone it.
+    request.lazyParts!.body = body;
+    this.host.noteRequest(request);
+    if (body) request.lazyParts!.body = body.fork(this.host, (value) => snapshot.of(value));
 
-    const additions = Object.entries(request).filter(
-      ([key, value]) => !ENGINE_MEMBERS.has(key) && isObject(value),
-    );
-    const environ = real.lazyParts?.environ;
-    for (const [key, value] of additions) Reflect.set(request, key, snapshot.of(value));
-    for (const [key, value] of Object.entries(environ ?? {})) {
-      if (!(key in request.environ)) request.environ[key] = snapshot.of(value);
+    for (const key of Object.keys(request)) {
+      const value: unknown = ENGINE_MEMBERS.has(key) ? undefined : Reflect.get(request, key);
+      if (Object(value) === value) Reflect.set(request, key, snapshot.of(value));
     }
+    const environ = real.lazyParts?.environ;
+    for (const key in environ)
+      if (!(key in request.environ)) request.environ[key] = snapshot.of(environ[key]);
 
     // What hooks have set so far would be on this answer too, were it the real one.
-    this.context.response.takeHeadOf(response);
+    const isUntouched = response.onlyHeader && !response.contentType && response.statusLine === '200 OK';
+    if (!isUntouched) this.context.response.takeHeadOf(response);
     real.lifetime.hold();
-    this.received = receiveBody(real);
+    this.received = body && receiveBody(real);
   }
 
   /** Makes what `produce` gives the copy's response. Error handlers and built-in plugins take part, and hooks do not. */
@@ -102,10 +104,6 @@ export function statusNamedBy(error: unknown): number | undefined {
 
 export function isErrorStatus(status: unknown): status is number {
   return Number.isInteger(status) && (status as number) >= 400 && (status as number) <= 599;
-}
-
-function isObject(value: unknown): boolean {
-  return Object(value) === value;
 }
 
 function builtInHooks({ app, parent }: Scope): readonly RequestHook[] {

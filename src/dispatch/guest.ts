@@ -14,7 +14,6 @@ import { parseTargetPath, splitTarget } from '../http/target.js';
 import { parsePath, splitPath } from '../routing/path.js';
 import { andThen, attempt, type Awaitable, firstResult } from '../util/awaitable.js';
 import { BottleError } from '../util/errors.js';
-import { getOrCreate } from '../util/objects.js';
 import { addToAllow } from './allow.js';
 import { Dispatch } from './dispatch.js';
 import { isPlaced, PlacedRoute } from './placed-route.js';
@@ -104,19 +103,18 @@ export function createRouteGuest(
   };
 }
 
-/** Who has heard of a request, and through which host. One request may pass several guests. */
-const arrivals = new WeakMap<object, Map<Interceptor, Host>>();
+/** Who has heard of a request, which may pass several guests. In a WeakMap, this would keep it alive for longer. */
+const ARRIVALS = Symbol('arrivals');
 
 function announce(host: Host, app: Bottle): void {
+  const req = host.native.req as { [ARRIVALS]?: { interceptor: Interceptor; host: Host }[] };
   for (const interceptor of app.hookLists.interceptors.all) {
     if (!interceptor.arrives) continue;
-    const heard = host.standsAlone
-      ? undefined
-      : getOrCreate(arrivals, host.native.req, () => new Map<Interceptor, Host>());
-    const earlier = heard?.get(interceptor);
-    if (earlier) host.earlier = earlier;
+    const arrivals = (req[ARRIVALS] ??= []);
+    const earlier = arrivals.find((each) => each.interceptor === interceptor);
+    if (earlier) host.earlier = earlier.host;
     else {
-      heard?.set(interceptor, host);
+      arrivals.push({ interceptor, host });
       interceptor.arrives(host, app);
     }
   }

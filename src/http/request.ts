@@ -339,17 +339,17 @@ export class BaseRequest {
 
   /** A request whose method, path, query and headers can be changed apart from this one's. */
   copy(): BaseRequest {
-    const { lifetime, bodyReader: body } = this;
-    const { origin, remoteAddr, isQueryAssigned } = this.lazyParts!;
-    const shared = { lifetime, body, origin, remoteAddr, isQueryAssigned };
-    const copy = new BaseRequest(
-      this.hostAdapter,
-      this.appScope,
-      this.currentMethod,
-      this.currentQueryString,
-    );
-    Object.assign(copy, this, { appScope: { ...this.appScope }, lazyParts: shared });
-    const { headers } = this.lazyParts!;
+    const copy = this.copyOn(this.hostAdapter);
+    Object.assign(copy.ownLazyParts(), { lifetime: this.lifetime, body: this.bodyReader });
+    return copy;
+  }
+
+  /** @internal A copy that shares neither the body nor the lifetime. */
+  copyOn(host: Host): BaseRequest {
+    const { origin, remoteAddr, isQueryAssigned, headers } = this.lazyParts ?? {};
+    const copy = new BaseRequest(host, this.appScope, this.currentMethod, this.currentQueryString);
+    const lazyParts = { origin, remoteAddr, isQueryAssigned };
+    Object.assign(copy, this, { hostAdapter: host, appScope: { ...this.appScope }, lazyParts });
     if (headers) {
       for (const [name, values] of headers.lists) copy.headers.lists.set(name, [...values]);
       copy.headers.assigned = new Set(headers.assigned);

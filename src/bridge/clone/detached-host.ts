@@ -26,12 +26,12 @@ const nodesKeys = lazy(() => keysOf(blankResponse(new IncomingMessage(null as ne
 /** A host that leads nowhere, and shows the request as it was when `noteRequest` was called. */
 export class DetachedHost implements Host {
   readonly isShadow = true;
+  request!: BaseRequest;
   readonly url: string;
   readonly mountPath: string;
   readonly state: Record<string, unknown>;
   readonly requestHeaders: IncomingHttpHeaders;
 
-  private readonly real: Host;
   private readonly statusAtFirst: number;
   private readonly headersAtFirst: OutgoingHttpHeaders;
   private parsed!: Pick<Host, 'parsedBody' | 'parsedQuery'>;
@@ -39,15 +39,12 @@ export class DetachedHost implements Host {
   private clonedRes: ServerResponse | undefined;
   private ending: { delivered: boolean } | undefined;
 
-  /** `request` is a copy, which still has the real host. */
   constructor(
-    readonly request: BaseRequest,
+    private readonly real: Host,
     private readonly snapshot: Snapshot,
     readonly fail: (error: unknown) => void,
   ) {
-    const real = request.hostAdapter;
     const { req, res } = real.native;
-    this.real = real;
     this.url = real.url;
     this.mountPath = real.mountPath;
     this.state = snapshot.replace(real.state, { ...real.state });
@@ -97,11 +94,12 @@ export class DetachedHost implements Host {
     if (this.clonedRes) closeResponse(this.clonedRes, delivered);
   }
 
-  /** Copies all that the old route may change. Call it once the request's copy has this host. */
-  noteRequest(): void {
+  /** Copies all that the old route may change. `request` is the copy that has this host. */
+  noteRequest(request: BaseRequest): void {
     const { real, snapshot, state } = this;
     const { req, res } = real.native;
     const { socket } = req;
+    this.request = request;
     // A socket forgets an address that nobody has asked for when it closes.
     void socket.remoteAddress;
     const head = { method: req.method, url: req.url, headers: this.requestHeaders };

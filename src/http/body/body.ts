@@ -162,8 +162,8 @@ export class RequestBody {
   }
 
   /** Puts back what was read, before the request is passed on. */
-  async restore(): Promise<void> {
-    await this.incoming?.restore();
+  restore(): Promise<void> | undefined {
+    return this.incoming?.length === 0 ? undefined : this.incoming?.restore();
   }
 
   stop(): void {
