@@ -6,6 +6,7 @@ import type { ReplayOptions } from '../rehearse/replay/replay.js';
 import type { Choice } from '../rehearse/recordings/read.js';
 import { BottleError, messageOf } from '../util/errors.js';
 
+/** The flags of `compare`, as commander gives them. */
 export interface CompareFlags {
   writes?: boolean;
   askPorts?: boolean;
@@ -28,6 +29,7 @@ export interface CompareFlags {
   maxBody: number;
 }
 
+/** Which of the file's requests the flags choose. */
 export function choiceOf({ writes = false, host, strip }: CompareFlags, port: URL): Choice {
   return {
     writes,
@@ -37,6 +39,7 @@ export function choiceOf({ writes = false, host, strip }: CompareFlags, port: UR
   };
 }
 
+/** Checks the arguments, and throws for one that is wrong. */
 export function replayOptions(legacy: string, port: string, flags: CompareFlags): ReplayOptions {
   const {
     ignore = [],

@@ -7,6 +7,7 @@ const REQUESTS_SHOWN = 3;
 /** With more groups than this, a list of the places gives the overview. It is as long. */
 const FEW_GROUPS = 10;
 
+/** Version 1 only ever gains fields. */
 export function asJson(findings: Findings, unreadable: readonly string[]): string {
   const { counts, results, fromPort, forwarded, noise, fresh, neverSucceeded } = findings;
   const groups = groupDifferences(results).map((group) => ({
@@ -19,6 +20,7 @@ export function asJson(findings: Findings, unreadable: readonly string[]): strin
   return JSON.stringify(output, undefined, 2);
 }
 
+/** Safe to print on a terminal. */
 export function asText(findings: Findings, unreadable: readonly string[]): string {
   const { results, forwarded, noise, fresh, neverSucceeded } = findings;
   const groups = groupDifferences(results);

@@ -379,3 +379,9 @@ test('a small gzip of a huge file is refused, and the limit is named', async () 
   await expect(read(bomb)).rejects.toThrow('more than the limit of 500 MiB');
   await expect(read(gzipSync(Buffer.alloc(6_000_000, '\n')))).rejects.toThrow('limit of 5 million lines');
 });
+
+test('a record that is nested without end is a problem of its line alone', async () => {
+  const deep = `{"method":"POST","url":"/a","body":${'['.repeat(100_000)}${']'.repeat(100_000)}}`;
+  const selection = await load(`${deep}\n{"url":"/b"}`);
+  expect([lines(selection), selection.problems]).toEqual([['GET /b'], ['line 1: it is nested too deeply']]);
+});

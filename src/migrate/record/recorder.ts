@@ -8,7 +8,7 @@ import type { Route } from '../../app/route.js';
 import type { Logger } from '../../app/types.js';
 import type { Host } from '../../http/context/host.js';
 import { BottleError } from '../../util/errors.js';
-import { getOrCreate, isPlainObject } from '../../util/objects.js';
+import { isPlainObject } from '../../util/objects.js';
 import { PROBE } from '../compare/side-headers.js';
 import { Capture, type CaptureOwner } from './capture.js';
 import { RecordingFile } from './file.js';
@@ -82,7 +82,8 @@ class Recording implements CaptureOwner {
   room: number;
 
   private readonly file: RecordingFile;
-  private readonly captures = new WeakMap<IncomingMessage, Capture>();
+  /** Where a request holds its capture. In a WeakMap, each would outlive the young generation's collections. */
+  private readonly key = Symbol('capture');
   private readonly seenRoutes = new Set<string | undefined>();
   private writtenRoutes: string | undefined;
   private hasFailed = false;
@@ -110,7 +111,7 @@ class Recording implements CaptureOwner {
     const { req, res } = host.native;
     // A WebSocket cannot be replayed, and a request that chooses its side is the compare command's own.
     if (/^websocket$/i.test(req.headers.upgrade ?? '') || (req.headers[PROBE] ?? 'who') !== 'who') return;
-    this.safely(() => getOrCreate(this.captures, req, () => new Capture(req, res, this)).arrive(host));
+    this.safely(() => this.captureOf(req, res).arrive(host));
   }
 
   write(capture: Capture, host: Host): void {
@@ -134,8 +135,13 @@ class Recording implements CaptureOwner {
 
   private readonly onRequestStart = (message: unknown): void => {
     const { request, response } = message as { request: IncomingMessage; response: ServerResponse };
-    this.safely(() => this.captures.set(request, new Capture(request, response, this)));
+    this.safely(() => this.captureOf(request, response));
   };
+
+  private captureOf(req: IncomingMessage, res: ServerResponse): Capture {
+    const holder = req as IncomingMessage & Record<symbol, Capture | undefined>;
+    return (holder[this.key] ??= new Capture(req, res, this));
+  }
 
   private sweep(): void {
     for (const capture of this.open) if (capture.isAbandoned) capture.end();

@@ -51,7 +51,6 @@ const HOST_FIELDS = ['xhostheader', ...named('host', 'authority'), 'urldomain', 
 const MESSAGE_FIELDS = ['request', 'log', 'message', 'msg', 'textpayload'];
 
 const MAX_DEPTH = 3;
-const MAX_QUERY_DEPTH = 20;
 /** What loggers write in place of a value that is missing or secret. */
 const NO_VALUE = /^(?:-?|\[?(?:redacted|filtered)\]?)$/i;
 
@@ -123,13 +122,12 @@ function withQuery(url: string, fields: Fields): string {
 }
 
 /** Undoes a parser's work: a list was a repeated name, and `{ a: { b: 1 } }` was `a[b]=1`. */
-function flattenQuery(query: object, outer?: string, depth = 1): Pairs {
-  if (depth > MAX_QUERY_DEPTH) throw new Unreadable('the query is nested too deeply');
+function flattenQuery(query: object, outer?: string): Pairs {
   return Object.entries(query).flatMap(([key, value]: [string, unknown]) => {
     const name = outer === undefined ? key : `${outer}[${key}]`;
     const items = toList(value ?? '');
     const isNested = items.some((item) => typeof item === 'object' && item !== null);
-    return isNested ? flattenQuery(value as object, name, depth + 1) : pairsOf([[name, items]]);
+    return isNested ? flattenQuery(value as object, name) : pairsOf([[name, items]]);
   });
 }
 

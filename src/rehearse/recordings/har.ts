@@ -18,7 +18,7 @@ import {
 type Json = Record<string, unknown>;
 
 /** Chromium writes an upload's head, and leaves the file out. */
-const EMPTY_UPLOAD = /filename="[^"\r\n]+"(?:\r?\n[^\r\n]+)*\r?\n\r?\n\r?\n--/;
+const EMPTY_UPLOAD = /filename="[^"\r\n]+"(?:\r?\n[^\r\n]+){0,4}\r?\n\r?\n\r?\n--/;
 const ESCAPED = /^(?:[\w.~*+!'()-]|%[\da-f]{2})*$/i;
 const NO_COOKIES =
   'This HAR file has no cookies or Authorization headers, so its requests are sent logged out. Chromium leaves them out unless you choose "Export HAR (with sensitive data)", which a setting of its DevTools offers.';
@@ -32,7 +32,7 @@ export function readHar(log: Json & { entries: readonly unknown[] }): Recording 
     addEntry(recording, `entry ${index + 1}`, () => {
       const entry = readHarRequest(request);
       if (!entry) return undefined;
-      const time = Date.parse(String(startedDateTime));
+      const time = Date.parse(textOf(startedDateTime));
       return { ...entry, isOwnHost: entry.host === site, time, answer: answerOf(objectOf(response)) };
     }),
   );
@@ -61,14 +61,14 @@ export function readHarRequest(request: unknown): Entry | undefined {
   return {
     method: method.toUpperCase(),
     ...splitUrl(url),
-    ...replayedHeaders(headers, typeof mimeType === 'string' ? mimeType : undefined),
+    ...replayedHeaders(headers, textOf(mimeType)),
     ...bodyOf(har, headers),
   };
 }
 
 function bodyOf({ method, postData, bodySize }: Json, headers: Pairs): Pick<Entry, 'body' | 'lacksBody'> {
   const { text, encoding, params, mimeType } = objectOf(postData);
-  const type = headerIn(headers, 'content-type') ?? String(mimeType);
+  const type = headerIn(headers, 'content-type') ?? textOf(mimeType);
   const length = Number(headerIn(headers, 'content-length') ?? NaN);
   const fields = pairsOf(params);
   if (fields.some(([name]) => name === '')) return { lacksBody: true };
@@ -136,13 +136,17 @@ function isPage({ request, response, _resourceType: kind }: Json): boolean {
   const purpose = headerIn(headers, 'sec-fetch-dest') ?? kind;
   if (purpose !== undefined) return purpose === 'document';
   return [headerIn(headers, 'accept'), objectOf(content).mimeType].some((type) =>
-    /^text\/html/.test(String(type)),
+    /^text\/html/.test(textOf(type)),
   );
 }
 
 function hostOf(url: unknown): string | undefined {
-  const origin = /^https?:\/\/[^/?#\s]+/i.exec(String(url))?.[0];
+  const origin = /^https?:\/\/[^/?#\s]+/i.exec(textOf(url))?.[0];
   return origin && splitUrl(origin).host;
+}
+
+function textOf(value: unknown): string {
+  return typeof value === 'string' ? value : '';
 }
 
 function objectOf(value: unknown): Json {

@@ -48,7 +48,7 @@ const COLOUR = /\x1b\[[\d;]*m/g;
 /** Reads the lines of a text. */
 export function readLines(text: string): Recording {
   const recording: Recording = { requests: [], problems: [], empty: [] };
-  const lines = text.replace(COLOUR, '').split(/\r*\n|\r/);
+  const lines = text.replace(COLOUR, '').split(/\r{0,3}\n|\r/);
   const mayBeRow = rowDetector(lines);
   const echoes = ECHOES.filter(({ beside }) => lines.some((line) => beside.test(line)));
   let table: Table | undefined;

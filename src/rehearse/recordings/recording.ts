@@ -82,8 +82,9 @@ export function addEntry(recording: Recording, place: string, read: () => Entry 
     if (request) recording.requests.push({ place, ...request });
     else recording.empty.push(place);
   } catch (error) {
-    if (!(error instanceof Unreadable)) throw error;
-    recording.problems.push(`${place}: ${error.message}`);
+    if (error instanceof RangeError) recording.problems.push(`${place}: it is nested too deeply`);
+    else if (error instanceof Unreadable) recording.problems.push(`${place}: ${error.message}`);
+    else throw error;
   }
 }
 

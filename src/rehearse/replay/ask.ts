@@ -14,6 +14,7 @@ import { baseHost, basePath, socketPath } from '../../migrate/config/base-url.js
 import { isTimeout, type PooledClient } from './client.js';
 import type { RecordedRequest } from '../recordings/recording.js';
 
+/** The two base URLs, and how to ask them. */
 export interface AskOptions extends Readonly<Record<Side, URL>> {
   /** The migration's `compareSecret`. With it, each base URL is asked for the answer of its own side. */
   readonly secret: string | undefined;
@@ -21,6 +22,7 @@ export interface AskOptions extends Readonly<Record<Side, URL>> {
   readonly maxBody: number;
 }
 
+/** An answer, with what a migration has said about it. */
 export interface Heard extends Answer {
   /** It is `undefined` unless a migration has said. */
   readonly answeredBy: Side | undefined;
