@@ -11,3 +11,8 @@ export const products: Product[] = [
 ];
 
 export const findProduct = (id: number) => products.find((product) => product.id === id);
+
+export const orders = [{ id: 1, customer: 'Ada', product: 2 }];
+
+/** What a logged-in client sends as `Authorization`. */
+export const TOKEN = 'Bearer example-token';

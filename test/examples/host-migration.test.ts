@@ -10,17 +10,20 @@ const PATIENCE = { timeout: 20_000 };
 
 test.each(['express', 'koa'])('in %s a good port goes live, and a wrong one is caught', async (host) => {
   const file = join(tempFolder({ 'migration.ini': settings }), 'migration.ini');
-  const { base } = await startExample(`host-migration/${host}.ts`, { MIGRATION_INI: file });
+  const example = await startExample(`host-migration/${host}.ts`, { MIGRATION_INI: file });
+  const { base } = example;
   const route = async (name) =>
     (await send(base, '/_migration?format=json')).json.routes.find((each) => each.name === name);
 
+  await expect.poll(() => example.output, PATIENCE).toContain('The report:');
+  expect(example.output).toContain('/products/<id:int> is live');
+  expect(example.output).toMatch(
+    /\/totals is caught.*\n {2}\$\.total: 6350 in the old route, 63.5 in the port/,
+  );
+  expect(example.output).toMatch(/\/orders is caught.*\n {2}status: 401 in the old route, 200 in the port/);
   expect((await send(base, '/totals')).json).toEqual({ count: 2, total: 6350 });
-  await expect
-    .poll(() => route('totals'), PATIENCE)
-    .toMatchObject({ verdict: 'differs', samples: [{ differences: [{ where: '$.total' }] }] });
+  expect((await send(base, '/orders')).status).toBe(401);
 
-  for (let id = 1; id <= 12; id++) await send(base, `/products/${id}`);
-  await expect.poll(() => route('product'), PATIENCE).toMatchObject({ mode: 'live', differences: 0 });
   const { served } = await route('product');
   expect((await send(base, '/products/2')).json.name).toBe('Kettle');
   expect((await route('product')).served).toBe(served + 1);
