@@ -63,8 +63,8 @@ export class Clients {
   private readonly handedKinds = new Set<string>();
   private readonly usedKinds = new Set<string>();
   private readonly recordedCookies = new Set<string>();
-  /** A log or a browser's export may have left all cookies out. Each client then has one jar. */
-  private readonly hasCookies: boolean;
+  /** A log or a browser's export may have left them all out. Each client then has one jar. */
+  private readonly hasCredentials: boolean;
   /** An invented value must stay what it is. */
   private readonly recordedValues: () => ReadonlySet<unknown>;
   /** Handed out where the recording does not show what its client got. They go to the first stale value that fits. */
@@ -76,8 +76,10 @@ export class Clients {
     requests: readonly RecordedRequest[],
     private readonly isInData?: (value: string) => boolean,
   ) {
-    this.hasCookies = requests.some(({ headers, answer }) =>
-      [...headers, ...(answer?.headers ?? [])].some(([name]) => /^(?:set-)?cookie$/.test(name)),
+    this.hasCredentials = requests.some(({ headers, answer }) =>
+      [...headers, ...(answer?.headers ?? [])].some(
+        ([name, value]) => /^(?:set-)?cookie$/.test(name) || /^bearer /i.test(value),
+      ),
     );
     this.recordedValues = lazy(() => new Set(requests.flatMap(fieldsOf).map(({ value }) => value)));
     for (const request of requests) {
@@ -130,7 +132,9 @@ export class Clients {
   private note(recorded: string, mapping: Mapping): void {
     const { key, kind, legacy, source } = mapping;
     const isCredential = isCredentialName(key);
-    if (!isDistinctive(recorded) && !isCredential && !isIdName(key) && !/code$|key$|slug$/i.test(key)) return;
+    const isCode =
+      /code$|key$|slug$/i.test(key) || (legacy !== mapping.port && /^(?!\d+$)[\w-]{4,}$/.test(recorded));
+    if (!isDistinctive(recorded) && !isCredential && !isIdName(key) && !isCode) return;
     this.handedKinds.add(kind);
     const known = getOrCreate(this.mappings, recorded, () => []);
     const index = known.findIndex((other) => other.kind === kind || isDistinctive(recorded));
@@ -210,8 +214,7 @@ export class Clients {
 
   /** By the recorded cookie's name. */
   private jarsOf(request: RecordedRequest): Map<string, Jar> {
-    if (!this.hasCookies && !headerOf(request, 'authorization'))
-      return new Map([['', getOrCreate(this.jars, request.client ?? '', emptyJar)]]);
+    if (!this.hasCredentials) return new Map([['', getOrCreate(this.jars, request.client ?? '', emptyJar)]]);
     return new Map(
       cookiesOf(request).map(([name, value]) => [
         name,

@@ -1,6 +1,7 @@
 // Holds what the port did against what the legacy side did: the changes to the data, and the calls to the stub.
 import { isDeepStrictEqual } from 'node:util';
 import { mediaTypeOf } from '../http/media-type.js';
+import { clip, clipPair } from '../migrate/compare/difference.js';
 import { isContainer } from '../migrate/compare/json-values.js';
 import type { Side } from '../migrate/compare/side-headers.js';
 import type { JsonPath } from '../migrate/config/json-path.js';
@@ -150,53 +151,66 @@ export class EffectComparison {
     if (isNewest(legacy, one!) && isNewest(port, other!)) this.fresh.pairSerials(one, other);
   }
 
+  /** Two random values look like a false alarm, unless the message says why they do not pair. */
+  private hintFor(legacy: unknown, port: unknown): string {
+    if (typeof legacy !== 'string' || typeof port !== 'string') return '';
+    const expected = this.fresh.toPort(legacy);
+    return expected !== legacy && expected !== port
+      ? ', which is not what the port has for that value elsewhere'
+      : '';
+  }
+
   /** The effects of one kind on one table, column or path. */
   private describe(group: Both<Effect[]>, secrets: Secrets): Mismatch[] {
     const [legacy, port] = [group.legacy[0], group.port[0]];
-    const { kind, name } = (legacy ?? port)!;
-    const about = { kind: kind === 'called' ? 'call' : 'data', where: name, effect: legacy ?? port } as const;
-    const show = (value: unknown, where = name) => secrets.show(value, where);
-    const count = (side: Side) =>
-      this.all[side].filter((one) => one.kind === kind && one.name === name).length;
-    const did = (side: Side, effect: Effect) => `${NAMES[side]} ${deed(effect, show)}`;
+    const effect = (legacy ?? port)!;
+    const { kind, name } = effect;
+    const about = { kind: kind === 'called' ? 'call' : 'data', where: name, effect } as const;
+    const show = (value: unknown) => clip(secrets.show(value, name));
+    if (!legacy || !port)
+      return [{ ...about, text: this.describeLone(legacy ? 'legacy' : 'port', group, show) }];
 
-    if (!legacy || !port) {
-      const [side, other] = legacy ? SIDES : SIDES.toReversed();
-      const [effect, more] = [group[side!][0]!, group[side!].length - 1];
-      const row = kind === 'changed' && count(other!) > 0 ? rowOf(effect, show) : '';
-      const counts = `${count(side!)} such ${kind === 'called' ? 'calls' : 'rows'}, where ${NAMES[other!]} has ${count(other!)}`;
-      const ending =
-        count(other!) > 0 && !row
-          ? `; that makes ${counts}`
-          : `${more > 0 ? `, and ${more} more` : ''}; ${NAMES[other!]} did not`;
-      return [{ ...about, text: did(side!, effect) + row + ending }];
-    }
     const isSameRow = this.isSameRow(legacy, port);
-    if (
-      kind === 'removed' ||
-      !isSameRow ||
-      !isContainer(legacy.after) ||
-      !isContainer(port.after) ||
-      kind === 'changed'
-    ) {
-      const [one, other] = [legacy, port].map((effect) =>
-        isSameRow || kind !== 'changed' ? '' : rowOf(effect, show),
-      );
-      const text = `${did('legacy', legacy)}${one}; ${did('port', port)}${other}`;
-      return [{ ...about, legacy: legacy.after, port: port.after, text }];
-    }
+    const isNew = isSameRow && (kind === 'added' || kind === 'called');
+    const fields = isNew ? this.describeFields(legacy, port, secrets) : [];
+    if (fields.length > 0) return fields.map((field) => ({ ...about, ...field }));
+    const tell = (one: Effect) => deed(one, show) + (isSameRow || kind !== 'changed' ? '' : rowOf(one, show));
+    const hint =
+      isSameRow || kind !== 'added'
+        ? this.hintFor(legacy.after, port.after)
+        : this.hintFor(legacy.row, port.row);
+    const text = `legacy ${tell(legacy)}; the port ${tell(port)}${hint}`;
+    return [{ ...about, legacy: legacy.after, port: port.after, text }];
+  }
+
+  private describeLone(side: Side, group: Both<Effect[]>, show: Show): string {
+    const other = side === 'legacy' ? 'port' : 'legacy';
+    const effect = group[side][0]!;
+    const { kind, name } = effect;
+    const counts = both(
+      (one) => this.all[one].filter((each) => each.kind === kind && each.name === name).length,
+    );
+    const did = `${NAMES[side]} ${deed(effect, show)}`;
+    if (counts[other] > 0 && kind !== 'changed')
+      return `${did}; that makes ${counts[side]} such ${kind === 'called' ? 'calls' : 'rows'}, where ${NAMES[other]} has ${counts[other]}`;
+    const more = group[side].length > 1 ? `, and ${group[side].length - 1} more` : '';
+    return `${did}${counts[other] > 0 ? rowOf(effect, show) : ''}${more}; ${NAMES[other]} did not`;
+  }
+
+  /** For two new rows or two calls. */
+  private describeFields(legacy: Effect, port: Effect, secrets: Secrets): Omit<Mismatch, 'kind'>[] {
+    const { kind, name, after } = legacy;
+    if (!isContainer(after) || !isContainer(port.after)) return [];
     this.pairIds(legacy, port);
-    const aligned = this.fresh.align(legacy.after, port.after, name);
-    const verb = kind === 'called' ? `called ${name}` : `added a row to ${name}`;
-    const fields = [...differingFields(legacy.after, aligned, '')].map(([field, one, other]) => {
-      const where = `${name}${kind === 'called' ? ' ' : '.'}${field}`;
-      const [shown, ported] = [show(one, `${name}.${field}`), show(other, `${name}.${field}`)];
-      const text = `legacy ${verb} with ${field} ${shown}; the port with ${ported === shown ? 'another value' : ported}`;
-      return { ...about, where, legacy: one, port: other, text };
+    const [verb, prefix] =
+      kind === 'called' ? [`called ${name}`, `${name} `] : [`added a row to ${name}`, `${name}.`];
+    const fields = differingFields(after, this.fresh.align(after, port.after, name), '');
+    return Array.from(fields, ([field, one, other]) => {
+      const shown = clipPair(secrets.show(one, `${name}.${field}`), secrets.show(other, `${name}.${field}`));
+      const ported = shown.port === shown.legacy ? 'another value' : shown.port;
+      const text = `legacy ${verb} with ${field} ${shown.legacy}; the port with ${ported}${this.hintFor(one, other)}`;
+      return { where: prefix + field, legacy: one, port: other, text };
     });
-    return fields.length > 0
-      ? fields
-      : [{ ...about, text: `${did('legacy', legacy)}; ${did('port', port)}` }];
   }
 }
 

@@ -18,7 +18,8 @@ export function withLenience(outcome: Outcome, variant?: Variant): Outcome {
   const isUnknown = (status: number) => status === 404 || status === 405;
   if (variant?.path === 'may leave the route' && [legacy, port].some(isUnknown) && !outcome.hasEffects.port)
     return { ...outcome, mismatches: [] };
-  if (legacy < 400 || port < 400 || isGuard(legacy) !== isGuard(port)) return outcome;
+  const areRefusals = legacy >= 400 && port >= 400 && isGuard(legacy) === isGuard(port);
+  if (!areRefusals && !(variant?.needsEscapes && legacy === port)) return outcome;
   return { ...outcome, mismatches: outcome.mismatches.filter(({ kind }) => kind !== 'answer') };
 }
 

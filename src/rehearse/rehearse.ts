@@ -54,6 +54,17 @@ export async function rehearse(options: RehearseOptions): Promise<RehearsalResul
   return rehearsal.findings.result(recording, shared);
 }
 
+/** One replay with variants. */
+interface Pass {
+  readonly run: Run;
+  /** Whether it ends at the first variant that changes data. */
+  readonly isStrict: boolean;
+  /** Whether no variant has been sent yet. The first always counts, so every pass gets something done. */
+  isUntouched: boolean;
+  /** The recorded requests that no longer did what they did without variants. */
+  readonly failed: Set<Step>;
+}
+
 class Rehearsal {
   readonly findings = new Findings();
 
@@ -90,11 +101,7 @@ class Rehearsal {
       .filter(([{ route }, { isForwarded }]) => !isForwarded && !this.findings.hasFailed(route))
       // A form may answer 200 to what it refuses, so those that did something come first.
       .sort(([, one], [, other]) => Number(other.hasEffects.legacy) - Number(one.hasEffects.legacy));
-    this.pending = inventVariants(
-      originals.map(([step]) => step),
-      senders,
-      (text) => this.shared.notes.add(text),
-    );
+    this.pending = inventVariants(originals, senders, (text) => this.shared.notes.add(text));
     this.invented = [...this.pending.values()].flat().length;
     this.variantsBegan = performance.now();
     const used = new Set([...this.sources.values()].flatMap(({ all }) => [...all]));
@@ -134,12 +141,13 @@ class Rehearsal {
       this.findings.steps = this.steps;
       this.outcomes = new Map();
       this.sources = run.clients.sources;
-      const updates = new Set<string>();
+      const reached = new Set<string>();
       for (const step of this.steps) {
         if (this.excluded.has(step)) continue;
-        if (isUpdate(step) && !updates.has(step.route)) await run.leaveSecond();
-        updates.add(step.route);
-        const outcome = await run.send(step.request, step.route);
+        const isFirstWrite = !isRead(step.request) && !reached.has(step.route);
+        reached.add(step.route);
+        if (isFirstWrite && isUpdate(step)) await run.leaveSecond();
+        const outcome = await run.send(step, { lingers: isFirstWrite });
         this.outcomes.set(step, outcome);
         this.shared.settings.onProgress?.({
           stage: 'recorded',
@@ -182,53 +190,74 @@ class Rehearsal {
     return parted !== undefined;
   }
 
-  /**
-   * Sends each request's variants just before it. Where restarts are slow, the replay goes on after a variant has
-   * changed data. A later variant then counts only if it succeeds, or if its original still does after it.
-   */
+  /** Goes through the recording once, or until the sides need a restart. */
   private async replayWithVariants(run: Run, steps: readonly Step[]): Promise<void> {
     const isStrict =
       this.quickestStart < QUICK_START_MS && performance.now() - this.variantsBegan < RESTARTS_MS;
+    const pass: Pass = { run, isStrict, isUntouched: true, failed: new Set() };
     const last = Math.max(...Array.from(this.pending.keys(), ({ index }) => index));
-    let isUntouched = true;
-    for (const step of steps.filter(({ index }) => index <= last)) {
-      const original = this.outcomes.get(step)!;
-      const sent = new Set<Step>();
-      /** Those that wait for a sign that the data was still right for them. */
-      const waiting: [Variant, Outcome][] = [];
-      let isChanged = false;
-      // The original has the first claim on what was handed out for it.
-      run.clients.prepare(step.request, run.urls);
-      for (const variant of this.pending.get(step) ?? []) {
-        for (const earlier of variant.prelude?.filter((one) => !sent.has(one) && !this.excluded.has(one)) ??
-          []) {
-          sent.add(earlier);
-          await run.send(earlier.request, earlier.route);
-        }
-        const outcome = withLenience(await run.send(variant.request, step.route, variant.name), variant);
-        const isLikeOriginal = isLike(outcome, original);
-        const hasActed = outcome.hasEffects.legacy && hasSucceeded(variant.request, outcome);
-        if (isLikeOriginal && !variant.path && !isChanged) this.settle(step, waiting.splice(0));
-        const counts =
-          isUntouched || hasActed || outcome.mismatches.length > 0 || (isLikeOriginal && !isChanged);
-        if (counts) this.settle(step, [[variant, outcome]]);
-        else waiting.push([variant, outcome]);
-        isUntouched = false;
-        if (splitsSides(variant.request, outcome)) return;
-        // What no reader sees may have changed too, such as a session in memory.
-        const mayHaveChanged = !isRead(step.request) && !original.hasChanges.legacy && isLikeOriginal;
-        if (!outcome.hasChanges.legacy && !mayHaveChanged) continue;
-        if (isStrict) return;
-        isChanged = true;
+    for (const step of steps) if (step.index > last || !(await this.sendWithVariants(step, pass))) return;
+  }
+
+  /**
+   * Sends a request's variants just before it, and gives whether the pass can go on. Unless it is strict, it does so
+   * after a variant has changed data. A later one then counts only if it succeeds, or if its original still does.
+   */
+  private async sendWithVariants(step: Step, pass: Pass): Promise<boolean> {
+    const { run, isStrict } = pass;
+    const original = this.outcomes.get(step)!;
+    const variants = this.pending.get(step) ?? [];
+    const preludes = new Set<Step>();
+    const waiting: [Variant, Outcome][] = [];
+    let isChanged = false;
+    // The original has the first claim on what was handed out for it.
+    if (variants.length > 0) run.clients.prepare(step.request, run.urls);
+    for (const variant of variants.filter(({ isRepeat }) => !isRepeat)) {
+      const { isUntouched } = pass;
+      for (const earlier of variant.prelude?.filter((one) => !preludes.has(one)) ?? []) {
+        preludes.add(earlier);
+        await this.resend(earlier, pass);
       }
-      const outcome = withLenience(await run.send(step.request, step.route));
-      if (splitsSides(step.request, outcome)) {
-        if (isUntouched) this.giveUp(step, outcome);
-        return;
-      }
-      if (isLike(outcome, original)) this.settle(step, waiting);
-      if (isStrict && sent.size > 0) return;
+      // A client that is not logged in would be refused for the wrong reason.
+      if (!isUntouched && variant.needs?.some((login) => pass.failed.has(login))) continue;
+      const outcome = await this.sendVariant(step, variant, pass);
+      const isSign = isLike(outcome, original) && !isChanged;
+      const hasActed = outcome.hasEffects.legacy && hasSucceeded(variant.request, outcome);
+      if (isSign && !variant.path) this.settle(step, waiting.splice(0));
+      if (isUntouched || isSign || hasActed || outcome.mismatches.length > 0)
+        this.settle(step, [[variant, outcome]]);
+      else waiting.push([variant, outcome]);
+      // What no reader sees may have changed too, such as a session in memory.
+      const mayHaveChanged =
+        !isRead(step.request) && !original.hasChanges.legacy && isLike(outcome, original);
+      isChanged ||= outcome.hasChanges.legacy || mayHaveChanged;
+      if (splitsSides(variant.request, outcome) || (isStrict && isChanged)) return false;
     }
+
+    const outcome = await this.resend(step, pass);
+    if (splitsSides(step.request, outcome)) {
+      if (pass.isUntouched) this.giveUp(step, outcome);
+      return false;
+    }
+    if (pass.failed.has(step) && !pass.isUntouched) return !isStrict;
+    this.settle(step, waiting);
+    const repeat = this.pending.get(step)?.find(({ isRepeat }) => isRepeat);
+    const repeated = repeat && (await this.sendVariant(step, repeat, pass));
+    if (repeated) this.settle(step, [[repeat, repeated]]);
+    if (repeated && splitsSides(step.request, repeated)) return false;
+    return !isStrict || (preludes.size === 0 && !repeated?.hasChanges.legacy);
+  }
+
+  private async resend(step: Step, { run, failed }: Pass): Promise<Outcome> {
+    const outcome = withLenience(await run.send(step));
+    if (isLike(outcome, this.outcomes.get(step)!)) failed.delete(step);
+    else failed.add(step);
+    return outcome;
+  }
+
+  private async sendVariant(step: Step, variant: Variant, pass: Pass): Promise<Outcome> {
+    pass.isUntouched = false;
+    return withLenience(await pass.run.send(step, { variant }), variant);
   }
 
   private settle(step: Step, settled: readonly [Variant, Outcome][]): void {
@@ -256,7 +285,7 @@ class Rehearsal {
 }
 
 function isUpdate({ request, wildcards }: Step): boolean {
-  return !isRead(request) && request.method !== 'DELETE' && (request.method !== 'POST' || wildcards.size > 0);
+  return request.method !== 'DELETE' && (request.method !== 'POST' || wildcards.size > 0);
 }
 
 /** Whether the legacy side did with a request what it did with the original. */

@@ -114,7 +114,7 @@ export class Findings {
         route,
         verdict: failure ? 'failed' : doubt ? 'unproven' : 'passed',
         reason: failure
-          ? `${own.length} of ${compared} differed. ${failure}`
+          ? `${own.length} of ${compared} differed. ${failure}.`
           : (doubt ?? `${compared} agreed.`),
         requests: replayed.length,
         variants: variants.length,
@@ -154,7 +154,7 @@ export class Findings {
       !good.some(isStillGood) ||
       replayed.some(([step]) => this.doubted.has(step))
     )
-      return 'It depends on a request that differed. Mend that, and rehearse again.';
+      return `It depends on a request that differed. Mend ${[...this.restarts.keys()].slice(0, 3).join(', ') || 'that'}, and rehearse again.`;
     const showsWork = ([{ request }, { hasEffects, givesCredentials }]: Replayed[number]) =>
       isRead(request) || hasEffects.legacy || givesCredentials;
     if (!good.some(showsWork) || (this.sawNothing() && !good.every(([{ request }]) => isRead(request))))

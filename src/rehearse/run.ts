@@ -10,7 +10,7 @@ import type { Side } from '../migrate/compare/side-headers.js';
 import { toBaseUrl } from '../migrate/config/base-url.js';
 import { type JsonPath, parseJsonPath } from '../migrate/config/json-path.js';
 import { messageOf } from '../util/errors.js';
-import { isPlainObject } from '../util/objects.js';
+import { getOrCreate, isPlainObject } from '../util/objects.js';
 import { type Both, both, Clients, SIDES } from './clients.js';
 import { changesBetween, snapshot } from './data/changes.js';
 import { type Effect, EffectComparison, effectOf, type Mismatch } from './effects.js';
@@ -21,8 +21,10 @@ import { rehearsalError, type Settings, type StartedSide, type StubCall, type St
 import { isRead, type RecordedRequest } from './recordings/recording.js';
 import { addressesOf, ask, type Heard } from './replay/ask.js';
 import { PooledClient } from './replay/client.js';
+import type { Step } from './routes.js';
 import type { Secrets } from './secrets.js';
 import { Stub } from './stub.js';
+import type { Variant } from './variants.js';
 
 /** What came of one request. */
 export interface Outcome {
@@ -57,6 +59,7 @@ export interface Shared {
 /** A side may finish its work after it has answered. These are the pauses in which the other's lead may close. */
 const PAUSES = [5, 20, 75, 200];
 const MAX_VAIN_WAITS = 2;
+const LINGER = 40;
 const KINDS = ['call', 'data', 'answer'];
 
 /** One start of both sides. */
@@ -82,7 +85,10 @@ export class Run {
     shared.sightings.start++;
     this.fresh = new FreshValues(shared.sightings);
     this.ignore = shared.settings.ignore.map(parseJsonPath);
-    this.clients = new Clients(shared.requests, (value) => this.someText((text) => text.includes(value)));
+    const inData = new Map<string, boolean>();
+    this.clients = new Clients(shared.requests, (value) =>
+      getOrCreate(inData, value, () => this.someText((text) => text.includes(value))),
+    );
   }
 
   /** Starts one side after the other. Call `stop` also if it fails. */
@@ -146,12 +152,17 @@ export class Run {
     if (rest > 0) await sleep(rest);
   }
 
-  /** `variant` names an invented request, whose answers its client does not keep. */
-  async send(request: RecordedRequest, route: string, variant?: string): Promise<Outcome> {
+  /** A client keeps nothing of the answers to a variant. With `lingers`, the sides get time for work that they put off. */
+  async send(
+    { request: recorded, route }: Step,
+    { variant, lingers }: { variant?: Variant; lingers?: boolean } = {},
+  ): Promise<Outcome> {
+    const request = variant?.request ?? recorded;
     const { settings } = this.shared;
     settings.signal?.throwIfAborted();
-    const sent = this.clients.prepare(request, this.urls);
-    this.fresh.begin(`${request.place} ${variant}`, route);
+    const prepared = this.clients.prepare(request, this.urls);
+    const sent = both((side) => variant?.finish?.(prepared[side]) ?? prepared[side]);
+    this.fresh.begin(`${request.place} ${variant?.name}`, route);
     this.replies = [];
     const heard = {} as Record<Side, Heard | string>;
     for (const side of SIDES) {
@@ -164,6 +175,7 @@ export class Run {
       });
     }
     this.checkListening(heard);
+    if (lingers) await sleep(LINGER);
     const effects = await this.effects(route);
     this.fresh.clock.end();
 

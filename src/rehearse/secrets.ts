@@ -1,7 +1,7 @@
 // Keeps credentials out of a result, which is saved, committed and printed in CI.
 import { unescape } from 'node:querystring';
 import type { Answer } from '../migrate/compare/answer.js';
-import { clip } from '../migrate/compare/difference.js';
+
 import { REDACTED, Redaction } from '../migrate/compare/redaction.js';
 import { cookiesOf } from './clients.js';
 import { fieldsOf } from './fields.js';
@@ -64,7 +64,7 @@ export class Secrets {
     return rest.replace(LONG_WORD, (word) => (looksLikeKey(word) ? `${word.slice(0, 4)}…` : word));
   }
 
-  /** A value from the data or a call, as short JSON. `name` is its table and column. */
+  /** A value from the data or a call, as JSON. `name` is its table and column. */
   show(value: unknown, name: string): string {
     if (value === undefined) return 'nothing';
     const isSecretTable = this.isSecret(name);
@@ -74,7 +74,7 @@ export class Secrets {
       if (isSecret || (isSecretTable && typeof member === 'string' && looksLikeKey(member))) return REDACTED;
       return typeof member === 'string' ? this.hide(member) : member;
     });
-    return clip(json.replaceAll(`"${REDACTED}"`, REDACTED));
+    return json.replaceAll(`"${REDACTED}"`, REDACTED);
   }
 
   private add(value: string): void {

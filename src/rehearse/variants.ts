@@ -5,6 +5,7 @@ import { type Field, fieldsOf, headerOf, rewrite } from './fields.js';
 import { handoutsOf, isCredentialName, isCsrfName, isDistinctive } from './handouts.js';
 import type { RecordedRequest } from './recordings/recording.js';
 import type { Step } from './routes.js';
+import type { Outcome } from './run.js';
 import { isPasswordName } from './secrets.js';
 
 /** An invented request. */
@@ -14,6 +15,15 @@ export interface Variant {
   readonly request: RecordedRequest;
   /** What its client must do first, such as log in. */
   readonly prelude?: readonly Step[];
+  /** The requests that gave its client the credentials. */
+  readonly needs?: readonly Step[];
+  /** A last change, to the request with its side's own credentials. */
+  readonly finish?: (request: RecordedRequest) => RecordedRequest;
+  /** Whether an answer may repeat its text with any of the ways to escape it. */
+  readonly needsEscapes?: boolean;
+  /** Whether it is the original once more, which follows it. */
+  readonly isRepeat?: boolean;
+
   /** Whether its path is not the original's. If it may be no route's at all, frameworks are free to differ. */
   readonly path?: 'changed' | 'may leave the route';
 }
@@ -24,19 +34,21 @@ type Mutation = readonly [name: string, value: unknown];
 const HUGE_NUMBER = 2 ** 31;
 /** Servers refuse a request line of about 4 KB before the app sees it. */
 const HUGE_TEXT = { body: 12_000, url: 2000 };
+const QUOTED = 'given quotes and spaces';
 const NON_ASCII = 'é日本';
 /** For each route. */
 const [MAX_FIELDS, MAX_ORIGINALS, MAX_OTHERS] = [40, 2, 3];
 
-/** `steps` are those that succeeded. Each gets the variants that no earlier one of its route has. */
+/** Each of the requests, which have succeeded, gets the variants that no earlier one of its route has. */
 export function inventVariants(
-  steps: readonly Step[],
+  originals: readonly (readonly [Step, Outcome])[],
   senders: Senders,
   note: (text: string) => void,
 ): Map<Step, Variant[]> {
   const variants = new Map<Step, Variant[]>();
   const done = new Map<string, { fields: Set<string>; senders: Set<string> }>();
-  for (const step of steps) {
+  for (const [step, { hasEffects, givesCredentials }] of originals) {
+    const isFirst = !done.has(step.route);
     const route = getOrCreate(done, step.route, () => ({
       fields: new Set<string>(),
       senders: new Set<string>(),
@@ -58,6 +70,9 @@ export function inventVariants(
       route.fields.add(place);
       invented.push(...mutations.map((mutation) => fieldVariant(step, field, mutation)));
     }
+    // A double click must not refund twice, and a session must be gone after a logout.
+    if (isFirst && (hasEffects.legacy || givesCredentials))
+      invented.push({ name: 'sent a second time', request: { ...step.request }, isRepeat: true });
     if (invented.length > 0) variants.set(step, invented);
   }
   return variants;
@@ -77,12 +92,13 @@ function fieldVariant({ request, wildcards }: Step, field: Field, [change, value
       : [part, name].filter(Boolean).join(part === 'header' ? ' ' : '.');
   const staysInRoute = value && wildcards.has(Number(name));
   const path = part !== 'path' ? undefined : staysInRoute ? 'changed' : 'may leave the route';
-  return { name: `with ${label} ${change}`, request: changed, path };
+  return { name: `with ${label} ${change}`, request: changed, path, needsEscapes: change === QUOTED };
 }
 
 function mutationsOf(field: Field, { wildcards, isGuessed }: Step): Mutation[] {
   const { part, key, name, value } = field;
   const missing: Mutation = ['missing', undefined];
+  if (part === 'header' && key === 'origin') return [['of another site', 'https://other.invalid']];
   if (part === 'header') return isCsrfName(key) ? [missing] : [];
   const all = mutationsOfValue(field).filter(([, other]) => other !== value);
   if (part !== 'path' || wildcards.has(Number(name))) return [...all, missing];
@@ -109,7 +125,14 @@ function mutationsOfValue({ part, key, value, isTyped }: Field): Mutation[] {
   if (isNumber && !isPasswordName(key) && (!isTyped || !value.startsWith('0')))
     return [...numberMutations(Number(value), part).map(asText), ...always];
   const length = key === 'filename' ? 200 : HUGE_TEXT[part === 'body' ? 'body' : 'url'];
-  return [...always, ['made huge', withInserted(value, 'x'.repeat(length))], ['altered', altered(value)]];
+  const quoted: Mutation[] =
+    part === 'path' || key === 'filename' ? [] : [[QUOTED, ` ${withInserted(value, `'"<&`)} `]];
+  return [
+    ...always,
+    ['made huge', withInserted(value, 'x'.repeat(length))],
+    ['altered', altered(value)],
+    ...quoted,
+  ];
 }
 
 function numberMutations(value: number, part: Field['part']): Mutation[] {
@@ -131,18 +154,27 @@ function withInserted(text: string, extra: string): string {
 
 /** A key keeps its form, so that it is looked up. Other text gains a capital letter. */
 function altered(text: string): string {
-  if (/^[\w.-]{16,}$/.test(text) && /\d/.test(text))
-    return text.replace(/[a-z\d](?=[^a-z\d]*.{2}$)/i, (letter) => (letter === '0' ? '1' : '0'));
-  return withInserted(text, 'X');
+  return /^[\w.-]{16,}$/.test(text) && /\d/.test(text) ? spoilt(text) : withInserted(text, 'X');
+}
+
+/** The very last letters of Base64 may carry no bits. */
+function spoilt(key: string): string {
+  return key.replace(/(?<!%.?)[a-z\d](?=(?:%..|[^a-z\d])*.{4}$)/i, (letter) => (letter === '0' ? '1' : '0'));
 }
 
 function credentialVariants(step: Step, senders: Senders): Variant[] {
   const bare = rewrite(step.request, (field) => (isCredential(field) ? undefined : field.value));
   const anonymous = { name: 'without credentials', request: { ...bare, client: 'no client' } };
   const others = senders.othersAt(step).slice(0, MAX_OTHERS);
+  const forged = {
+    name: 'with its credentials altered',
+    request: { ...step.request },
+    finish: withForgedCredentials,
+  };
   return [
     anonymous,
-    ...others.map(({ model, csrf, prelude }): Variant => {
+    forged,
+    ...others.map(({ model, csrf, prelude, needs }): Variant => {
       const theirs = fieldsOf(model.request).filter(isCredential);
       const swapped = rewrite(step.request, (field) => {
         const same = theirs.find(({ part, name }) => part === field.part && name === field.name);
@@ -153,9 +185,18 @@ function credentialVariants(step: Step, senders: Senders): Variant[] {
         ([name]) => isCredentialHeader(name) && !swapped.headers.some(([other]) => other === name),
       );
       const request = { ...swapped, headers: [...swapped.headers, ...extra], client: model.request.client };
-      return { name: `as the client of ${model.request.place}`, request, prelude };
+      return { name: `as the client of ${model.request.place}`, request, prelude, needs };
     }),
   ];
+}
+
+/** Spoils the end of each token, where its signature is. */
+function withForgedCredentials(request: RecordedRequest): RecordedRequest {
+  return rewrite(request, (field) =>
+    isCredential(field) && !isCsrfName(field.key)
+      ? String(field.value).replace(/[^\s;=]{16,}/g, spoilt)
+      : field.value,
+  );
 }
 
 function isCredentialHeader(name: string): boolean {
@@ -176,6 +217,7 @@ interface Other {
   readonly model: Step;
   readonly csrf: unknown;
   readonly prelude: Step[];
+  readonly needs: Step[];
 }
 
 /** Who sent each request, told by where its credentials came from. */
@@ -239,6 +281,8 @@ export class Senders {
     const hasLeft =
       model.index < index && /log.?(?:out|off)|sign.?out|DELETE.*(?:session|token)/i.test(model.route);
     const needed = new Set(logins.filter((login) => login.index < model.index));
+    const needs = new Set([...needed].slice(-1));
+    this.addSources(model, needs);
     const theirs = [
       model,
       ...uses.filter((use) => use.index < index).reverse(),
@@ -253,7 +297,7 @@ export class Senders {
     const prelude = [...needed]
       .filter((step) => step.index > index || hasLeft)
       .sort((a, b) => a.index - b.index);
-    return { model, csrf: csrfSource && csrfOf(csrfSource.request), prelude };
+    return { model, csrf: csrfSource && csrfOf(csrfSource.request), prelude, needs: [...needs] };
   }
 
   private addSources({ request }: Step, needed: Set<Step>): void {

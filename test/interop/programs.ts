@@ -1,4 +1,5 @@
 // The programs that the interop tests start. `.ci/run` installs them at these defaults.
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { root } from '../support/files.js';
 
@@ -13,3 +14,7 @@ export const pythons = [
 export const redisServer = process.env.REDIS_SERVER ?? 'redis-server';
 export const valkeyServer = process.env.VALKEY_SERVER ?? join(conda, 'valkey-server');
 export const nginx = process.env.NGINX ?? '/usr/sbin/nginx';
+export const mongod = process.env.MONGOD ?? join(root, '.tmp/mongodb/bin/mongod');
+/** The folder with initdb and postgres. Debian has one for each version. */
+export const postgresFolder = () =>
+  process.env.POSTGRES_BIN ?? join('/usr/lib/postgresql', readdirSync('/usr/lib/postgresql').at(-1), 'bin');

@@ -78,6 +78,12 @@ test('a key that the port makes once, and then uses again, is not fresh', async 
   ]);
 });
 
+test('keys of letters alone are fresh in invented requests too', async () => {
+  const key = () => Array.from({ length: 10 }, () => 'abcdefghijklmnopqrstuvwxyz'[randomInt(26)]).join('');
+  const answer = ({ db }) => ({ key: db.rows[db.rows.push({ key: key() }) - 1].key });
+  expect((await rehearseApp([post('/keys', { n: 1 })], answer, { variants: true })).messages).toEqual([]);
+});
+
 test('the id in an answer must be the one that was stored', async () => {
   const { ok, differences } = await rehearseApp([post('/rows')], ({ db, isPort }) => {
     db.rows.push({ id: randomUUID() });

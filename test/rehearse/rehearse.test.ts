@@ -70,10 +70,20 @@ describe('one mistake', () => {
     ]);
   });
 
+  test('that is made after the answer is laid at the door of its own route', async () => {
+    const right = shop();
+    const answer = (request) => {
+      if (request.isPort && request.path === '/notes') setTimeout(() => request.db.orders.push({}), 5);
+      return right(request);
+    };
+    const { differences } = await rehearseApp([post('/notes'), post('/orders')], answer, { seed });
+    expect(differences).toMatchObject([{ route: 'POST /notes', where: 'orders' }]);
+  });
+
   test('that drops the connection leaves the other routes to be judged', async () => {
     const right = shop('note');
     const answer = (request) =>
-      request.isPort && request.path === '/products' ? void request.req.destroy() : right(request);
+      request.isPort && request.path === '/products' ? void request.req.socket.destroy() : right(request);
     const { verdicts, problems } = await rehearseApp(day, answer, { seed });
     expect(verdicts).toMatchObject({
       'GET /products': 'failed',

@@ -20,7 +20,9 @@ test('each number and text is changed in turn', async () => {
       '/shops/7/search?q=tea',
       ...['0', '-7', '2147483648', '8', '6', '', '7é日本'].map((id) => `/shops/${id}/search?q=tea`),
       '/shops/search?q=tea',
-      ...['q=', 'q=teaé日本', 'q=tea…', 'q=teaX', ''].map((query) => `/shops/7/search?${query}`),
+      ...['q=', 'q=teaé日本', 'q=tea…', 'q=teaX', `q= tea'"<& `, ''].map(
+        (query) => `/shops/7/search?${query}`,
+      ),
     ],
   );
 });
@@ -84,14 +86,14 @@ test('a checksum that is wrong only for an invented text is not taken for a rand
 test('while restarts are quick, every variant meets exactly the data that its original did', async () => {
   const met = new Set();
   const answer = ({ path, body, db }) => {
-    if (path === '/second') met.add(JSON.stringify(db));
+    if (path === '/second' && body.n !== 2) met.add(JSON.stringify(db));
     db.rows.push(body);
     return 201;
   };
   const { routes } = await rehearseApp([post('/first', { n: 1 }), post('/second', { n: 2 })], answer, {
     variants: true,
   });
-  expect([routes[1].variants, ...met]).toEqual([5, '{"rows":[{"n":1}]}']);
+  expect([routes[1].variants, ...met]).toEqual([6, '{"rows":[{"n":1}]}']);
 });
 
 test('slow sides are restarted seldom, and a variant that found its order closed is tried again', async () => {
@@ -118,6 +120,23 @@ test('slow sides are restarted seldom, and a variant that found its order closed
   });
   expect(differences[0]).toMatchObject({ variant: 'with body.why missing', where: 'status' });
   expect(starts).toBeLessThan(8);
+});
+
+test('a port that does not check the signature of a token is found out', async () => {
+  const token = 'ada.0123456789abcdef0123';
+  const answer = ({ headers: { authorization = '' }, isPort }) =>
+    (isPort ? authorization.includes('ada.') : authorization.endsWith(token)) ? 200 : 401;
+  const request = { method: 'GET', path: '/me', headers: { authorization: `Bearer ${token}` } };
+  const { differences } = await rehearseApp([request], answer, { variants: true });
+  expect(differences).toMatchObject([{ variant: 'with its credentials altered' }]);
+});
+
+test('a write is also sent twice', async () => {
+  const answer = ({ db, isPort }) => (db.rows.length > 0 && !isPort ? 409 : { n: db.rows.push({}) });
+  const { messages } = await rehearseApp([post('/refund')], answer, { variants: true });
+  expect(messages[0]).toBe(
+    'POST /refund (line 1, sent a second time): legacy answered 409; the port answered 200',
+  );
 });
 
 test('a token that each request uses up is good for every variant', async () => {

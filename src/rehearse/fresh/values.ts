@@ -32,18 +32,20 @@ export class Sightings {
   /** `constant` is a value of the port's that should have been a new one. */
   judge(request: string, place: string, values: Both<string>): 'fresh' | 'unsure' | 'constant' | 'different' {
     // A page that holds a random key may still hold a wrong word.
-    const kind = `${place} ${isDistinctive(values.legacy) ? 'key' : 'code'}`;
+    const isShort = values.legacy.length < 8 || /^\d{1,11}$/.test(values.legacy);
+    const kind = `${place} ${isShort ? 'code' : 'key'}`;
     const create = () => ({ ...both(() => new Set<string>()), start: this.start });
     const first = getOrCreate(this.seen, `${request} ${place}`, create);
     if (first.start === this.start) {
       for (const side of SIDES) first[side].add(values[side]);
-      if (this.random.has(kind)) return 'fresh';
-      return this.start === 1 || SIDES.every((side) => isDistinctive(values[side])) ? 'unsure' : 'different';
+      if (this.random.has(kind) && (isShort || SIDES.some((side) => isDistinctive(values[side]))))
+        return 'fresh';
+      return this.start === 1 || !isShort ? 'unsure' : 'different';
     }
     if (first.legacy.has(values.legacy)) return 'different';
     if (first.port.has(values.port)) return 'constant';
     // Only the second start is sure to have met the data as the first did.
-    if (!isDistinctive(values.legacy) && this.start > 2 && !this.random.has(kind)) return 'different';
+    if (isShort && this.start > 2 && !this.random.has(kind)) return 'different';
     if (AFFIXES.some((pattern) => hasOwnAffix(pattern, values, first))) return 'different';
     this.random.add(kind);
     return 'fresh';

@@ -188,7 +188,7 @@ export async function startShop(stub, steps = {}) {
   return { url: `http://127.0.0.1:${server.address().port}`, stop, data: { shop: () => db } };
 }
 
-/** What is recorded. Each client does only what it may, with good input, but for one double click. */
+/** What is recorded. Each client does only what it may, with good input. */
 export async function goShopping(base) {
   const logIn = async (email, password) => {
     const headers = { 'content-type': 'application/json' };
@@ -205,7 +205,6 @@ export async function goShopping(base) {
   const first = await ada('POST', '/orders', { product: 3, count: 2, note: 'Ring twice' });
   await ada('POST', '/orders', { product: 5, count: 1 });
   await ada('GET', `/orders/${first.id}`);
-  await ada('POST', `/orders/${first.id}/cancel`);
   await ada('POST', `/orders/${first.id}/cancel`);
   const home = await ada('POST', '/addresses', { street: '12 St James’s Square' });
   await ada('POST', '/addresses', { street: 'Ockham Park' });

@@ -44,7 +44,7 @@ export const WRONG_WRITES = [
   ['no check of the owner', CANCEL, { mayChange: (user, order, { method }) => method === 'POST' || order.owner === user.id }],
   ['no check of the owner, on a DELETE', REMOVE, { mayChange: (user, order, { method }) => method === 'DELETE' || order.owner === user.id }],
   ['no check of the role', PRICE, { isAdmin: always }],
-  ['no check of the login', PRICE, { userOf(session, { method }) { return method === 'PUT' && !session ? this.db.users[0] : STEPS.userOf.call(this, session); } }],
+  ['no check of the login', PRICE, { userOf(session, { method }) { return method === 'PUT' && !session ? this.db.users[0] : STEPS.userOf.call(this, session); }, isCsrf: (session, token) => token === session?.csrf }],
   ['no check of the password', LOG_IN, { isPassword: always }],
   ['no check of the stock', ORDER, { hasStock: always }],
   ['no check that the order is open', CANCEL, { isOpen: always }],
