@@ -102,7 +102,8 @@ function whyNothingIsProved(
     if (isOneService)
       return "Each port was compared with itself. Give the legacy service's own URL, or use --ask-ports.";
   }
-  if (findings.neverSucceeded.length > 0 && !flags.lenient)
+  // A difference is a result, whatever else was left unproved.
+  if (findings.neverSucceeded.length > 0 && counts.different === 0 && !flags.lenient)
     return `Two refusals prove nothing, and ${findings.neverSucceeded.length} of the routes never succeeded. Replay the login too (--writes), send a valid one (--header), or pass --lenient.`;
   return counts.partial === answered ? 'No body was compared.' : undefined;
 }

@@ -32,7 +32,7 @@ const portsOf = (isFaithful, files) => ({
   '/download': () => staticFile('report.csv', files, { download: isFaithful }),
   '/quote': () => {
     response.setHeader('Cache-Control', 'no-store');
-    return { at: Date.now(), price: isFaithful ? 1.5 : 2 };
+    return { at: (performance.timeOrigin + performance.now()) / 1000, price: isFaithful ? 1.5 : 2 };
   },
   '/form': () =>
     `<form><input name="csrf" value="${randomUUID()}"><button>Pay ${isFaithful ? 5 : 6} euros</button></form>`,

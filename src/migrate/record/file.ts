@@ -98,7 +98,8 @@ export class RecordingFile {
     if (this.lost > 0) this.waiting.push(formatLine({ lost: this.lost }));
     const bytes = Buffer.from(this.waiting.join(''));
     this.waiting = [];
-    this.waitingSize = this.lost = 0;
+    this.waitingSize = 0;
+    this.lost = 0;
     const room = Math.max(0, this.options.maxBytes - fileSize);
     if (bytes.length <= room) return { bytes, isFull: false };
     return { bytes: bytes.subarray(0, bytes.subarray(0, room).lastIndexOf(NEWLINE) + 1), isFull: true };

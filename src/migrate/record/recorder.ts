@@ -59,7 +59,11 @@ export class Recorder {
     );
     this.recordings.set(path, recording);
     this.unclosed.add(recording);
-    return { close: () => recording.close().then(() => void this.unclosed.delete(recording)) };
+    const close = async () => {
+      await recording.close();
+      this.unclosed.delete(recording);
+    };
+    return { close };
   }
 
   /** Hears of every request that reaches the app, matched or not. */

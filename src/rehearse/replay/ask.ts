@@ -1,7 +1,7 @@
 // Sends a recorded request to one side, and learns from a migration in front of it who has answered.
 import { headerFromWire } from '../../http/header-dict.js';
 import { BottleError, messageOf } from '../../util/errors.js';
-import { type Answer, headerPairs, headerValues, readUpTo } from '../../migrate/compare/answer.js';
+import { type Answer, headerValues } from '../../migrate/compare/answer.js';
 import {
   ANSWERED_BY,
   PROBE,
@@ -10,16 +10,15 @@ import {
   type Side,
   signChoice,
 } from '../../migrate/compare/side-headers.js';
-import { baseHost, basePath, socketPath } from '../../migrate/config/base-url.js';
-import { isTimeout, type PooledClient } from './client.js';
+import { baseHost, basePath } from '../../migrate/config/base-url.js';
+import { isTimeout } from '../../migrate/proxy/exchange.js';
+import type { Limits, PooledClient } from './client.js';
 import type { RecordedRequest } from '../recordings/recording.js';
 
 /** The two base URLs, and how to ask them. */
-export interface AskOptions extends Readonly<Record<Side, URL>> {
+export interface AskOptions extends Readonly<Record<Side, URL>>, Limits {
   /** The migration's `compareSecret`. With it, each base URL is asked for the answer of its own side. */
   readonly secret: string | undefined;
-  readonly timeout: number;
-  readonly maxBody: number;
 }
 
 /** An answer, with what a migration has said about it. */
@@ -37,9 +36,11 @@ export async function ask(
   request: RecordedRequest,
   options: AskOptions,
 ): Promise<Heard | string> {
+  const probe = options.secret === undefined ? 'who' : signChoice(options.secret, side, request.method);
+  const headers = [...request.headers.filter(([name]) => name !== PROBE), [PROBE, probe] as const];
   let answer: Answer;
   try {
-    answer = await fetchAnswer(client, side, request, options);
+    answer = await client.send(options[side], { ...request, headers }, options);
   } catch (error) {
     return failureOf(error, options.timeout);
   }
@@ -62,27 +63,6 @@ export function addressesOf(base: URL, { headers }: RecordedRequest, isForwarded
   const origins = [...named, baseHost(base)].map((host) => `${scheme}://${host}`);
   // A service behind a migration gets the client's Host, but not the prefix.
   return [...origins.map((origin) => origin + basePath(base)), ...(isForwarded ? origins : [])];
-}
-
-async function fetchAnswer(
-  client: PooledClient,
-  side: Side,
-  { method, target, headers, body }: RecordedRequest,
-  options: AskOptions,
-): Promise<Answer> {
-  const { [side]: base, secret, timeout, maxBody } = options;
-  const probe = secret === undefined ? 'who' : signChoice(secret, side, method);
-  const outgoing = {
-    method,
-    path: basePath(base) + target,
-    headers: [...headers.filter(([name]) => name !== PROBE).flat(), PROBE, probe],
-    body,
-    // It also ends a stream that never does.
-    signal: AbortSignal.timeout(timeout),
-  };
-  const reply = await client.send(socketPath(base) ? base.href : base.origin, outgoing, timeout);
-  const received = headerPairs(reply.headers).map(([name, wire]) => [name, headerFromWire(wire)] as const);
-  return { status: reply.statusCode, headers: received, body: await readUpTo(reply.body, maxBody) };
 }
 
 /** Puts back the headers that a migration has replaced to keep its answer out of caches. */

@@ -1,60 +1,61 @@
-import { Readable } from 'node:stream';
 import type { ChunkQueue } from '../../dispatch/reply/chunk-source.js';
-import { headerToWire } from '../../http/header-dict.js';
-import { getOrCreate } from '../../util/objects.js';
+import { type Answer, readUpTo } from '../../migrate/compare/answer.js';
+import { basePath, socketPath } from '../../migrate/config/base-url.js';
 import { Exchange } from '../../migrate/proxy/exchange.js';
 import { Upstream } from '../../migrate/proxy/upstream.js';
+import { getOrCreate } from '../../util/objects.js';
+import { isRead, type RecordedRequest } from '../recordings/recording.js';
 
-export { isTimeout } from '../../migrate/proxy/exchange.js';
-
-export interface Outgoing {
-  readonly method: string;
-  readonly path: string;
-  /** Names and values in turn. */
-  readonly headers: string[];
-  readonly body?: Buffer | string | undefined;
-  readonly signal: AbortSignal;
-}
-
-export interface Received {
-  readonly statusCode: number;
-  /** By their names in lower case, as they were on the wire. */
-  readonly headers: Record<string, string[]>;
-  readonly body: Readable;
+/** What one answer may take. */
+export interface Limits {
+  /** In milliseconds, for all of it. */
+  readonly timeout: number;
+  /** A longer body is dropped. */
+  readonly maxBody: number;
 }
 
 /** Sends requests as forwarding does, for code outside an app. It neither follows redirects nor decompresses. */
 export class PooledClient {
-  private readonly services = new Map<string, Upstream>();
+  private readonly upstreams = new Map<string, Upstream>();
 
-  /** `address` is an origin or a `unix:` URL. `timeout` bounds each silence of the server, in milliseconds. */
-  async send(address: string, { signal, body, ...line }: Outgoing, timeout: number): Promise<Received> {
-    signal.throwIfAborted();
-    const service = getOrCreate(this.services, address, () => new Upstream(new URL(address), { timeout }));
-    const bytes = body?.length ? Buffer.from(body) : undefined;
-    const exchange = new Exchange(service, { ...line, body: bytes, upgrade: undefined, timeout });
+  /** `base` is a side's base URL. */
+  async send(base: URL, request: RecordedRequest, { timeout, maxBody }: Limits): Promise<Answer> {
+    const address = socketPath(base) ? base.href : base.origin;
+    const upstream = getOrCreate(this.upstreams, address, () => new Upstream(new URL(address), { timeout }));
+    const exchange = new Exchange(upstream, {
+      method: request.method,
+      path: basePath(base) + request.target,
+      headers: request.headers.flat(),
+      body: request.body?.length ? request.body : undefined,
+      isWrite: !isRead(request),
+      upgrade: undefined,
+      timeout,
+    });
     const sent = exchange.send();
-    signal.addEventListener('abort', () => exchange.abort(signal.reason as Error), { once: true });
-    const { status, headers } = await sent.catch(() => exchange.sendAgain());
-    return {
-      statusCode: status,
-      headers: Object.fromEntries(
-        Array.from(headers, ([name, values]) => [name.toLowerCase(), values.map(headerToWire)]),
-      ),
-      body: Readable.from(chunksOf(exchange.body((error) => error))),
-    };
+    // The exchange bounds each silence. This also ends a stream that never does.
+    const timer = setTimeout(() => exchange.abort(new DOMException('Too slow', 'TimeoutError')), timeout);
+    try {
+      const { status, headers } = await sent.catch(() => exchange.sendAgain());
+      const pairs = [...headers].flatMap(([name, values]) =>
+        values.map((value) => [name.toLowerCase(), value] as const),
+      );
+      const chunks = chunksOf(exchange.body((error) => error));
+      return { status, headers: pairs, body: await readUpTo(chunks, maxBody) };
+    } finally {
+      clearTimeout(timer);
+    }
   }
 
   /** Lets the requests under way finish. A later one opens new connections. */
   close(): void {
-    for (const service of this.services.values()) service.close();
-    this.services.clear();
+    for (const upstream of this.upstreams.values()) upstream.close();
+    this.upstreams.clear();
   }
 }
 
-async function* chunksOf(queue: ChunkQueue): AsyncGenerator<Uint8Array> {
+async function* chunksOf(queue: ChunkQueue): AsyncGenerator<Buffer> {
   try {
-    for (let step = await queue.next(); !step.done; step = await queue.next()) yield step.value;
+    for (let step = await queue.next(); !step.done; step = await queue.next()) yield step.value as Buffer;
   } finally {
     queue.close();
   }
