@@ -1,5 +1,6 @@
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import { Bottle } from 'bottle-middleware';
+import { Spool } from '#src/http/body/spool';
 import { expect, test } from 'vitest';
 import { post } from '../support/client.js';
 import { serve } from '../support/hosts.js';
@@ -71,4 +72,17 @@ test("a route's limit overrides the app's", async () => {
   const body = JSON.stringify('x'.repeat(2 ** 20));
   expect((await echo('application/json', body, {}, { 'limits.body': '2 MiB' })).status).toBe(200);
   expect((await echo('application/json', '[1]', {}, { 'limits.body': 2 })).status).toBe(413);
+});
+
+test('a body that comes in tiny chunks is kept in a few blocks, and in order', async () => {
+  const bytes = Buffer.from(Array.from({ length: 50_000 }, (_, index) => index % 251));
+  const spool = new Spool();
+  for (let start = 0, size; start < bytes.length; start += size) {
+    size = start === 20_000 ? 5000 : 1;
+    spool.append(bytes.subarray(start, start + size), Infinity);
+  }
+  const pieces = [];
+  for await (const piece of spool.range()) pieces.push(piece);
+  expect(pieces.length).toBeLessThan(20);
+  expect(Buffer.concat(pieces).equals(bytes)).toBe(true);
 });

@@ -1,6 +1,7 @@
+import { Router } from '@koa/router';
 import { Bottle } from 'bottle-middleware';
-import { expressHandler, expressPlugin } from 'bottle-middleware/express';
-import { koaHandler, koaPlugin } from 'bottle-middleware/koa';
+import { bottleRoute, expressHandler, expressPlugin } from 'bottle-middleware/express';
+import { bottleRoute as koaRoute, koaHandler, koaPlugin } from 'bottle-middleware/koa';
 import express, { type ErrorRequestHandler, type Request, type RequestHandler, type Response } from 'express';
 import type { RequestHandler as RequestHandler4 } from 'express4';
 import Koa, { type Context, type Middleware } from 'koa';
@@ -36,6 +37,13 @@ app.get(
 app.mount('/express', express()).mount('/koa', new Koa().callback());
 app.mount('/plain', (req, res) => res.end(req.url), { name: 'plain' });
 
+express
+  .Router()
+  .get('/:id', express5Handler, bottleRoute(app, 'plain'), (req, res) => res.json(req.params.id));
+new Router().get('/:id', koaRoute(app, 'plain', { keepObjects: true }), (ctx) => (ctx.body = ctx.params.id));
+
+// @ts-expect-error It needs the route's name.
+bottleRoute(app);
 // @ts-expect-error A rule is no handler.
 expressHandler('/users', express5Handler);
 // @ts-expect-error An app is no middleware.
