@@ -96,7 +96,7 @@ export class Findings {
     for (const [route, replayed] of byRoute) {
       const isMissing = ([{ isGuessed }, { status, mismatches }]: Replayed[number]) =>
         isGuessed && status.legacy === 404 && mismatches.length === 0;
-      if (ASSET.test(route) && replayed.every(isMissing) && byRoute.size > 1) byRoute.delete(route);
+      if (replayed.every(isMissing) && isNoRoute(route, [...byRoute.keys()])) byRoute.delete(route);
     }
     const routes = Array.from(byRoute, ([route, replayed]): RehearsedRoute => {
       const own = findings.filter(({ step }) => step.route === route);
@@ -188,6 +188,15 @@ export class Findings {
     if ([...this.first.values()].every(({ isForwarded }) => isForwarded))
       yield 'No port was compared: a migration let one side answer for the other. Start the port with its routes live.';
   }
+}
+
+/** Whether a path that was never found is an asset, or a wrong name where another route has a wildcard. */
+function isNoRoute(route: string, all: readonly string[]): boolean {
+  const own = route.split('/');
+  const covers = (other: string[]) =>
+    other.length === own.length &&
+    other.every((segment, index) => segment === own[index] || segment === '<id>');
+  return all.some((other) => other !== route && (ASSET.test(route) || covers(other.split('/'))));
 }
 
 function neverSucceeded(replayed: Replayed): string {

@@ -177,6 +177,13 @@ describe('no empty pass', () => {
     },
   );
 
+  test('a wrong name, and an icon that a browser asks for, are no routes', async () => {
+    const requests = ['GET /teas/mint', 'GET /teas/nope', 'GET /favicon.ico'];
+    const answer = ({ path }) => (path === '/teas/mint' ? 200 : 404);
+    const { ok, verdicts } = await rehearseApp(requests, answer, { seed: () => [{ slug: 'mint' }] });
+    expect([ok, verdicts]).toEqual([true, { 'GET /teas/<id>': 'passed' }]);
+  });
+
   test('writes that no reader or stub sees have not passed', async () => {
     const result = await rehearseApp([post('/a')], () => 200);
     expect(result).toMatchObject({ ok: false, verdicts: { 'POST /a': 'unproven' } });

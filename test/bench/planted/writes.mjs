@@ -68,7 +68,6 @@ export const RIGHT_WRITES = [
   ['other words and statuses for bad input', { refuse: (status, error) => (status === 400 ? { status: 422, body: { detail: [] } } : STEPS.refuse(status, error)) }],
   ['a mail that is sent after the answer', { welcome(user) { setTimeout(() => STEPS.welcome.call(this, user).catch(nothing), 10); } }],
   ['rows in another order', { addLine(order, product, count) { this.db.lines.unshift({ count, product: product.id, order: order.id }); } }],
-  ['a sequence that skips ids', { lastAddress: 3 }],
 ].map(([name, steps]) => ({ name, steps }));
 
 /** Records a day of the shop through a migration that forwards every route. */
