@@ -8,9 +8,8 @@ import { setGivenHeaders } from './head.js';
 type Method = (...args: unknown[]) => unknown;
 
 const SETTERS = ['setHeader', 'appendHeader', 'removeHeader'] as const;
-const LISTENING = ['on', 'off', 'removeListener'] as const;
-type Name =
-  (typeof SETTERS | typeof LISTENING)[number] | 'writeHead' | 'flushHeaders' | 'write' | 'end' | 'destroy';
+type Listening = 'on' | 'off' | 'removeListener';
+type Name = (typeof SETTERS)[number] | Listening | 'writeHead' | 'flushHeaders' | 'write' | 'end' | 'destroy';
 type Methods = Record<Name, Method>;
 
 /** The latest hold of a response. Its getters are shared, since V8 gives an object with a new getter a new class. */
@@ -51,7 +50,7 @@ export class Hold {
     private readonly writer: Writer,
   ) {
     this.original = copyMethods(res as object as Methods, {} as Methods);
-    this.originalFlush = res.flush;
+    this.originalFlush = res.flush?.bind(res);
     this.wrappers = {
       setHeader: (...args) => this.setHeader('setHeader', args),
       appendHeader: (...args) => this.setHeader('appendHeader', args),
@@ -137,7 +136,7 @@ export class Hold {
     return Object.fromEntries(methods.map(([name, method]) => [name, method?.bind(this.res)])) as Methods;
   }
 
-  private listen(name: (typeof LISTENING)[number], args: unknown[]): unknown {
+  private listen(name: Listening, args: unknown[]): unknown {
     if (args[0] !== 'drain' || !this.takesBody) return this.pass(name, args);
     (this.parts as EventEmitter)[name]('drain', args[1] as Method);
     return this.res;

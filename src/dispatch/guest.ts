@@ -110,7 +110,8 @@ function announce(host: Host, app: Bottle): void {
   const req = host.native.req as { [ARRIVALS]?: { interceptor: Interceptor; host: Host }[] };
   for (const interceptor of app.hookLists.interceptors.all) {
     if (!interceptor.arrives) continue;
-    const arrivals = (req[ARRIVALS] ??= []);
+    req[ARRIVALS] ??= [];
+    const arrivals = req[ARRIVALS];
     const earlier = arrivals.find((each) => each.interceptor === interceptor);
     if (earlier) host.earlier = earlier.host;
     else {

@@ -189,7 +189,8 @@ export class RequestBody {
     const counts = isData && (this.parsed || (body !== this.placeholder && Object.keys(body).length > 0));
     if (!counts || body === this.hostValue) return;
     this.hostValue = body;
-    this.jsonIfRead = this.forms = undefined;
+    this.jsonIfRead = undefined;
+    this.forms = undefined;
   }
 
   private get contentType(): string {

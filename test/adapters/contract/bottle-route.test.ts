@@ -168,6 +168,17 @@ describe.each(hosts)('$name', (host) => {
     );
   });
 
+  test("a RegExp's groups and a list of paths fill their rules, under the host's own mount", async () => {
+    const app = new Bottle().get('/v1/re/<id:int>', { name: 'regexp' }, (args) => args);
+    app.get(['/v1/a/<x>', '/v1/b/<y>'], { name: 'list' }, (args) => args);
+    const routes = router();
+    routes.get(/^\/re\/(\d+)$/, bottleRoute(app, 'regexp'));
+    routes.get(['/a/:x', '/b/:y'], bottleRoute(app, 'list'));
+    const base = await host.start(['/v1', host.family === 'koa' ? routes.routes() : routes]);
+    const answers = await Promise.all(['re/12', 'a/1', 'b/2'].map((path) => send(base, `/v1/${path}`)));
+    expect(answers.map(({ json }) => json)).toEqual([{ id: 12 }, { x: '1' }, { y: '2' }]);
+  });
+
   test('a wrong name fails at once, and a wrong parameter on the first request', async () => {
     const app = new Bottle().get(['/users', '/users/<id>'], { name: 'user' }, () => 'port');
     expect(() => bottleRoute(app, 'usr')).toThrow(/no route named 'usr'.*\[ 'user' \]/);
