@@ -177,7 +177,7 @@ class BeakerPlugin implements PluginObject<{ session: Session }> {
     if (!ended) return;
     // A shadow run sets its cookie too, since that is compared with Python's.
     const { cookie, store } = state.storage.plan(isShadow ? asInBeaker(ended) : ended);
-    return andThen(isShadow ? undefined : store?.(), (isStored = true) => {
+    return andThen(request.isShadow ? undefined : store?.(), (isStored = true) => {
       if (cookie && isStored) response.addHeader('Set-Cookie', cookie);
     });
   }

@@ -36,6 +36,11 @@ export class BeakerWatch {
     return this.real.found.stored !== undefined && answeredBy(this.request) !== 'app';
   }
 
+  /** Whether the request had changed its session when this watch began. */
+  get wasChanged(): boolean {
+    return this.hookKeys.length > 0;
+  }
+
   /** Reads the store at once, ahead of the client's next request. */
   legacyAnswered(setCookies: string[]): void {
     const { real, request } = this;

@@ -19,6 +19,7 @@ import { isWrite, type Setting } from './config/settings.js';
 import type { Chains } from './legacy/chains.js';
 import { type Errand, errandOf, hasBody } from './legacy/reentry.js';
 import type { LegacySide, LegacySides } from './legacy/sides.js';
+import { shieldKoaSession } from './legacy/stored-session.js';
 import { type AnswerListener, type SideAnswer, tapAnswer } from './legacy/tap.js';
 import type { MigrationOptions } from './options.js';
 import { Refusal } from './proxy/errors.js';
@@ -177,6 +178,7 @@ export class MigratedRequest implements Owner, AnswerListener {
     const { route, setting } = this.parts;
     if (isWrite(this.context.request, setting)) throw new HTTPError(503, 'A write is never repeated.');
     errand.isTaken = true;
+    shieldKoaSession(this.context.request.native);
     const isForPort = errand.side === 'port' ? !route.isUnported : !route.takesPart;
     return isForPort ? this.runPort() : this.runLegacy();
   }

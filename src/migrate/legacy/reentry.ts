@@ -11,6 +11,7 @@ import type { BaseRequest } from '../../http/request.js';
 import { stringifyJson } from '../../util/json.js';
 import { readUpTo } from '../compare/answer.js';
 import type { Side } from '../compare/side-headers.js';
+import { shieldExpressSession } from './stored-session.js';
 import type { AnswerListener, SideAnswer } from './tap.js';
 
 /** What a request that has re-entered is for. The migration marks it `isTaken` when it gets there. */
@@ -57,6 +58,8 @@ export class WireRequest {
     this.method = req.method!;
     this.url = ((ctx ?? req) as { originalUrl?: string }).originalUrl ?? req.url!;
     this.socket = req.socket;
+    // A socket forgets an address that nobody has asked for when it closes.
+    void this.socket.remoteAddress;
     if (hasBody(req)) this.received = this.receive(request, maxBody);
   }
 
@@ -92,6 +95,7 @@ export class WireRequest {
     const req = this.toMessage(socket, this.body);
     const res = new ServerResponse(req);
     res.assignSocket(socket);
+    shieldExpressSession(req);
     return new Promise((resolve, reject) => {
       const timer = setTimeout(() => socket.destroy(), timeout);
       const ended = (answer?: SideAnswer) => {
@@ -107,7 +111,7 @@ export class WireRequest {
         clearTimeout(timer);
         resolve(undefined);
       });
-      contextStorage.run(undefined, enter, Object.assign(req, { [ERRAND]: errand }), res);
+      contextStorage.run(undefined, enter, Object.assign(req, { [ERRAND]: errand, isShadow: true }), res);
     });
   }
 

@@ -9,7 +9,8 @@ import type { Setting } from '../config/settings.js';
 import type { WireRequest } from '../legacy/reentry.js';
 import type { LegacySide, LegacySides } from '../legacy/sides.js';
 import type { SideAnswer } from '../legacy/tap.js';
-import type { Certainty, Evidence, Source } from '../rollout/evidence.js';
+import type { SkipReason } from '../report/report.js';
+import type { Certainty, Compared, Evidence, Source } from '../rollout/evidence.js';
 import { CHEAP, ReadBudget, type Workload } from './budget.js';
 import { type Ask, type Comparison, fingerprintOf, type Subject } from './comparison.js';
 import type { Credentials } from './credentials.js';
@@ -36,7 +37,11 @@ export interface Observation {
 
 export type Conclusion = 'match' | 'skipped' | 'race' | Certainty;
 
+/** All that is recorded of a match, without its answers. */
+type Match = { readonly compared: Compared; readonly times: Observation['times'] };
+
 const MAX_PROBE_NOISE = 100;
+const MAX_HELD_MATCHES = 1000;
 
 /** One route's comparisons, whether of shadows, probes or live checks: it judges each, and tells the evidence. */
 export class Experiment {
@@ -47,6 +52,8 @@ export class Experiment {
   private readonly probeNoise = new Set<string>();
   /** One at a time, since requests that differ together most likely do so in one place, and share what is learnt. */
   private investigations: Promise<unknown> = Promise.resolve();
+  /** The matches since the latest difference that is still open. Counted at once, they could take a wrong port live. */
+  private held: Match[] | undefined;
   /** The milliseconds that the latest comparison took. */
   private cost = 0;
   /** The latest difference in a shared session, which another process may have caused. */
@@ -101,10 +108,9 @@ export class Experiment {
     return andThen(comparison.compare(), (result): Awaitable<Conclusion> => {
       this.cost = performance.now() - started;
       this.lab.workload.spend(this.cost);
-      if (result.kind === 'match') return this.recordMatch(comparison, observation);
+      if (result.kind === 'match') return this.recordInTurn(comparison, observation);
       if (result.kind === 'mismatch') return this.weigh(comparison, observation, result.differences);
-      if (observation.source.kind === 'shadow') this.evidence.skip(result.reason);
-      return 'skipped';
+      return this.skip(observation.source, result.reason);
     });
   }
 
@@ -130,13 +136,35 @@ export class Experiment {
     const turn = this.investigations.then(async () => {
       if (noise.size > knownNoise && (await comparison.matchesNow()))
         return this.recordMatch(comparison, observation);
-      const isKnown =
-        this.evidence.isBlocked &&
-        (this.budget.repeats < 1 || this.evidence.isBlockedAt(comparison.toDiff(differences)));
-      return isKnown ? record('unconfirmed') : this.investigate(comparison, observation, ask);
+      const isSpent = this.budget.repeats < 1;
+      if (this.evidence.isBlocked && (isSpent || this.evidence.isBlockedAt(comparison.toDiff(differences))))
+        return record('unconfirmed');
+      // Requests that were let in together must not each overdraw the budget.
+      return isSpent ? this.skip(source, 'busy') : this.investigate(comparison, observation, ask);
     });
-    this.investigations = turn.catch(() => {});
-    return turn;
+    const held: Match[] = [];
+    this.held = held;
+    const done = turn.finally(() => {
+      if (this.held === held) this.held = undefined;
+      for (const { compared, times } of held) this.evidence.addMatch(compared, times);
+    });
+    this.investigations = done.catch(() => {});
+    return done;
+  }
+
+  private recordInTurn(comparison: Comparison, observation: Observation): Conclusion {
+    if (!this.held) return this.recordMatch(comparison, observation);
+    if (this.held.length >= MAX_HELD_MATCHES) return this.skip(observation.source, 'busy');
+    const { subject, legacy } = comparison;
+    const fingerprint = fingerprintOf(subject);
+    const { source, times } = observation;
+    this.held.push({ compared: { source, status: legacy.status, fingerprint: () => fingerprint }, times });
+    return 'match';
+  }
+
+  private skip(source: Source, reason: SkipReason): 'skipped' {
+    if (source.kind === 'shadow') this.evidence.skip(reason);
+    return 'skipped';
   }
 
   private recurs(differences: Difference[]): boolean {

@@ -22,11 +22,20 @@ interface BeakerSession {
 
 /** Call it once a request has been copied for its shadow run. It gives nothing for a request without a session. */
 export function watchSessions(real: BaseRequest, copy: BaseRequest): SessionWatch | undefined {
-  const beakers = Object.entries(real.lazyParts?.environ ?? {}).flatMap(
-    ([key, value]) => (value as BeakerSession | undefined)?.[WATCH]?.(real, copy.environ[key]) ?? [],
-  );
+  const beakers = watchBeakers(real, copy);
   const hosts = hasSession(real.native) ? sessionData(copy.native) : undefined;
   return hosts || beakers.length > 0 ? new SessionWatch(real, copy, hosts, beakers) : undefined;
+}
+
+/** Whether a request that the port has answered has changed a session of Beaker's. */
+export function hasChangedBeaker(request: BaseRequest): boolean {
+  return watchBeakers(request, request).some((beaker) => beaker.wasChanged);
+}
+
+function watchBeakers(real: BaseRequest, copy: BaseRequest): BeakerWatch[] {
+  return Object.entries(real.lazyParts?.environ ?? {}).flatMap(
+    ([key, value]) => (value as BeakerSession | undefined)?.[WATCH]?.(real, copy.environ[key]) ?? [],
+  );
 }
 
 export class SessionWatch {

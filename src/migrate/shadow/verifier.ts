@@ -3,9 +3,11 @@ import type { Context } from '../../http/context/context.js';
 import type { BaseRequest } from '../../http/request.js';
 import type { BaseResponse } from '../../http/response.js';
 import { type Limits, WireRequest } from '../legacy/reentry.js';
+import { watchStoredSession } from '../legacy/stored-session.js';
 import { type SideAnswer, tapAnswer } from '../legacy/tap.js';
 import { type Ask, Comparison, fingerprintOf, type Subject } from './comparison.js';
 import { type Experiment, isOutage } from './experiment.js';
+import { hasChangedBeaker } from './session.js';
 
 /** Samples of one route that may be under way at once. */
 const MAX_SAMPLES = 4;
@@ -81,9 +83,15 @@ export class Verifier {
       tapAnswer(context, { maxBody: lab.maxBody, began() {}, ended }),
     );
     budget.samples--;
-    const check = () =>
-      this.counted(async () => this.check(subject, kind, await this.whenSent(request, answered)));
-    experiment.runUnseen(request, check, lab.workload.begin());
+    const check = async () => {
+      const hasChangedSession = watchStoredSession(request.native);
+      const live = await this.whenSent(request, answered);
+      // The legacy side would miss a flash message that the port has shown, so then the port runs again too.
+      const isStale = hasChangedSession() || hasChangedBeaker(request);
+      const port = live && isStale ? await subject.wire.ask('port', this.limits) : live;
+      await this.check(subject, kind, port);
+    };
+    experiment.runUnseen(request, () => this.counted(check), lab.workload.begin());
   }
 
   private get hasRoom(): boolean {
@@ -155,25 +163,27 @@ export class Verifier {
     const { request, wire, credentials } = original;
     const users = credentials.users.slice(credentials.areIn(request.native.req) ? 0 : 1);
     this.experiment.budget.samples -= users.length;
-    for (const user of users)
-      await this.probe({ ...original, wire: credentials.replaceIn(wire, user), probe: { user } });
+    for (const user of users) {
+      const subject = { ...original, wire: credentials.replaceIn(wire, user), probe: { user } };
+      // A side that hangs would have `close` wait for one timeout after another.
+      if (!(await this.probe(subject))) return;
+    }
   }
 
-  /** Both sides are asked through the server, so that the host's logins and the app's hooks see the other user. */
-  private async probe(subject: Subject): Promise<void> {
+  /**
+   * Both sides are asked through the server, so that the host's logins and the app's hooks see the other user.
+   * Tells whether they answered.
+   */
+  private async probe(subject: Subject): Promise<boolean> {
     const { experiment } = this;
     const source = { kind: 'probe', user: subject.probe!.user } as const;
     const legacy = await subject.wire.reenter('legacy', this.limits);
-    if (!legacy || isOutage(legacy)) return;
+    if (!legacy || isOutage(legacy)) return legacy !== undefined;
     if (!legacy.isTaken) {
-      // A guard ahead of both sides has answered, and will answer for the live port too.
-      if (legacy.status < 500)
-        experiment.evidence.addMatch({
-          source,
-          status: legacy.status,
-          fingerprint: () => fingerprintOf(subject),
-        });
-      return;
+      // A guard ahead of both sides has answered, or thrown, and will do so for the live port too.
+      const fingerprint = () => fingerprintOf(subject);
+      experiment.evidence.addMatch({ source, status: legacy.status, fingerprint });
+      return true;
     }
     const ask: Ask = (side) => subject.wire.ask(side, this.limits);
     const port = await ask('port');
@@ -182,6 +192,7 @@ export class Verifier {
         source,
         ask,
       });
+    return port !== undefined;
   }
 }
 

@@ -1,10 +1,17 @@
+import { mkdtemp, rm } from 'node:fs/promises';
 import { createServer } from 'node:http';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { etag } from 'bottle-middleware';
+import { beakerSession } from 'bottle-middleware/beaker';
 import { bodyParser } from '@koa/bodyparser';
-import { describe, expect, test } from 'vitest';
+import { rateLimit } from 'express-rate-limit';
+import session from 'express-session';
+import koaSession from 'koa-session';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { post, send } from '../../support/client.js';
 import { hosts, listen, serve } from '../../support/hosts.js';
-import { migrating } from '../support.js';
+import { gate, migrating } from '../support.js';
 
 const SESSIONS = { 'ada-0123456789': 'ada', 'tester-0123456789': 'tester' };
 const ADA = { cookie: 'sid=ada-0123456789' };
@@ -205,12 +212,126 @@ test.each([
   expect(extra).toBeLessThanOrEqual(400 / 10 + 24);
 });
 
-test('a guard ahead of both sides passes its probes, and the old route is not asked', async () => {
+test('requests that race together do not each overdraw the budget', async () => {
+  let reads = 0;
+  const together = gate();
+  const legacy = async () => {
+    if (++reads === 30) together.open();
+    const stock = reads <= 30 ? -1 : 0;
+    await together.opened;
+    return { stock };
+  };
+  const { app, reportOf } = migrating({ ...FAST, legacy });
+  app.get('/item', { 'migrate.mode': 'auto' }, () => ({ stock: 0 }));
+  const base = await serve(app);
+  await Promise.all(Array.from({ length: 30 }, () => send(base, '/item')));
+  const { skipped } = await reportOf();
+  expect(skipped.race + skipped.busy).toBe(30);
+  expect(reads - 30).toBeLessThanOrEqual(30 / 10 + 24);
+});
+
+test('matches take no port live while a difference is being confirmed', async () => {
+  let wrongReads = 0;
+  const repeat = gate();
+  const legacy = async (_args, { request }) => {
+    if (request.queryString && ++wrongReads > 1) await repeat.opened;
+    return { price: 1 };
+  };
+  const { app, reportOf } = migrating({ ...FAST, legacy });
+  app.get('/item', { 'migrate.mode': 'auto' }, (_args, { request }) => ({
+    price: request.queryString ? 2 : 1,
+  }));
+  const base = await serve(app);
+  await send(base, '/item?page=-1');
+  for (let count = 0; count < 12; count++) await send(base, '/item');
+  repeat.open();
+  expect(await reportOf()).toMatchObject({ verdict: 'differs', served: 0, matches: 12 });
+});
+
+describe('a read that counts its views in a stored session', () => {
+  const view = (data) => ({ views: (data.views = (data.views ?? 0) + 1) });
+
+  async function expectOwnViews(base, { migration, reportOf }) {
+    let [cookie, text] = ['', ''];
+    for (let count = 0; count < 20; count++) {
+      const answer = await fetch(`${base}/item`, { headers: { cookie } });
+      cookie ||= answer.headers
+        .getSetCookie()
+        .map((line) => line.split(';')[0])
+        .join('; ');
+      text = await answer.text();
+      await migration.settled();
+    }
+    expect(JSON.parse(text)).toEqual({ views: 20 });
+    const report = await reportOf();
+    expect(report).toMatchObject({ mode: 'live', differences: 0, noise: [] });
+    expect([report.liveChecks > 0, report.skipped.race]).toEqual([true, undefined]);
+  }
+
+  test.each(hosts)('is checked, and not counted again, in $name', async (host) => {
+    const setup = migrating({ ...FAST, legacy: 'host' });
+    const server = host.create();
+    const isKoa = host.family === 'koa';
+    const data = new Map();
+    const store = {
+      get: async (id) => JSON.parse(data.get(id) ?? 'null'),
+      set: async (id, value) => void data.set(id, JSON.stringify(value)),
+      destroy: async (id) => void data.delete(id),
+    };
+    server.keys = ['secret'];
+    server.use(
+      isKoa
+        ? koaSession({ store }, server)
+        : session({ secret: 'secret', resave: false, saveUninitialized: false }),
+    );
+    setup.app.get('/item', { 'migrate.mode': 'auto' }, (_args, { request: { native } }) =>
+      view((native.ctx ?? native.req).session),
+    );
+    server.use(host.bottleMiddleware(setup.app));
+    server.use(
+      isKoa ? (ctx) => void (ctx.body = view(ctx.session)) : (req, res) => res.json(view(req.session)),
+    );
+    await expectOwnViews(await host.listen(server), setup);
+  });
+
+  test("is checked, and not counted again, in Beaker's", async () => {
+    const directory = await mkdtemp(join(tmpdir(), 'sessions-'));
+    onTestFinished(() => rm(directory, { recursive: true }));
+    const handler = (_args, { request }) => {
+      const data = request.environ['beaker.session'];
+      data.set('views', (data.get('views') ?? 0) + 1);
+      data.save();
+      return { views: data.get('views') };
+    };
+    const setup = migrating({ ...FAST, legacy: handler });
+    setup.app.install(beakerSession({ 'session.type': 'file', 'session.data_dir': directory }));
+    setup.app.get('/item', { 'migrate.mode': 'auto' }, handler);
+    await expectOwnViews(await serve(setup.app), setup);
+  });
+});
+
+test("a rate limiter can keep extra reads out of a client's quota", async () => {
+  const [host] = hosts;
+  const { app, reportOf, migration } = migrating({ ...FAST, legacy: 'host' });
+  app.get('/item', { 'migrate.mode': 'auto' }, () => ({ n: 1 }));
+  const limiter = rateLimit({ limit: 20, keyGenerator: (req) => (req.isShadow ? 'verify' : 'ada') });
+  const server = host.create().use(limiter, host.bottleMiddleware(app), (_req, res) => res.json({ n: 1 }));
+  const base = await host.listen(server);
+  for (let count = 0; count < 20; count++) {
+    expect((await send(base, '/item', { headers: ADA })).status).toBe(200);
+    await migration.settled();
+  }
+  expect(await reportOf()).toMatchObject({ mode: 'live', differences: 0 });
+});
+
+test.each([401, 500])('a guard ahead of both sides that gives %i passes its probes', async (status) => {
   const [host] = hosts;
   const { app, reportOf, migration } = migrating({ ...FAST, legacy: 'host' });
   app.install(etag());
   app.get('/item', { 'migrate.mode': 'auto' }, () => ({ n: 1 }));
-  const server = host.create().use((req, res, next) => (userOf(req.headers) ? next() : res.sendStatus(401)));
+  const server = host
+    .create()
+    .use((req, res, next) => (userOf(req.headers) ? next() : res.sendStatus(status)));
   const base = await host.listen(
     server.use(host.bottleMiddleware(app)).use((_req, res) => res.json({ n: 1 })),
   );
