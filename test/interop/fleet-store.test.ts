@@ -86,6 +86,32 @@ describe.each(servers)('with %s', (_name, program) => {
   });
 });
 
+test('processes that a full store keeps silent have not vanished', async () => {
+  const store = await startStore(redisServer);
+  const admin = store.client();
+  let [skippedSeconds, replies] = [0, 0];
+  const later = ([[seconds, microseconds], ...rest]) => {
+    replies++;
+    return [[Number(seconds) + skippedSeconds, microseconds], ...rest];
+  };
+  const start = () => localMember(tapped(store.client(), later), { steps: [99.99, 100], stepCalls: 1000 });
+  const members = [await start(), await start()];
+  await members[0].reach({ mode: 'live' });
+
+  await admin.config('SET', 'maxmemory', 1);
+  await eventually(() =>
+    members.forEach(({ migration }) => expect(migration.report().storeError).toMatch(/OOM/)),
+  );
+  [skippedSeconds, replies] = [60, 0];
+  members.push(await start());
+  await eventually(() => expect(replies).toBeGreaterThan(12));
+  await admin.config('SET', 'maxmemory', 0);
+  for (const { migration } of members) await eventually(() => migration.fleetReport());
+  expect(JSON.parse(await admin.hget('{bottle-migration}:v1:release:one:stages', 'GET /')).value).toContain(
+    '"setbacks":0',
+  );
+});
+
 test('a reply that is lost is asked for again, and its counts count once', async () => {
   const store = await startStore(redisServer);
   let isLosing = false;

@@ -41,7 +41,9 @@ export class Members {
   }
 
   /** Brings `heardUntil` and `crash` up to date. */
-  survey(now: number): void {
+  survey(time: number): void {
+    // Silence counts only while this process is heard itself: a store that is full takes nobody's heartbeat.
+    const now = Math.min(time, Number(this.copy.entries.get(this.ownKey)?.rank ?? 0) + HEARTBEAT);
     const vanished: { joined: number; heard: number }[] = [];
     this.heardUntil = Infinity;
     for (const [key, { rank, counters }] of this.copy.entries) {
