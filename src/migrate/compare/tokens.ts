@@ -1,5 +1,6 @@
 // A signed token is new each time, but what it says is not. JWTs and signed cookies are compared by that.
 import { unescape } from 'node:querystring';
+import { inspect } from 'node:util';
 import { cookieIsEncoded } from '../../http/signed-cookies.js';
 import { PickleError, unpickle } from '../../python/plain-pickle.js';
 import { isPlainObject } from '../../util/objects.js';
@@ -24,6 +25,7 @@ const FRESH_CLAIM = /^(?:jti|sid|nonce|session_?id)$|[cx]srf/i;
 /** The last part of `ada|1766000000|3f9a…`, and of `s:ada.3f9a…`. */
 const SIGNATURE = /[.|:][\w+/=-]{20,}$/;
 const MAX_COOKIE = 8192;
+const IN_FULL = { depth: null, maxArrayLength: null, maxStringLength: null, sorted: true };
 /** A longer value may be a credential, whatever its claim is called. */
 const MAX_SHOWN = 15;
 
@@ -76,10 +78,11 @@ export function readCookie(cookie: string): Token {
   if (cookieIsEncoded(cookie)) return readBottleCookie(cookie);
   const value = unescape(cookie);
   const jwt = jwtsIn(value)[0];
-  if (jwt) return readJwt(jwt) ?? { content: cookie };
+  if (jwt === value.replace(/^bearer /i, '')) return readJwt(jwt) ?? { content: cookie };
   const signed = value.replace(SIGNATURE, '');
   const parts = signed.split(/[.|:]/);
-  const claims = decodeClaims(parts[0]!);
+  // Flask puts a time in base64 between the JSON and the signature.
+  const claims = parts.length <= 2 && decodeClaims(parts[0]!);
   if (claims) return { content: claims, signed };
   const lasting = parts.filter((part) => !isNearNow(part));
   const isStamped = signed !== value && lasting.length < parts.length;
@@ -92,7 +95,11 @@ function readBottleCookie(cookie: string): Token {
   try {
     const data = unpickle(Buffer.from(signed, 'base64'));
     const value: unknown = Array.isArray(data) ? data[1] : data;
-    return { content: typeof value === 'string' || isPlainObject(value) ? value : { value }, signed };
+    if (typeof value === 'string') return { content: value, signed };
+    const entries = Object.entries(isPlainObject(value) ? value : { value });
+    // It may hold Maps and bytes, which JSON has not.
+    const spell = (item: unknown) => (isContainer(item) ? inspect(item, IN_FULL) : item);
+    return { content: Object.fromEntries(entries.map(([name, item]) => [name, spell(item)])), signed };
   } catch (error) {
     if (error instanceof PickleError) return { content: cookie };
     throw error;

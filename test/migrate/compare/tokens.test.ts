@@ -74,6 +74,9 @@ describe("a cookie's value", () => {
     for (let count = 0; count < 3; count++) expect(await ask(own, signed('ada'), own)).toEqual([]);
     expect(await ask(own, signed('bob'), own)).toEqual(['set-cookie']);
     expect(await ask(signed({ cart: [1] }), signed({ cart: [2] }))).toEqual(['set-cookie (claim cart)']);
+    expect(await ask(signed(new Map([[7, 1]])), signed(new Map([[7, 2]])))).toEqual([
+      'set-cookie (claim value)',
+    ]);
     expect(await ask(signed('ada'), signed('ada', 'other'))).toEqual(['set-cookie (claim signature)']);
   });
 });
