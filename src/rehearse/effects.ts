@@ -244,7 +244,7 @@ function comparedPart(effect: Effect): unknown {
 
 /** Its text with sorted keys, and without what may be a time or a random key. */
 function withoutFresh(value: unknown): string {
-  const sorted = (_: string, member: unknown) =>
+  const sorted = (_: string, member: unknown): unknown =>
     isContainer(member) && !Array.isArray(member) ? Object.entries(member).sort() : member;
   return JSON.stringify(value, sorted).replace(/\d{4}-\d\d-\d\d[^"]*|\d{10}[\d.]*|[\w+/=$.-]{16,}/g, '');
 }
@@ -255,7 +255,10 @@ function* differingFields(
   name: string,
 ): Generator<[string, unknown, unknown]> {
   if (isDeepStrictEqual(legacy, port)) return;
-  if (!isContainer(legacy) || !isContainer(port)) return yield [name, legacy, port];
+  if (!isContainer(legacy) || !isContainer(port)) {
+    yield [name, legacy, port];
+    return;
+  }
   for (const key of new Set([...Object.keys(legacy), ...Object.keys(port)]))
     yield* differingFields(legacy[key], port[key], name ? `${name}.${key}` : key);
 }

@@ -68,8 +68,8 @@ function explains(cause: Mismatch, later: Mismatch): boolean {
 function valuesOf({ legacy, port, effect }: Mismatch): Set<string> {
   const { row, before, after } = effect ?? {};
   const leaves = (value: unknown): string[] =>
-    typeof value === 'object' ? Object.values(value ?? {}).flatMap(leaves) : String(value).split(/[/"]/);
-  return new Set(
-    leaves([legacy, port, row, before, after]).filter((text) => text !== '' && text !== 'undefined'),
-  );
+    typeof value === 'string' || typeof value === 'number'
+      ? String(value).split(/[/"]/)
+      : Object.values(value ?? {}).flatMap(leaves);
+  return new Set(leaves([legacy, port, row, before, after]).filter((text) => text !== ''));
 }

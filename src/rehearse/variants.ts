@@ -159,7 +159,9 @@ function altered(text: string): string {
 
 /** The very last letters of Base64 may carry no bits. */
 function spoilt(key: string): string {
-  return key.replace(/(?<!%.?)[a-z\d](?=(?:%..|[^a-z\d])*.{4}$)/i, (letter) => (letter === '0' ? '1' : '0'));
+  const units = key.match(/%..|./g)!;
+  const index = units.findLastIndex((unit, at) => at < units.length - 4 && /^[a-z\d]$/i.test(unit));
+  return units.with(index, units[index] === '0' ? '1' : '0').join('');
 }
 
 function credentialVariants(step: Step, senders: Senders): Variant[] {
@@ -194,7 +196,7 @@ function credentialVariants(step: Step, senders: Senders): Variant[] {
 function withForgedCredentials(request: RecordedRequest): RecordedRequest {
   return rewrite(request, (field) =>
     isCredential(field) && !isCsrfName(field.key)
-      ? String(field.value).replace(/[^\s;=]{16,}/g, spoilt)
+      ? String(field.value).replace(/[^\s;=]{16,}(?==*(?:;|$))/g, spoilt)
       : field.value,
   );
 }

@@ -107,9 +107,10 @@ const userOf = (authorization) => /^Bearer key-of-(\w+)$/.exec(authorization ?? 
 
 function oldApp(store) {
   return express()
-    .use(express.json(), (req, res, next) =>
-      (req.user = userOf(req.get('authorization'))) ? next() : res.sendStatus(401),
-    )
+    .use(express.json(), (req, res, next) => {
+      req.user = userOf(req.get('authorization'));
+      return req.user ? next() : res.sendStatus(401);
+    })
     .post('/notes', async (req, res) => res.json(await store.add(req.user, req.body.title)))
     .post('/notes/:id/done', async (req, res) =>
       res.status((await store.finish(req.user, req.params.id)) ? 200 : 404).json({}),

@@ -35,6 +35,8 @@ test.each([
   ['base64', () => randomBytes(24).toString('base64')],
   ['a key with a prefix', () => `sk_live_${randomBytes(18).toString('base64url')}`],
   ['a short code', () => randomBytes(9).toString('base64').replace(/\W/g, 'x').slice(0, 6)],
+  ['Math.random', Math.random],
+  ['two keys in a path', () => `/users/${randomUUID()}/keys/${randomBytes(12).toString('base64url')}`],
   ['a random number', () => randomInt(1e8, 1e9)],
   ['bcrypt from two libraries', () => bcrypt('$2b$12$'), () => bcrypt('$2a$10$')],
   ['PBKDF2', () => `pbkdf2:sha256:600000$${hex(8)}$${hex(32)}`],

@@ -76,7 +76,7 @@ function isSameRow(one: Record<string, unknown>, other: Record<string, unknown>)
     if (one[key] !== other[key] || one[key] === undefined) return false;
     count++;
   }
-  for (const _ in other) count--;
+  for (const key in other) if (other[key] !== undefined) count--;
   return count === 0;
 }
 

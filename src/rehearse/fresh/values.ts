@@ -34,18 +34,20 @@ export class Sightings {
     // A page that holds a random key may still hold a wrong word.
     const isShort = values.legacy.length < 8 || /^\d{1,11}$/.test(values.legacy);
     const kind = `${place} ${isShort ? 'code' : 'key'}`;
+    // Later starts meet other data than the first, so a count or a price that is another one there proves nothing.
+    const mayBeRandom =
+      !isShort || this.start <= 2 || this.random.has(kind) || this.random.has(`${place} key`);
     const create = () => ({ ...both(() => new Set<string>()), start: this.start });
     const first = getOrCreate(this.seen, `${request} ${place}`, create);
     if (first.start === this.start) {
       for (const side of SIDES) first[side].add(values[side]);
       if (this.random.has(kind) && (isShort || SIDES.some((side) => isDistinctive(values[side]))))
         return 'fresh';
-      return this.start === 1 || !isShort ? 'unsure' : 'different';
+      return mayBeRandom ? 'unsure' : 'different';
     }
     if (first.legacy.has(values.legacy)) return 'different';
     if (first.port.has(values.port)) return 'constant';
-    // Only the second start is sure to have met the data as the first did.
-    if (isShort && this.start > 2 && !this.random.has(kind)) return 'different';
+    if (!mayBeRandom) return 'different';
     if (AFFIXES.some((pattern) => hasOwnAffix(pattern, values, first))) return 'different';
     this.random.add(kind);
     return 'fresh';
@@ -192,7 +194,7 @@ export class FreshValues {
 
   private alignNumber(legacy: string, port: string, place: string): boolean {
     if (timeOf(legacy) && timeOf(port)) return this.clock.align(legacy, port) === legacy;
-    return /^\d+$/.test(legacy + port) && this.pair(legacy, port, place);
+    return [legacy, port].every((text) => /^\d+(?:\.\d{12,})?$/.test(text)) && this.pair(legacy, port, place);
   }
 
   private alignText(legacy: string, port: string, place: string, depth: number): string {
@@ -224,7 +226,15 @@ export class FreshValues {
       );
     if (legacy.startsWith('$') || port.startsWith('$'))
       return legacy[0] === port[0] && this.pair(legacy, port, place);
-    const [old, ported] = [legacy.match(PARTS)!, port.match(PARTS)!];
+    const [folders, others] = [legacy.split('/'), port.split('/')];
+    const isSameFolder = (folder: string, index: number) => this.areSameWords(folder, others[index]!, place);
+    if (
+      folders.length > 1 &&
+      folders.length === others.length &&
+      this.attempt(() => folders.every(isSameFolder))
+    )
+      return this.keep(legacy, port);
+    const [old, ported] = [legacy.match(PARTS) ?? [], port.match(PARTS) ?? []];
     for (const end of [0, -1]) {
       while (old.length > 0 && old.at(end) === ported.at(end))
         for (const parts of [old, ported]) parts.splice(end, 1);
@@ -272,8 +282,8 @@ export class FreshValues {
 function areAlike(legacy: string, port: string): boolean {
   const shorter = Math.min(legacy.length, port.length);
   const gap = Math.abs(legacy.length - port.length);
-  if (/^\d+$/.test(legacy + port)) return shorter >= 3 && gap <= 2;
-  return shorter >= 16 || (shorter >= 4 && gap === 0) || (shorter >= 8 && gap <= 2);
+  if (/^\d+$/.test(legacy + port)) return shorter >= 5 || (shorter >= 3 && gap <= 2);
+  return shorter >= 16 || (shorter >= 4 && gap === 0) || (shorter >= 8 && gap <= 4);
 }
 
 /** Whether one side always begins or ends its key with a word, such as `ord_`, and the other does not. */
