@@ -1,5 +1,3 @@
-import { type OneOrMany, toList } from '../../util/objects.js';
-
 /** One side's answer, as it is compared. */
 export interface Answer {
   readonly status: number;
@@ -11,12 +9,6 @@ export interface Answer {
 
 /** The default for the bytes of one body that are kept for comparing. */
 export const MAX_BODY = 1024 * 1024;
-
-export function headerPairs(headers: Record<string, OneOrMany<string> | undefined>): Answer['headers'] {
-  return Object.entries(headers).flatMap(([name, values]) =>
-    toList(values).map((value) => [name.toLowerCase(), value] as const),
-  );
-}
 
 export function headerValues({ headers }: Answer, name: string): string[] {
   const values: string[] = [];

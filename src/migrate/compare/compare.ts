@@ -18,8 +18,6 @@ import { compareJson } from './json.js';
 import type { ComparisonOptions } from './options.js';
 import { compareText } from './text.js';
 
-export { noiseBetween } from './noise.js';
-
 export interface Comparison {
   readonly differences: Difference[];
   /** False when the bodies could not be compared, so that finding no difference is no match. */
@@ -35,8 +33,12 @@ export function compareAnswers(
   port: Answer,
   options: ComparisonOptions,
 ): Awaitable<Comparison> {
-  if (options.memory) rememberCookies(legacy, port, options.memory);
-  return compareAgain(legacy, port, options);
+  const { memory, method } = options;
+  if (memory) rememberCookies(legacy, port, memory);
+  return andThen(compareAgain(legacy, port, options), (comparison) => {
+    if (legacy.status === 200 && method !== 'HEAD') memory?.noteResult(comparison.differences.length === 0);
+    return comparison;
+  });
 }
 
 /** For further answers to a request that `compareAnswers` has seen. */

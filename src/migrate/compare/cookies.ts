@@ -25,8 +25,6 @@ const FLAG = /^(?:true|false|yes|no|deleted)$/i;
 /** A path, a URL, an email address or a date, which may have digits without being generated. */
 const READABLE =
   /^(?:\/[a-z\d/_.-]*(?:\?|$)|%2F[a-z]+%2F|https?(?::|%3A)|[\w.+-]+(?:@|%40)[a-z\d.-]+$|\d{4}-\d\d-\d\d$)/;
-/** Beaker's session in a cookie: a signature, and data that Python and this package pack into different lengths. */
-const BEAKER_SESSION = /^[\da-f]{40}[\w+/=]{44,}$/;
 /** The attributes that decide whether a deletion reaches its cookie. */
 const REACH = new Set(['domain', 'path', 'partitioned']);
 
@@ -177,9 +175,7 @@ function areBothNew(
   if (values.some(isBlank) || (!isNoise && (isWhole || values.some((value) => FLAG.test(value)))))
     return false;
   const isToken = FRESH_NAME.test(name) || values.every(looksGenerated);
-  if (!isToken && !isNoise) return false;
-  const areSessions = values.every((value) => BEAKER_SESSION.test(value));
-  if (!areSessions && !hasSameShape(...values, place, options.memory)) return false;
+  if (!(isToken || isNoise) || !hasSameShape(...values, place, options.memory)) return false;
   // A counter or a clock gives the same value to many clients.
   if (!isToken || isNearNow(values[0])) return true;
   const sent = sentValues(name, options);

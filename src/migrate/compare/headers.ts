@@ -52,7 +52,10 @@ export function noisyHeaders(first: Answer, second: Answer, options: ComparisonO
     const [one, other] = [first, second].map((answer) => textOf(name, answer, 'legacy', options));
     if (!one || !other) return [];
     const claims = claimsThatDiffer(one, other, options).map((claim) => placeOfClaim(claim.name));
-    return [...claims, ...noisyWords(one, other, name, (text) => options.redaction.header(name, text))];
+    return [
+      ...claims,
+      ...noisyWords(one, other, name, (text) => options.redaction.header(name, text), options),
+    ];
   });
 }
 

@@ -4,7 +4,7 @@ import { formatStep, type JsonPath, parseJsonPath } from '../config/json-path.js
 import { isPlainlyEqual, isSameNumber, numberText, typeOf } from './json-values.js';
 import { leavesOf, type Pair, pairMembers, pathOf } from './json-walk.js';
 import type { ComparisonOptions } from './options.js';
-import { hasSameShape } from './shape.js';
+import { hasSameShape, isMovingQuantity } from './shape.js';
 import { hasJwt } from './tokens.js';
 
 /** Of the values at a path with `[*]`, this share must have changed. The rest may be equal by chance. */
@@ -58,7 +58,10 @@ export function noisyFields(first: unknown, second: unknown, options: Comparison
     if (typeof pair.legacy === 'string' && hasJwt(pair.legacy)) continue;
     const places = placesOf(pair);
     if (places.length === 0 || isInResizedArray(pair)) continue;
-    const hasChanged = pair.legacy !== pair.port && !isSameNumber(pair.legacy, pair.port);
+    const isQuantity =
+      typeof pair.legacy === 'number' &&
+      isMovingQuantity(`${pair.legacy}`, String(pair.port), options.memory);
+    const hasChanged = pair.legacy !== pair.port && !isSameNumber(pair.legacy, pair.port) && !isQuantity;
     if (hasChanged) changed.push(places);
     for (const place of places) {
       const values = getOrCreate(byPlace, place, () => ({ count: 0, changed: [] }));

@@ -2,12 +2,26 @@ import { hash } from 'node:crypto';
 
 const MAX_COOKIES = 2000;
 const MAX_FACTS = 500;
+/** A match makes up for this many differences, since an answer with noise would hardly ever match. */
+const MATCH_WEIGHT = 3;
+const MAX_LEAD = 30;
 
 /** What one route's earlier answers have shown. It is bounded, and keeps hashes of cookies, never their values. */
 export class ValueMemory {
   private readonly cookies = new RecentCounts(MAX_COOKIES);
   private readonly shapes = new RecentCounts(MAX_FACTS);
   private readonly changes = new RecentCounts(MAX_FACTS);
+  private lead = 0;
+
+  /** Whether a good part of the latest answers have matched. */
+  get oftenMatches(): boolean {
+    return this.lead > MATCH_WEIGHT;
+  }
+
+  /** Counts one request that both sides have answered with a body. */
+  noteResult(isMatch: boolean): void {
+    this.lead = isMatch ? Math.min(this.lead + MATCH_WEIGHT, MAX_LEAD) : Math.max(this.lead - 1, 0);
+  }
 
   /** Counts one request in whose answers this cookie was set. */
   noteCookie(cookie: string): void {

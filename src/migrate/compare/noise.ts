@@ -49,6 +49,6 @@ function noisyContent([first, one]: Reading, [second, other]: Reading, options: 
   const redact = (piece: string) => options.redaction.line(piece);
   return [
     ...claims,
-    ...noisyWords(maskIgnored(text, options), maskIgnored(otherText, options), 'body', redact),
+    ...noisyWords(maskIgnored(text, options), maskIgnored(otherText, options), 'body', redact, options),
   ];
 }

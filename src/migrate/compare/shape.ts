@@ -14,6 +14,10 @@ const NUMBER = /^-?(\d+)(?:\.\d+)?(e[+-]?\d+)?([mµn]?s)?$/;
 const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const HEX = /^[\da-f]{16,}$/i;
 const DURATION = /took|elapsed|duration|latency|(?:run|response|query|render)[-_ ]?time/i;
+/** Places whose values a client only hands back. Each side's library may spell them in its own way. */
+const OPAQUE = /^set-cookie|[cx]srf|token|nonce|session/i;
+const MIN_TOKEN = 20;
+const MAX_STEP = 100;
 
 /** A format, and a size on a scale whose neighbouring steps are alike. */
 type Shape = readonly [format: string, size: number];
@@ -26,6 +30,7 @@ export function isBlank(value: string): boolean {
 /** Whether the port's value is like the legacy side's, or like one that the legacy side has had in this place. */
 export function hasSameShape(legacy: string, port: string, place: string, memory?: ValueMemory): boolean {
   if (isNearNow(legacy)) return isSameTime(legacy, port);
+  if (isLongToken(legacy) && isLongToken(port) && OPAQUE.test(place)) return true;
   const old = shapesOf(legacy);
   const ported = shapesOf(port);
   // Digits may be a number, or a token that has no letter by chance. Of two numbers, the digits count.
@@ -38,6 +43,20 @@ export function hasSameShape(legacy: string, port: string, place: string, memory
   if (candidates.some(([format, size]) => [0, -1, 1].some((step) => isKnown(format, size + step))))
     return true;
   return isShorterDuration(legacy, port, place);
+}
+
+function isLongToken(value: string): boolean {
+  return value.length >= MIN_TOKEN && !DATE.test(value);
+}
+
+/**
+ * Whether a change looks like a sale, on a route whose answers often match. Slow repeats can see a quantity change
+ * every time, though it is steady between the two runs of most requests.
+ */
+export function isMovingQuantity(one: string, other: string, memory: ValueMemory | undefined): boolean {
+  return (
+    memory?.oftenMatches === true && Math.abs(Number(one) - Number(other)) <= MAX_STEP && !isNearNow(one)
+  );
 }
 
 /** Whether this is a time within about a month from now. */

@@ -4,7 +4,7 @@
 import { getOrCreate } from '../../util/objects.js';
 import { MAX_TEXT } from './difference.js';
 import type { ComparisonOptions } from './options.js';
-import { hasSameShape } from './shape.js';
+import { hasSameShape, isMovingQuantity } from './shape.js';
 import { hasJwt } from './tokens.js';
 
 /** A base64 token, a decimal number and a time of day are one word each. */
@@ -86,6 +86,7 @@ export function noisyWords(
   second: string,
   scope: Scope,
   redact: (text: string) => string,
+  { memory }: ComparisonOptions,
 ): string[] {
   const byContext = new Map<string, Change[]>();
   let masked = '';
@@ -95,7 +96,7 @@ export function noisyWords(
     if (!change || ++count > MAX_CHANGED_WORDS) return [];
     // With a digit, a changed word is masked in the context of the next.
     masked = (masked + first.slice(end, change.start)).slice(-REACH);
-    if (!hasJwt(change.word))
+    if (!hasJwt(change.word) && !isMovingQuantity(change.word, change.otherWord, memory))
       getOrCreate(byContext, contextOf(masked, scope).join(''), () => []).push(change);
     masked += '0';
     end = change.start + change.word.length;
@@ -135,11 +136,12 @@ function* changedWords(text: string, other: string, scope: Scope): Generator<Cha
     const offset = same - (pieces.at(-2)!.length - 1);
     const [start, otherStart] = [at + offset, otherAt + offset];
     const [word, otherWord] = [wordAt(text, start), wordAt(other, otherStart)];
-    if (word === undefined || otherWord === undefined || word === otherWord) return yield undefined;
+    if (word === undefined || otherWord === undefined || word === otherWord) break;
     const context = contextOf(text.slice(Math.max(start - REACH, 0), start), scope);
     yield { start, otherStart, word, otherWord, context };
     [at, otherAt] = [start + word.length, otherStart + otherWord.length];
   }
+  yield undefined;
 }
 
 /** Whole blocks go first: the engine compares them many times as fast as a loop does. */

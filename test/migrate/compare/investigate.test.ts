@@ -168,6 +168,13 @@ describe('noise', () => {
     expect(asked).toBeLessThanOrEqual(4);
   });
 
+  test('is not learnt from a quantity, on a route whose answers often match', async () => {
+    const memory = new ValueMemory();
+    for (let count = 0; count < 3; count++) await inquire(soldAt(0), undefined, { memory });
+    const sold = (run) => ({ stock: 900 - run, id: randomUUID() });
+    expect(await inquire(sold, undefined, { memory })).toMatchObject({ kind: 'race', noise: ['$.id'] });
+  });
+
   test('takes more than a burst of sales, where there have been races', async () => {
     const memory = new ValueMemory();
     await inquire(soldAt(1), undefined, { memory });

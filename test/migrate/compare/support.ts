@@ -1,4 +1,5 @@
-import { compareAnswers, noiseBetween } from '#src/migrate/compare/compare';
+import { compareAnswers } from '#src/migrate/compare/compare';
+import { noiseBetween } from '#src/migrate/compare/noise';
 import { Redaction } from '#src/migrate/compare/redaction';
 
 /** `headers` are lines such as `Vary: Accept`. */

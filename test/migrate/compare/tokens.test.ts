@@ -44,12 +44,13 @@ describe("a cookie's value", () => {
     expect([await ask(steady, fresh()), await ask(steady, fresh())]).toEqual([[], ['set-cookie']]);
   });
 
-  test.each(['17', randomUUID(), fresh() + fresh()])(
-    '%s has not the shape of 32 hex digits',
-    async (port) => {
-      expect(await route()(fresh(), port)).toEqual(['set-cookie']);
-    },
-  );
+  test.each(['17', 'a1b2c3d4'])('%s is too short for 32 hex digits', async (port) => {
+    expect(await route()(fresh(), port)).toEqual(['set-cookie']);
+  });
+
+  test('may be a long token in another spelling', async () => {
+    expect(await route()(fresh(), randomUUID())).toEqual([]);
+  });
 
   test('that holds a Beaker session may have any length', async () => {
     const session = (bytes) => randomBytes(20).toString('hex') + randomBytes(bytes).toString('base64');
