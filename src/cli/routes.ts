@@ -5,7 +5,8 @@ import { BottleError } from '../util/errors.js';
 import { isPlainObject } from '../util/objects.js';
 import { findHostApp, type HostApp, settled, watchHosts } from './host/routes.js';
 import { rulesOf } from './host/rules.js';
-import { LATE_RUN_MS, loadTarget, type TargetFlags, whileLoading } from './target.js';
+import type { HostWatch } from './host/watch.js';
+import { inspectTarget, LATE_RUN_MS, loadTarget, type TargetFlags } from './target.js';
 
 /** The routes as JSON has them, and as the rows of a table. */
 interface Listing {
@@ -16,8 +17,19 @@ interface Listing {
 
 /** Prints the routes of a Bottle, Express or Koa app, and ends the process. */
 export async function printRoutes(target: string, flags: TargetFlags & { json?: boolean }): Promise<void> {
+  const watch = await watchHosts(target);
+  await inspectTarget(target, {
+    load: () => list(target, flags, watch),
+    soFar() {
+      const host = findHostApp(watch);
+      return host && listHost(host);
+    },
+    finish: (listing) => print(listing, flags),
+  });
+}
+
+function print({ routes, rows, notes = [] }: Listing, flags: { json?: boolean }): void {
   const { stdout, stderr } = process;
-  const { routes, rows, notes = [] } = await whileLoading(target, () => list(target, flags));
   const cells = rows.map((row) => row.map((cell) => printable(cell || '-')));
   const text = flags.json
     ? JSON.stringify(routes, null, 2)
@@ -29,8 +41,7 @@ export async function printRoutes(target: string, flags: TargetFlags & { json?: 
   stdout.write = stderr.write.bind(stderr);
 }
 
-async function list(target: string, flags: TargetFlags): Promise<Listing> {
-  const watch = await watchHosts(target);
+async function list(target: string, flags: TargetFlags, watch: HostWatch): Promise<Listing> {
   const [module, expression] = splitTarget(target);
   try {
     return listBottle(

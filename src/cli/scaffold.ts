@@ -7,10 +7,12 @@ import { load, splitTarget } from '../server/load.js';
 import { BottleError, messageOf } from '../util/errors.js';
 import { findModuleFile, toPath } from '../util/import-module.js';
 import { findHostApp, type HostApp, settled, watchHosts } from './host/routes.js';
+import type { HostWatch } from './host/watch.js';
 import { hostScaffold } from './scaffold/host-code.js';
 import { inspectApp } from './scaffold/python-app.js';
 import { pythonScaffold } from './scaffold/python-code.js';
-import { whileLoading } from './target.js';
+import type { Scaffold } from './scaffold/source-text.js';
+import { inspectTarget } from './target.js';
 
 /** The flags of the `scaffold` command. */
 export interface ScaffoldFlags {
@@ -42,9 +44,17 @@ export async function scaffold(target: string, flags: ScaffoldFlags): Promise<vo
     );
   if (flags.legacy !== undefined) explained('--legacy is rejected', () => toBaseUrl(flags.legacy));
 
-  const written = script
-    ? hostScaffold(await loadHost(target, script, flags), files[0]!)
-    : pythonScaffold(await inspectApp(target, flags), files[1]!, flags.legacy);
+  if (!script) return write(pythonScaffold(await inspectApp(target, flags), files[1]!, flags.legacy), out);
+  const watch = await watchHosts(target);
+  await inspectTarget(target, {
+    load: () => loadHost(target, script, flags, watch),
+    soFar: () => findHostApp(watch),
+    finish: (host) => write(hostScaffold(host, files[0]!), out),
+  });
+}
+
+function write(written: Scaffold, out: string): void {
+  const files = Object.keys(written.files).map((name) => join(out, name));
   explained(`Cannot write to ${out}`, () => {
     mkdirSync(out, { recursive: true });
     for (const [name, source] of Object.entries(written.files))
@@ -74,20 +84,18 @@ async function loadHost(
   target: string,
   file: string,
   { main, args = [], timeout }: ScaffoldFlags,
+  watch: HostWatch,
 ): Promise<HostApp> {
-  const watch = await watchHosts(target);
   process.argv = [process.execPath, main ? file : process.argv[1]!, ...args];
-  const app = await whileLoading(target, async () => {
-    const loading = main ? Promise.resolve(Module.runMain(file)) : load(target);
-    const exported = await Promise.race([loading, sleep(timeout, TOO_SLOW, { ref: false })]);
-    if (exported === TOO_SLOW)
-      throw new BottleError(
-        'SCAFFOLD',
-        `${target} was still loading after ${timeout} ms. Start what it waits for, such as its database, or raise --timeout.`,
-      );
-    await settled(watch, exported, timeout);
-    return findHostApp(watch, exported);
-  });
+  const loading = main ? Promise.resolve(Module.runMain(file)) : load(target);
+  const exported = await Promise.race([loading, sleep(timeout, TOO_SLOW, { ref: false })]);
+  if (exported === TOO_SLOW)
+    throw new BottleError(
+      'SCAFFOLD',
+      `${target} was still loading after ${timeout} ms. Start what it waits for, such as its database, or raise --timeout.`,
+    );
+  await settled(watch, exported, timeout);
+  const app = findHostApp(watch, exported);
   if (app) return app;
   throw new BottleError(
     'SCAFFOLD',

@@ -39,30 +39,45 @@ function lateRun(): Promise<unknown> {
   return Promise.race([once(process, 'beforeExit'), sleep(LATE_RUN_MS, undefined, { ref: false })]);
 }
 
+/** How a command looks at an app. */
+interface Inspection<T> {
+  load(): Promise<T>;
+  /** What is known of an app that is ending the process, as many do when their database is down. */
+  soFar(): T | undefined;
+  /** It must not wait for anything, since the process may be ending. */
+  finish(result: T): void;
+}
+
 /** Loads an app only to look at it. What it prints goes to stderr, and a database that is down does not stop it. */
-export async function whileLoading<T>(target: string, work: () => Promise<T>): Promise<T> {
+export async function inspectTarget<T>(target: string, inspection: Inspection<T>): Promise<void> {
   const { stdout, stderr } = process;
   const write = stdout.write.bind(stdout);
+  const say = (text: string) => console.error('%s', text);
   const onExit = () => {
-    console.error(
-      '%s',
-      `error: ${target} ended before its routes could be read. Give it the environment that it runs in, or name the module that only builds the app.`,
-    );
+    stdout.write = write;
     process.exitCode = 2;
+    const result = inspection.soFar();
+    if (!result)
+      return say(
+        `error: ${target} ended before its routes could be read. Give it the environment that it runs in, or name the module that only builds the app.`,
+      );
+    say(`warning: ${target} ended by itself. Any route that it would have added later is missing.`);
+    inspection.finish(result);
+    process.exitCode = 0;
   };
   stdout.write = stderr.write.bind(stderr);
-  process.on('uncaughtException', (error) =>
-    console.error('%s', `warning: ${target} threw: ${messageOf(error)}`),
-  );
+  process.on('uncaughtException', (error) => say(`warning: ${target} threw: ${messageOf(error)}`));
   process.once('exit', onExit);
   try {
-    return await work();
+    inspection.finish(
+      await inspection.load().finally(() => {
+        stdout.write = write;
+        process.off('exit', onExit);
+      }),
+    );
   } catch (error) {
     process.removeAllListeners('uncaughtException');
     throw error;
-  } finally {
-    stdout.write = write;
-    process.off('exit', onExit);
   }
 }
 

@@ -1,11 +1,15 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test, vi } from 'vitest';
+import { bottleRoute } from 'bottle-middleware/express';
+import express from 'express';
+import { expect, test } from 'vitest';
 import { rulesOf } from '#src/cli/host/rules';
+import { hostScaffold } from '#src/cli/scaffold/host-code';
 import { shownCall } from '#src/cli/scaffold/source-text';
 import { send } from '../support/client.js';
 import { tempFolder, writeFiles } from '../support/files.js';
-import { cli, runToEnd, start, withTsx } from '../support/programs.js';
+import { listen } from '../support/hosts.js';
+import { cli, runToEnd } from '../support/programs.js';
 
 async function command(files, ...args) {
   const cwd = tempFolder(files, { inProject: true });
@@ -36,7 +40,7 @@ const expressApp = (name) => ({
   'app.cjs': `const express = require('${name}');
     const app = express(), v1 = express.Router(), admin = express();
     app.use(express.json());
-    v1.use(['/users', '/orgs/:org/users'], require('./users.cjs'));
+    v1.param('org', (req, res, next) => next()).use(['/users', '/orgs/:org/users'], require('./users.cjs'));
     admin.all('/stats', (req, res) => res.end());
     app.use('/v1', v1).use('/admin', admin);
     app.get(/^\\/old-\\d+$/, function old() {});
@@ -46,39 +50,49 @@ const expressApp = (name) => ({
     setTimeout(() => app.listen(1, () => console.log('listening')), 20);`,
 });
 
-describe.each(['express', 'express4'])('%s', (name) => {
-  test('routes finds each route with its prefixes, place and chain', async () => {
-    const users = (prefix) => [
-      `GET ${prefix} users.cjs:5 express.json() auth('users:read') users.list`,
-      `GET ${prefix}/:id users.cjs:8 express.json() auth('admin') param id: loadUser users.show`,
-      `DELETE ${prefix}/:id users.cjs:9 express.json() auth('admin') param id: loadUser auth(…) users.remove`,
+test.each(['express', 'express4'])(
+  'routes finds each route of %s with its prefixes, place and chain',
+  async (name) => {
+    const users = (prefix, ahead) => [
+      `GET ${prefix} users.cjs:5 ${ahead} auth('users:read') users.list`,
+      `GET ${prefix}/:id users.cjs:8 ${ahead} auth('admin') param id: loadUser users.show`,
+      `DELETE ${prefix}/:id users.cjs:9 ${ahead} auth('admin') param id: loadUser auth(…) users.remove`,
     ];
     expect(await routesOf(expressApp(name), 'app.cjs')).toEqual([
-      ...users('/v1/users'),
-      ...users('/v1/orgs/:org/users'),
+      ...users('/v1/users', 'express.json()'),
+      ...users('/v1/orgs/:org/users', 'express.json() param org: (app.cjs:4)'),
       'ANY /admin/stats app.cjs:5 express.json() (anonymous)',
       String.raw`GET /^\/old-\d+$/ app.cjs:7 express.json() old`,
     ]);
-  });
+  },
+);
 
-  test('scaffold writes named, forwarded rules, and marks what it cannot translate', async () => {
-    const { code, output, source, cwd } = await command(expressApp(name), 'scaffold', './app.cjs');
-    expect(code, output).toBe(0);
-    expect(output).toMatch(/warning: app\.cjs:7 GET .*old.* is not translated/);
-    expect(output).toContain("bottleRoute(app, 'list'), users.list); // users.cjs:5");
-    for (const text of [
-      "new Migration({ legacy: 'host', verify: true })",
-      "// users.cjs:8 GET /v1/users/:id\n//   auth('admin') > param id: loadUser > users.show\napp.get('/v1/users/<id>', { name: 'show' }, migration.forward);",
-      "app.get('/v1/orgs/<org>/users/<id>', { name: 'show' }, migration.forward);",
-      "app.route('/admin/stats', { method: 'ANY', name: 'any_admin_stats' }, migration.forward);",
-      '// Ahead of every route:\n//   express.json()',
-      '//   onError, for errors',
-      '// NOT TRANSLATED.',
-    ])
-      expect(source()).toContain(text);
-    expect(source()).not.toMatch(/sk_live|hunter2/);
-    expect(readdirSync(join(cwd, 'ported'))).toEqual(['app.ts']);
-  });
+test('scaffold writes named, forwarded rules, and marks what it cannot translate', async () => {
+  const { code, output, source, cwd } = await command(expressApp('express4'), 'scaffold', './app.cjs');
+  expect(code, output).toBe(0);
+  expect(output).toMatch(/warning: app\.cjs:7 GET .*old.* is not translated/);
+  expect(output).toContain("bottleRoute(app, 'list'), users.list); // users.cjs:5");
+  for (const text of [
+    "new Migration({ legacy: 'host', verify: true })",
+    "// users.cjs:8 GET /v1/users/:id\n//   auth('admin') > param id: loadUser > users.show\napp.get('/v1/users/<id>', { name: 'show' }, migration.forward);",
+    "app.get('/v1/orgs/<org>/users/<id>', { name: 'show' }, migration.forward);",
+    "app.route('/admin/stats', { method: 'ANY', name: 'any_admin_stats' }, migration.forward);",
+    '// Ahead of every route:\n//   express.json()',
+    '//   onError, for errors',
+    '// NOT TRANSLATED.',
+  ])
+    expect(source()).toContain(text);
+  expect(source()).not.toMatch(/sk_live|hunter2/);
+  expect(readdirSync(join(cwd, 'ported'))).toEqual(['app.ts']);
+
+  // It is plain JavaScript, and one bottleRoute serves each mount of a router.
+  const ported = source().replaceAll("'show' }, migration.forward", "'show' }, (args) => args");
+  writeFiles(cwd, { 'app.mjs': ported });
+  const { app } = await import(join(cwd, 'app.mjs'));
+  const users = express.Router().get('/:id', bottleRoute(app, 'show'));
+  const base = await listen(express().use(['/v1/users', '/v1/orgs/:org/users'], users));
+  expect((await send(base, '/v1/users/7')).json).toEqual({ id: '7' });
+  expect((await send(base, '/v1/orgs/acme/users/7')).json).toEqual({ org: 'acme', id: '7' });
 });
 
 const KOA = `
@@ -127,14 +141,30 @@ test('an app that starts only as the main module needs --main, and is told so', 
   expect(source()).toContain("app.get('/a', { name: 'get_a' }");
 });
 
-test('a database that is down does not hide the routes, and an app that exits is an error', async () => {
-  const start = "const app = require('express')().get('/a', function a() {});";
-  const down = `${start} Promise.reject(new Error('ECONNREFUSED')).then(() => app.listen(1));`;
-  expect(await routesOf({ 'app.cjs': down }, 'app.cjs')).toEqual(['GET /a app.cjs:1 a']);
-  expect(await command({ 'app.cjs': `${start} process.exit(0);` }, 'scaffold', 'app.cjs')).toMatchObject({
+test.each([
+  ['throws', ''],
+  ['exits', '.catch(() => process.exit(1))'],
+])('an app that %s when its database is down still shows its routes', async (_what, onError) => {
+  const app = `const app = require('express')().get('/a', function a() {});
+    Promise.reject(new Error('ECONNREFUSED')).then(() => app.listen(1))${onError};`;
+  expect(await routesOf({ 'app.cjs': app }, 'app.cjs')).toEqual(['GET /a app.cjs:1 a']);
+});
+
+test('an app that exits before it has a route is an error', async () => {
+  expect(await command({ 'app.cjs': 'process.exit(0);' }, 'scaffold', 'app.cjs')).toMatchObject({
     code: 2,
     output: expect.stringContaining('ended before its routes could be read'),
   });
+});
+
+test('routes whose handlers have one name are named after their paths', () => {
+  const routes = [
+    ['/users', 'users.list'],
+    ['/orders', 'orders.list'],
+    ['/me', 'users.me'],
+  ].map(([path, handler]) => ({ method: 'GET', path, handler, chain: [], identity: {} }));
+  const { files } = hostScaffold({ kind: 'koa', routes, shared: [], others: [] }, 'app.ts');
+  expect(files['app.ts'].match(/(?<=name: ')\w+/g)).toEqual(['get_users', 'get_orders', 'me']);
 });
 
 test.each([
@@ -170,29 +200,6 @@ test.each([
   ['ctx => ctx.body', undefined],
 ])('%s is shown as %s', (text, shown) => {
   expect(shownCall(text)).toBe(shown);
-});
-
-test("a scaffold's names work with bottleRoute, under each mount of a router", async () => {
-  const files = expressApp('express4');
-  const { cwd, source } = await command(files, 'scaffold', 'app.cjs');
-  writeFiles(cwd, {
-    'ported/app.ts': source().replaceAll("'show' }, migration.forward", "'show' }, (args) => args"),
-    'users.cjs': files['users.cjs']
-      .replace('next, id) {}', 'next, id) { next(); }')
-      .replace(
-        '.get(users.show)',
-        ".get(require('bottle-middleware/express').bottleRoute(require('./ported/app.ts').app, 'show'), users.show)",
-      ),
-    'app.cjs': files['app.cjs'].replace(
-      /app\.listen\(.*/,
-      "app.listen(0, '127.0.0.1', function () { console.log('port', this.address().port); }));",
-    ),
-  });
-  const server = start(process.execPath, [...withTsx, 'app.cjs'], { cwd });
-  await vi.waitFor(() => expect(server.output).toMatch(/port \d+/), 30_000);
-  const base = `http://127.0.0.1:${/port (\d+)/.exec(server.output)[1]}`;
-  expect((await send(base, '/v1/users/7')).json).toEqual({ id: '7' });
-  expect((await send(base, '/v1/orgs/acme/users/7')).json).toEqual({ org: 'acme', id: '7' });
 });
 
 test('a path that is built from a secret is not written', async () => {

@@ -1,5 +1,6 @@
 // Most middleware is a nameless function from a factory. The source that added it says more: `auth('admin')`.
 import { readFileSync } from 'node:fs';
+import { relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { getOrCreate } from '../../util/objects.js';
 import { argumentsAt, shownCall } from '../scaffold/source-text.js';
@@ -24,6 +25,11 @@ export function callSiteOf(callee: (...args: never[]) => unknown): CallSite | un
     return { file, line: Number(line), column: Number(column) };
   }
   return undefined;
+}
+
+/** Such as `routes/users.js:12`. */
+export function placeOf({ file, line }: CallSite): string {
+  return `${relative('', file).replaceAll(sep, '/')}:${line}`;
 }
 
 /** Pairs the functions among a call's arguments with their source, if the site shows a call of that method. */

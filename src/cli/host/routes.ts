@@ -1,10 +1,10 @@
 // Loads an Express or Koa app, and lists its routes in the order in which it tries them.
 import { once } from 'node:events';
-import { relative, resolve, sep } from 'node:path';
+import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { splitTarget } from '../../server/load.js';
 import { findModuleFile, toPath } from '../../util/import-module.js';
-import { isSpeltOut } from './call-site.js';
+import { isSpeltOut, placeOf } from './call-site.js';
 import { type Callable, HostWatch, isExpressApp, NOTE, type Note, routerOf } from './watch.js';
 
 /** One method and path of the host. */
@@ -94,7 +94,7 @@ export async function settled(watch: HostWatch, exported: unknown, timeout: numb
 }
 
 /** The app that is exported, or else the one that listens, or else the one with the most routes. */
-export function findHostApp(watch: HostWatch, exported: unknown): HostApp | undefined {
+export function findHostApp(watch: HostWatch, exported?: unknown): HostApp | undefined {
   const listening = watch.servers.flatMap((server) => server.listeners('request')).filter(isExpressApp);
   for (const apps of [candidatesIn(exported), listening, [...watch.apps]]) {
     const walks = apps.map((app) => new Walk(watch, app)).sort((a, b) => b.routes.length - a.routes.length);
@@ -169,19 +169,23 @@ class Walk {
   }
 
   private visitExpressRouter({ stack, params = {} }: Router, at: Path): void {
-    for (const { route, handle, [NOTE]: note } of stack) {
-      // Express 4 adds two layers of its own.
-      if (
-        !route &&
-        (handle.name === 'expressInit' ||
-          (stack[1]?.handle.name === 'expressInit' && handle === stack[0]!.handle))
-      )
-        continue;
+    // An Express 4 app begins with two layers of its own.
+    const layers = stack.slice(stack[1]?.handle.name === 'expressInit' ? 2 : 0);
+    for (const { route, handle, [NOTE]: note } of layers) {
       for (const own of [route?.path ?? note?.path ?? '/'].flat(Infinity) as (string | RegExp)[]) {
-        if (route) this.addExpressRoute(route.stack, join(at, own), this.paramLabels(params, String(own)));
-        else this.visit(handle, join(at, withoutEndSlash(own)));
+        const callbacks = this.paramLabels(params, String(own));
+        if (route) this.addExpressRoute(route.stack, join(at, own), callbacks);
+        else this.visitExpressMount(handle, join(at, withoutEndSlash(own)), callbacks);
       }
     }
+  }
+
+  /** The outer router's `param` callbacks run for the parameters of the mount's path. */
+  private visitExpressMount(handle: Callable, at: Path, params: readonly string[]): void {
+    const start = this.uses.length;
+    this.uses.push(...params.map((label) => ({ prefix: at.path, label })));
+    this.visit(handle, at);
+    this.uses.splice(start, params.length);
   }
 
   private addExpressRoute(layers: readonly Layer[], path: Path, params: readonly string[]): void {
@@ -231,14 +235,13 @@ class Walk {
     for (const use of ahead) use.isAheadOfRoute = true;
     // A list of validators has one name for all its members.
     const own = labels.filter((label, index) => label !== labels[index + 1] || label === ANONYMOUS);
-    const site = note?.site;
     this.routes.push({
       method,
       path: withoutSecrets(at.path) || '/',
       isRegExp: at.isRegExp,
       name,
       identity: note ?? {},
-      source: site && `${relative('', site.file).replaceAll(sep, '/')}:${site.line}`,
+      source: note?.site && placeOf(note.site),
       chain: [...ahead.map(({ label }) => label), ...own.slice(0, -1)],
       handler: own.at(-1) ?? ANONYMOUS,
     });

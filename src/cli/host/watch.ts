@@ -5,7 +5,7 @@ import { METHODS } from 'node:http';
 import Module, { createRequire } from 'node:module';
 import { Server } from 'node:net';
 import { pathToFileURL } from 'node:url';
-import { type CallSite, callSiteOf, labelsAt } from './call-site.js';
+import { type CallSite, callSiteOf, labelsAt, placeOf } from './call-site.js';
 
 /** Middleware, or any other function of the host. */
 export type Callable = (this: unknown, ...args: unknown[]) => unknown;
@@ -188,7 +188,13 @@ export class HostWatch {
   }
 
   private label(site: CallSite | undefined, method: string | undefined, args: readonly unknown[]): void {
-    for (const [middleware, label] of site ? labelsAt(site, method, args) : [])
+    if (!site) return;
+    const labels = labelsAt(site, method, args);
+    // A guard that is written in place is far from the routes that it protects.
+    if (method === 'use' || method === 'param')
+      for (const each of args)
+        if (typeof each === 'function' && !each.name) labels.push([each, `(${placeOf(site)})`]);
+    for (const [middleware, label] of labels)
       if (!this.labels.has(middleware)) this.labels.set(middleware, label);
   }
 }

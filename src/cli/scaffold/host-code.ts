@@ -2,10 +2,9 @@
 import { Bottle } from '../../bottle.js';
 import { visible } from '../../migrate/compare/difference.js';
 import { messageOf } from '../../util/errors.js';
-import { getOrCreate } from '../../util/objects.js';
 import { type HostApp, type HostRoute, WITHHELD } from '../host/routes.js';
 import { rulesOf } from '../host/rules.js';
-import { comment, literal, routeLine, type Scaffold, sourceOf } from './source-text.js';
+import { comment, literal, routeLine, type Scaffold, sourceOf, takeName } from './source-text.js';
 
 interface Entry {
   readonly route: HostRoute;
@@ -61,25 +60,17 @@ export function hostScaffold(host: HostApp, appFile: string): Scaffold {
       '  server.use(bottleMiddleware(app));',
       "To give a port the old route's guards, name it ahead of the old handler:",
       ...usage,
+      'Start the server with npx tsx, unless it loads TypeScript already.',
     ],
   };
 }
 
 function entriesOf({ routes, isExpress4 }: HostApp): Entry[] {
   const { router } = new Bottle().routeTable;
-  const names = new Set<string>();
+  const nameOf = routeNamer(routes);
   const owners = new Map<string, string>();
-  const named = new Map<object, Map<string, string>>();
-  const freeName = (stem: string) => {
-    let name = stem;
-    for (let count = 2; names.has(name); count++) name = `${stem}_${count}`;
-    names.add(name);
-    return name;
-  };
   return routes.map((route) => {
-    // One `bottleRoute` must serve each path of its route.
-    const byMethod = getOrCreate(named, route.identity, () => new Map<string, string>());
-    const name = getOrCreate(byMethod, route.method, () => freeName(stemOf(route)));
+    const name = nameOf(route);
     const entry = (rules: string[], obstacle?: string) => ({ route, name, rules, obstacle });
 
     if (route.path.includes(WITHHELD))
@@ -103,14 +94,29 @@ function entriesOf({ routes, isExpress4 }: HostApp): Entry[] {
   });
 }
 
-function stemOf({ name, handler, method, path }: HostRoute): string {
-  const own = name ?? /^(?:bound )?(?:[\w$]+\.)*([\w$]+)$/.exec(handler.replace(/\.bind\(.*/, ''))?.[1];
-  return (
-    own ??
-    [method.toLowerCase(), ...(path.replace(/\\.|\(.*?\)/g, ' ').match(/[\p{L}\d]+/gu) ?? ['index'])].join(
-      '_',
-    )
-  );
+/** A route is named after its handler, unless others share that, as with `users.list` and `orders.list`. */
+function routeNamer(routes: readonly HostRoute[]): (route: HostRoute) => string {
+  // One `bottleRoute` must serve each path of its route.
+  const firstOf = ({ identity, method }: HostRoute) =>
+    routes.find((each) => each.identity === identity && each.method === method)!;
+  const distinct = routes.filter((route) => firstOf(route) === route);
+  const handlers = distinct.map(handlerNameOf);
+  const taken = new Set<string>();
+  const names = distinct.map((route, index) => {
+    const handler = handlers[index];
+    const isTelling = handler && handlers.indexOf(handler) === handlers.lastIndexOf(handler);
+    return takeName(route.name ?? (isTelling ? handler : pathNameOf(route)), taken);
+  });
+  return (route) => names[distinct.indexOf(firstOf(route))]!;
+}
+
+function handlerNameOf({ handler }: HostRoute): string | undefined {
+  return /^(?:bound )?(?:[\w$]+\.)*([\w$]+)$/.exec(handler.replace(/\.bind\(.*/, ''))?.[1];
+}
+
+function pathNameOf({ method, path }: HostRoute): string {
+  const words = path.replace(/\\.|\(.*?\)/g, ' ').match(/[\p{L}\d]+/gu) ?? ['index'];
+  return [method.toLowerCase(), ...words].join('_');
 }
 
 function linesOf({ route, name, rules, obstacle }: Entry): string[] {

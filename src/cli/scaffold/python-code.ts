@@ -5,7 +5,7 @@ import { visible } from '../../migrate/compare/difference.js';
 import type { PythonApp, PythonCallable, PythonPart, PythonRoute } from './python-app.js';
 import { parseRule } from '../../routing/syntax.js';
 import { sessionCode } from './sessions.js';
-import { comment, literal, routeLine, type Scaffold, shownCall, sourceOf } from './source-text.js';
+import { comment, literal, routeLine, type Scaffold, shownCall, sourceOf, takeName } from './source-text.js';
 
 /** `.*` would miss a path that holds a line break. */
 const CATCH_ALL = String.raw`/<:re:[\s\S]*>`;
@@ -180,17 +180,12 @@ function routeSections(python: PythonApp, warnings: string[]): string[][] {
 
 /** A config file picks routes by name, so each handler gets one of its own. Mounted apps often repeat a name. */
 function routeNamer(routes: readonly PythonRoute[]): (route: PythonRoute) => string {
-  const given = new Set(routes.map(({ name }) => name));
-  const taken = new Set<string>();
+  // The first route to ask for a name that Python has given gets it.
+  const unclaimed = new Set(routes.flatMap(({ name }) => name ?? []));
+  const taken = new Set(unclaimed);
   const byHandler = new Map<string, string>();
-  const choose = (route: PythonRoute) => {
-    const stem = route.name ?? stemOf(route);
-    const isFree = (name: string) => !taken.has(name) && (name === route.name || !given.has(name));
-    let name = stem;
-    for (let count = 2; !isFree(name); count++) name = `${stem}_${count}`;
-    taken.add(name);
-    return name;
-  };
+  const choose = (route: PythonRoute) =>
+    route.name && unclaimed.delete(route.name) ? route.name : takeName(route.name ?? stemOf(route), taken);
   return (route) => {
     const { name, handler, rule } = route;
     const identity = JSON.stringify([name, placeOf(handler), !name && handler.name === '<lambda>' && rule]);

@@ -36,6 +36,14 @@ export function sourceOf(sections: readonly (readonly string[])[]): string {
   return sections.flatMap((lines) => (lines.length > 0 ? `${lines.join('\n')}\n` : [])).join('\n');
 }
 
+/** The stem, or else the stem with a number. It is added to `taken`. */
+export function takeName(stem: string, taken: Set<string>): string {
+  let name = stem;
+  for (let count = 2; taken.has(name); count++) name = `${stem}_${count}`;
+  taken.add(name);
+  return name;
+}
+
 /** The line that adds a forwarded route. */
 export function routeLine(method: string, rules: readonly string[], name: string): string {
   const hasShortcut = SHORTCUTS.includes(method);

@@ -39,6 +39,7 @@ interface ExpressApp {
   readonly lazyrouter?: unknown;
   readonly _router?: ExpressLayer['handle'];
   readonly router?: ExpressLayer['handle'];
+  readonly parent?: unknown;
   path(): string;
 }
 
@@ -57,13 +58,18 @@ interface KoaLayer {
   readonly stack: readonly { readonly name: string }[];
 }
 
+interface KoaRouter {
+  readonly stack: readonly KoaLayer[];
+}
+
 interface KoaContext {
   readonly method: string;
   readonly originalUrl: string;
   readonly mountPath?: string;
   readonly matched?: readonly KoaLayer[];
   readonly routerPath?: unknown;
-  readonly app: { readonly middleware: readonly { name: string; router?: { stack: readonly KoaLayer[] } }[] };
+  readonly router?: KoaRouter;
+  readonly app: { readonly middleware: readonly { name: string; router?: KoaRouter }[] };
 }
 
 /** Sees a route, or with `undefined` our own middleware. It returns true to end the walk. */
@@ -77,19 +83,21 @@ export function hostRouteOf({ req, ctx }: NativeObjects): HostRoute | undefined 
 /** The routes for this method that come after our middleware, in the routers that this request's path leads to. */
 export function routesBehindUs({ req, ctx }: NativeObjects): HostRoute[] {
   const method = req.method === 'HEAD' ? 'GET' : req.method!;
-  if (ctx) {
-    const { middleware } = (ctx as KoaContext).app;
-    const ours = middleware.findLastIndex(isOurs);
-    const layers = ours < 0 ? [] : middleware.slice(ours).flatMap(({ router }) => router?.stack ?? []);
-    return layers.filter(({ methods }) => methods.includes(method)).map((layer) => fromKoa(layer, ''));
-  }
-  let found: HostRoute[] | undefined;
+  if (ctx) return koaRoutesBehindUs(ctx as KoaContext, method);
+  // A mounted app that has had the request comes after our middleware.
+  let found: HostRoute[] | undefined = (req as ExpressRequest).app?.parent ? [] : undefined;
   walkExpress(req, (route, prefix, base) => {
     if (!route) found = [];
     else if (route.methods[method.toLowerCase()]) found?.push(fromExpress(route, method, prefix, base));
     return false;
   });
   return found ?? [];
+}
+
+/** Whether the request has come to us in a `bottleRoute`, and not in middleware for all routes. */
+export function isInsideRoute({ req, ctx }: NativeObjects): boolean {
+  const routes = ctx ? (ctx as KoaContext).matched : [(req as ExpressRequest).route];
+  return routes?.some((route) => route?.stack?.some(isOurs)) ?? false;
 }
 
 /** As the host would spell it. */
@@ -120,6 +128,18 @@ function koaRouteOf({
   return fromKoa(layer, isInside ? path.slice(0, end) : '');
 }
 
+function koaRoutesBehindUs(ctx: KoaContext, method: string): HostRoute[] {
+  const routesOf = (router: KoaRouter | undefined, prefix: string) =>
+    router?.stack.filter(({ methods }) => methods.includes(method)).map((layer) => fromKoa(layer, prefix)) ??
+    [];
+  // koa-mount hides its routers, but for the one that has answered.
+  const prefix = koaRouteOf(ctx)?.prefix;
+  if (prefix) return routesOf(ctx.router, prefix);
+  const { middleware } = ctx.app;
+  const ours = middleware.findLastIndex(isOurs);
+  return ours < 0 ? [] : middleware.slice(ours).flatMap(({ router }) => routesOf(router, ''));
+}
+
 function fromKoa({ path, stack }: KoaLayer, prefix: string): HostRoute {
   return { prefix, base: prefix, paths: [path], hasPort: stack.some(isOurs) };
 }
@@ -127,7 +147,7 @@ function fromKoa({ path, stack }: KoaLayer, prefix: string): HostRoute {
 /** Express keeps no mount's path, and an error has reset `baseUrl`, so the way to the route is walked again. */
 function expressRouteOf(req: ExpressRequest): HostRoute | undefined {
   const { route, method = '', baseUrl = '' } = req;
-  if (!route?.stack) return undefined;
+  if (!route?.stack || onlyGuards(route, method)) return undefined;
   let found: HostRoute | undefined;
   walkExpress(req, (each, prefix, base) => {
     if (each === route) found = fromExpress(route, method, prefix, base);
@@ -137,6 +157,13 @@ function expressRouteOf(req: ExpressRequest): HostRoute | undefined {
   return (
     found ?? fromExpress(route, method, baseUrl.replace(/\/(?!v\d+(?:\/|$))[^/]*\d[^/]*/g, '/:id'), baseUrl)
   );
+}
+
+/** In `route(path).all(guard).get(handler)`, a PUT meets the route, and is not answered by it. */
+function onlyGuards({ methods }: ExpressRoute, method: string): boolean {
+  const names = Object.keys(methods).filter((name) => name !== '_all');
+  const answering = method === 'HEAD' ? ['head', 'get'] : [method.toLowerCase()];
+  return names.length > 0 && !answering.some((name) => names.includes(name));
 }
 
 function fromExpress({ path, stack }: ExpressRoute, method: string, prefix: string, base: string): HostRoute {

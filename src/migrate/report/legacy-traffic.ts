@@ -14,7 +14,7 @@ import { Refusal } from '../proxy/errors.js';
 import type { MigratedRoute } from '../rollout/migrated-route.js';
 import type { RouteList } from '../rollout/route-list.js';
 import { toRank, type Write } from '../store/store.js';
-import { fullPathOf, type HostRoute, hostRouteOf } from './host-routes.js';
+import { fullPathOf, type HostRoute, hostRouteOf, isInsideRoute } from './host-routes.js';
 import { Ledger, LEGACY_TABLES, legacySideOf, type LegacySideReport } from './legacy-side.js';
 import { isCatchAll, Overlaps } from './overlaps.js';
 
@@ -178,19 +178,21 @@ export class LegacyTraffic {
   }
 
   private endWithoutRoute(passage: Passage): void {
-    const { req, res } = passage.native;
+    const { res } = passage.native;
     const old = hostRouteOf(passage.native);
-    // A plugin that has had a look may have answered a preflight, or a hook may have redirected.
-    const mayBeOurs = passage.host?.request && (req.method === 'OPTIONS' || res.hasHeader('location'));
+    // A hook may have redirected.
+    const mayBeOurs = passage.host?.request && res.hasHeader('location');
     // The guards ahead of a port stay when the old handler goes.
     const isRefused = old?.hasPort && res.statusCode >= 300;
     if (old ? !isRefused : !mayBeOurs) this.addUnmatched(passage, old, false);
   }
 
   private addUnmatched(passage: Passage, old: HostRoute | undefined, declared: boolean): void {
-    const { res } = passage.native;
+    const { req, res } = passage.native;
     if (!old && (res.statusCode >= 400 || !res.headersSent)) return;
     const hasNoRoute = !old || isCatchAll(old);
+    // CORS middleware or the router itself has answered, as it will when the old routes have gone.
+    if (hasNoRoute && req.method === 'OPTIONS') return;
     if (hasNoRoute || this.resembled(passage)) this.addUrl(passage);
     if (!hasNoRoute || !isMiss(res)) this.addHostAnswer(passage, old, declared);
   }
@@ -247,7 +249,7 @@ export class LegacyTraffic {
     const given = splitTarget(url)[0].slice(guestPrefix.length);
     const segments = given
       .split('/')
-      .flatMap((segment) => words.get(segment.toLowerCase()) ?? (segment || []));
+      .flatMap((segment) => words.get(segment.toLowerCase()) ?? (segment.replace(/%2f/gi, '_') || []));
     const bare = segments.map((segment) => `/${segment}`).join('');
     for (const path of [bare, `${bare}/`]) {
       const entry =
@@ -272,10 +274,6 @@ export class LegacyTraffic {
 function newLedgers() {
   const [routes, urls, misses] = LEGACY_TABLES;
   return { routes: new Ledger(routes), urls: new Ledger(urls), misses: new Ledger(misses) };
-}
-
-function isInsideRoute({ req, ctx }: NativeObjects): boolean {
-  return ctx ? '_matchedRoute' in ctx : 'route' in req;
 }
 
 function isMiss({ statusCode }: ServerResponse): boolean {

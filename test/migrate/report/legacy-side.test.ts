@@ -48,6 +48,9 @@ const koaHost = (app, routes, isMounted) => {
   );
 };
 
+const withArticles = (router, handler) =>
+  router.get('/articles/feed', handler).get('/articles/:slug', handler);
+
 async function visit(migration, base, paths) {
   for (const path of paths) await send(base, path);
   await migration.settled();
@@ -90,14 +93,17 @@ describe.each([
   test('spellings that only the host matches are listed with the rule that they resemble', async () => {
     const { app, migration } = migrating({ legacy: 'host' });
     const base = await hostOf(
-      app.get('/v1/users', () => 'port'),
-      ['/users'],
+      app.get(['/v1/users', '/v1/users/<id>'], () => 'port'),
+      ['/users', '/users/:id'],
       true,
     );
     expect((await visit(migration, base, ['/v1/users'])).legacySide.hasAnswered).toBe(false);
-    expect((await visit(migration, base, ['/v1/users/', '/v1/Users'])).legacySide.urls).toMatchObject([
+    expect(
+      (await visit(migration, base, ['/v1/users/', '/v1/Users', '/v1/users/a%2Fb'])).legacySide.urls,
+    ).toMatchObject([
       { url: '/v1/users/', resembles: 'GET /v1/users' },
       { url: '/v1/Users', resembles: 'GET /v1/users' },
+      { url: '/v1/users/a%2Fb', resembles: 'GET /v1/users/<id>' },
     ]);
   });
 
@@ -155,6 +161,46 @@ describe.each([
       expect(report.routes[0].blocks).toEqual([]);
     },
   );
+});
+
+test.each([
+  [
+    'an Express app',
+    (app) =>
+      express5()
+        .use(inExpress.bottleMiddleware(app))
+        .use(
+          '/v1',
+          withArticles(express5(), (_req, res) => res.json({})),
+        ),
+  ],
+  [
+    'koa-mount',
+    (app) =>
+      new Koa()
+        .use(inKoa.bottleMiddleware(app))
+        .use(mount('/v1', withArticles(new Router(), (ctx) => (ctx.body = {})).routes()))
+        .callback(),
+  ],
+])('a port over a route that nobody has called is blocked inside %s', async (_name, hostOf) => {
+  const { app, migration } = migrating({ legacy: 'host' });
+  const base = await listen(hostOf(app.get('/v1/articles/<slug>', SHADOW, () => ({}))));
+  const [{ blocks }] = (await visit(migration, base, ['/v1/articles/a'])).routes;
+  expect(blocks).toMatchObject([{ reason: expect.stringContaining('GET /v1/articles/feed') }]);
+});
+
+test('preflights, files ahead of us and methods that only meet a guard are not use of the legacy side', async () => {
+  const { app, migration } = migrating({ legacy: 'host' });
+  const pass = (_req, _res, next) => next();
+  const host = express4()
+    .all('*', pass)
+    .use('/static', (_req, res) => res.send('a'));
+  host.use(inExpress.bottleMiddleware(app.get('/users', () => 'port')));
+  host.route('/users').all(pass).get(pass);
+  const base = await listen(host.options('*', (_req, res) => res.sendStatus(204)));
+  for (const method of ['GET', 'PUT', 'OPTIONS']) await send(base, '/users', { method });
+  const { legacySide } = await visit(migration, base, ['/static/a.css']);
+  expect(legacySide).toMatchObject({ hasAnswered: false, routes: [], urls: [] });
 });
 
 test('one rule over two old routes that differ only in a pattern is blocked', async () => {
