@@ -15,12 +15,12 @@ const CALLS = 12_000;
 const CALLS_WHEN_LIVE = 2000;
 
 /** `only` is matched against lines such as `host: Guards: no role check`. */
-export async function benchmarkPlantedReads({ only = /^/, seed = 1, verify = true } = {}) {
+export async function benchmarkPlantedReads({ only = /^/, seed = 1 } = {}) {
   const redis = await startRedis();
   try {
     for (const legacy of ['host', 'service']) {
       const chosen = (ports) => ports.filter(({ kind, name }) => only.test(`${legacy}: ${kind}: ${name}`));
-      const settings = { legacy, seed, calls: CALLS, options: { verify }, newStore: redis.newStore };
+      const settings = { legacy, seed, calls: CALLS, newStore: redis.newStore };
       const [wrong, right] = [chosen(WRONG_PORTS), chosen(RIGHT_PORTS)];
       if (wrong.length + right.length === 0) continue;
       console.log(`\nPlanted mistakes, against a ${legacy}, with the seed ${seed}`);
