@@ -16,6 +16,8 @@ export interface Compared {
   readonly status: number;
   /** A short hash that names the request. */
   readonly fingerprint: () => string;
+  /** Set if the request is a write. */
+  readonly writeMethod?: string | undefined;
 }
 
 /**
@@ -34,6 +36,7 @@ interface Subject {
   readonly blocks: Blocks;
   readonly criteria: Criteria;
   addBlock(fault: Fault): void;
+  mayServe(isWrite: boolean, method?: string): boolean;
   /** There is news for the next review. */
   wake(): void;
   /** Reviews at once, if the news could change a decision. */
@@ -130,13 +133,14 @@ export class Evidence {
   /** `times` are both sides' for this same request. */
   addMatch(compared: Compared, times?: Times): void {
     const { stats, rollout, blocks } = this.route;
-    const { source, status } = compared;
+    const { source, status, writeMethod } = compared;
     this.count(compared);
     if (source.kind === 'probe') rollout.addProbe(source.user);
     else if (source.kind === 'live') rollout.addCheck();
     else {
       stats.matches++;
-      rollout.addMatch(status);
+      // An ANY route's writes must not take its reads live.
+      if (this.route.mayServe(writeMethod !== undefined, writeMethod)) rollout.addMatch(status);
     }
     // A probe that both sides refuse says nothing of their speed.
     if (times && source.kind !== 'probe') rollout.addTimes(times);

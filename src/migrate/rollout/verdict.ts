@@ -211,7 +211,7 @@ function judgeMatched({ rollout, criteria, rehearsal, setting, isStoreDown }: Fa
   });
   if (probes.length > 0)
     return collecting(
-      `${proof} Its clients send credentials, so it needs ${probes.join(' and ')}. More reads bring those.`,
+      `${proof} Its clients send credentials, so it needs ${probes.join(' and ')}. More reads bring those, if the legacy side answers them in time, and not with 429 or a status above 501.`,
     );
   if (rollout.isInCrashLoop)
     return collecting(
@@ -221,8 +221,10 @@ function judgeMatched({ rollout, criteria, rehearsal, setting, isStoreDown }: Fa
   return { verdict: 'ready', reason: proof + wait };
 }
 
-function whyNoEvidence({ setting, observed: { skipped } }: Facts): string {
+function whyNoEvidence({ setting, withholdsWrites, observed: { skipped, statuses } }: Facts): string {
   if (setting === 'live' || setting === 'legacy') return `Nothing is compared while the mode is ${setting}.`;
+  if (withholdsWrites && mostFrequent(statuses))
+    return 'No read has matched yet. Writes count only once they have passed a rehearsal.';
   const [reason] = mostFrequent(skipped) ?? [];
   if (!reason) return 'Nothing has been compared yet.';
   const count = Object.values(skipped).reduce((sum, each) => sum + each, 0);

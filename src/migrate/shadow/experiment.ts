@@ -5,7 +5,7 @@ import { andThen, attempt, type Awaitable } from '../../util/awaitable.js';
 import type { Diff, Difference } from '../compare/difference.js';
 import { ValueMemory } from '../compare/memory.js';
 import type { ComparisonSettings } from '../compare/options.js';
-import type { Setting } from '../config/settings.js';
+import { isWrite, type Setting } from '../config/settings.js';
 import type { WireRequest } from '../legacy/reentry.js';
 import type { LegacySide, LegacySides } from '../legacy/sides.js';
 import type { SideAnswer } from '../legacy/tap.js';
@@ -155,10 +155,9 @@ export class Experiment {
   private recordInTurn(comparison: Comparison, observation: Observation): Conclusion {
     if (!this.held) return this.recordMatch(comparison, observation);
     if (this.held.length >= MAX_HELD_MATCHES) return this.skip(observation.source, 'busy');
-    const { subject, legacy } = comparison;
-    const fingerprint = fingerprintOf(subject);
-    const { source, times } = observation;
-    this.held.push({ compared: { source, status: legacy.status, fingerprint: () => fingerprint }, times });
+    const compared = this.comparedOf(comparison, observation.source);
+    const fingerprint = compared.fingerprint();
+    this.held.push({ compared: { ...compared, fingerprint: () => fingerprint }, times: observation.times });
     return 'match';
   }
 
@@ -201,11 +200,14 @@ export class Experiment {
     );
   }
 
-  private recordMatch({ subject, legacy }: Comparison, { source, times }: Observation): 'match' {
-    this.evidence.addMatch(
-      { source, status: legacy.status, fingerprint: () => fingerprintOf(subject) },
-      times,
-    );
+  private comparedOf({ subject, legacy }: Comparison, source: Source): Compared {
+    const { request } = subject;
+    const writeMethod = isWrite(request, this.setting) ? request.method : undefined;
+    return { source, status: legacy.status, fingerprint: () => fingerprintOf(subject), writeMethod };
+  }
+
+  private recordMatch(comparison: Comparison, { source, times }: Observation): 'match' {
+    this.evidence.addMatch(this.comparedOf(comparison, source), times);
     return 'match';
   }
 
@@ -215,10 +217,8 @@ export class Experiment {
     differences: Difference[],
     certainty: Certainty,
   ): Awaitable<Certainty> {
-    const { subject, legacy } = comparison;
     const diff = comparison.toDiff(differences);
-    const compared = { source, status: legacy.status, fingerprint: () => fingerprintOf(subject) };
-    this.evidence.addDifference(compared, structuredClone(diff), certainty);
+    this.evidence.addDifference(this.comparedOf(comparison, source), structuredClone(diff), certainty);
     return certainty === 'suspect' ? certainty : andThen(this.lab.onDiff?.(diff), () => certainty);
   }
 

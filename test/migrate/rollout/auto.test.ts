@@ -229,6 +229,18 @@ describe('auto', () => {
     expect(answers.map(({ text }) => text)).toEqual(['port', 'same']);
   });
 
+  test('the shadowed writes of an ANY route do not take its reads live', async () => {
+    const { call, status } = await rollingOut({ shadowWrites: true }, { method: 'ANY' });
+    await call(5, { method: 'DELETE' });
+    expect(status()).toMatchObject({
+      mode: 'shadow',
+      matches: 5,
+      reason: expect.stringContaining('No read'),
+    });
+    await call(3);
+    expect(status().mode).toBe('live');
+  });
+
   test('a difference that is found after the port has left the shadow sends it back', async () => {
     const { base, sides, heard, migration } = await rollingOut();
     const { opened, open } = gate();
