@@ -132,7 +132,8 @@ class KoaReturn {
     ];
   }
 
-  private take({ native: { req, res, ctx }, onJson }: Host, maxBody: number): void {
+  private take(host: Host, maxBody: number): void {
+    const { req, res, ctx } = host.native;
     const { body, respond } = ctx as { body?: unknown; respond?: boolean };
     const status = res.statusCode;
     this.headers = headerPairs(res.getHeaders());
@@ -141,7 +142,7 @@ class KoaReturn {
     const content = isObject ? jsonOf(body) : Buffer.isBuffer(body) ? Buffer.from(body) : body;
     if (typeof content !== 'string' && !Buffer.isBuffer(content)) return;
     this.answer = { status, headers: this.headers, body: bounded(content, maxBody) };
-    this.isWrittenLater = isObject && !onJson;
+    this.isWrittenLater = isObject && !host.onJson;
   }
 }
 

@@ -230,7 +230,10 @@ describe('auto', () => {
   });
 
   test('the shadowed writes of an ANY route do not take its reads live', async () => {
-    const { call, status } = await rollingOut({ shadowWrites: true }, { method: 'ANY' });
+    const { call, status } = await rollingOut(
+      {},
+      { method: 'ANY', config: { 'migrate.shadow_writes': true } },
+    );
     await call(5, { method: 'DELETE' });
     expect(status()).toMatchObject({
       mode: 'shadow',
