@@ -8,11 +8,10 @@ import { rulesOf } from './host/rules.js';
 import type { HostWatch } from './host/watch.js';
 import { inspectTarget, LATE_RUN_MS, loadTarget, type TargetFlags } from './target.js';
 
-/** The routes as JSON has them, and as the rows of a table. */
+/** The routes as JSON has them, and as a table. */
 interface Listing {
   readonly routes: readonly object[];
-  readonly rows: (string | null | undefined)[][];
-  readonly notes?: readonly string[];
+  readonly text: string;
 }
 
 /** Prints the routes of a Bottle, Express or Koa app, and ends the process. */
@@ -28,16 +27,11 @@ export async function printRoutes(target: string, flags: TargetFlags & { json?: 
   });
 }
 
-function print({ routes, rows, notes = [] }: Listing, flags: { json?: boolean }): void {
+function print({ routes, text }: Listing, { json }: { json?: boolean }): void {
   const { stdout, stderr } = process;
-  const cells = rows.map((row) => row.map((cell) => printable(cell || '-')));
-  const text = flags.json
-    ? JSON.stringify(routes, null, 2)
-    : [table(cells), ...notes.map(printable)].join('\n');
-
   // A reader such as `head` may leave early, and the app may hold timers or connections.
   stdout.on('error', () => {});
-  stdout.write(`${text}\n`, () => process.exit(0));
+  stdout.write(`${json ? JSON.stringify(routes, null, 2) : text}\n`, () => process.exit(0));
   stdout.write = stderr.write.bind(stderr);
 }
 
@@ -66,24 +60,12 @@ function listBottle(app: Bottle): Listing {
   }));
   // A rule that is added again replaces the earlier route.
   const routes = [...new Map(listed.map((route) => [`${route.method} ${route.rule}`, route])).values()];
-  const rows = routes.map(({ method, rule, name, handler, plugins }) => [
-    method,
-    rule,
-    name,
-    handler,
-    plugins.join(', '),
-  ]);
-  return { routes, rows: [['METHOD', 'RULE', 'NAME', 'HANDLER', 'PLUGINS'], ...rows] };
+  return { routes, text: table(routes, ['method', 'rule', 'name', 'handler', 'plugins']) };
 }
 
 function listHost({ routes, shared, isExpress4 }: HostApp): Listing {
-  const rows = routes.map(({ method, path, source, handler, chain }) => [
-    method,
-    path,
-    source,
-    handler,
-    chain.join(' > '),
-  ]);
+  const rows = routes.map((route) => ({ ...route, middleware: route.chain.join(' > ') }));
+  const note = shared.length > 0 ? `\n\nAhead of every route: ${printable(shared.join(' > '))}` : '';
   return {
     routes: routes.map((route) => ({
       method: route.method,
@@ -94,8 +76,7 @@ function listHost({ routes, shared, isExpress4 }: HostApp): Listing {
       handler: route.handler,
       middleware: [...shared, ...route.chain],
     })),
-    rows: [['METHOD', 'PATH', 'SOURCE', 'HANDLER', 'MIDDLEWARE'], ...rows],
-    notes: shared.length > 0 ? ['', `Ahead of every route: ${shared.join(' > ')}`] : [],
+    text: table(rows, ['method', 'path', 'source', 'handler', 'middleware']) + note,
   };
 }
 
@@ -108,7 +89,9 @@ function printable(text: string): string {
   return text.replace(/\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }
 
-function table(rows: string[][]): string {
+function table<Item>(items: readonly Item[], keys: readonly (keyof Item & string)[]): string {
+  const cellsOf = (item: Item) => keys.map((key) => printable([item[key]].flat().join(', ') || '-'));
+  const rows = [keys.map((key) => key.toUpperCase()), ...items.map(cellsOf)];
   const widths = rows[0]!.map((_, column) =>
     rows.reduce((max, row) => Math.max(max, row[column]!.length), 0),
   );

@@ -26,7 +26,7 @@ import { Forwarder } from './proxy/forwarder.js';
 import type { UpgradeOptions } from './proxy/upgrades.js';
 import { type RecordedRoute, Recorder, type RecordOptions } from './record/recorder.js';
 import type { FullReport } from './report/report.js';
-import { serveReport } from './report/serve.js';
+import { serveReport } from './report/page/page.js';
 import { MigratedRequest, type RouteParts } from './request.js';
 import { Workload } from './shadow/budget.js';
 import { Credentials } from './shadow/credentials.js';

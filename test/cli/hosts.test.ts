@@ -41,7 +41,7 @@ const expressApp = (name) => ({
     const app = express(), v1 = express.Router(), admin = express();
     app.use(express.json());
     v1.param('org', (req, res, next) => next()).use(['/users', '/orgs/:org/users'], require('./users.cjs'));
-    admin.all('/stats', (req, res) => res.end());
+    admin.all('/stats', function count() {}).get(['/stats', '/stats/old'], (req, res) => res.end());
     app.use('/v1', v1).use('/admin', admin);
     app.get(/^\\/old-\\d+$/, function old() {});
     app.use(function onError(error, req, res, next) {});
@@ -61,7 +61,9 @@ test.each(['express', 'express4'])(
     expect(await routesOf(expressApp(name), 'app.cjs')).toEqual([
       ...users('/v1/users', 'express.json()'),
       ...users('/v1/orgs/:org/users', 'express.json() param org: (app.cjs:4)'),
-      'ANY /admin/stats app.cjs:5 express.json() (anonymous)',
+      'ANY /admin/stats app.cjs:5 express.json() count',
+      'GET /admin/stats app.cjs:5 express.json() count (anonymous)',
+      'GET /admin/stats/old app.cjs:5 express.json() (anonymous)',
       String.raw`GET /^\/old-\d+$/ app.cjs:7 express.json() old`,
     ]);
   },
@@ -76,7 +78,7 @@ test('scaffold writes named, forwarded rules, and marks what it cannot translate
     "new Migration({ legacy: 'host', verify: true })",
     "// users.cjs:8 GET /v1/users/:id\n//   auth('admin') > param id: loadUser > users.show\napp.get('/v1/users/<id>', { name: 'show' }, migration.forward);",
     "app.get('/v1/orgs/<org>/users/<id>', { name: 'show' }, migration.forward);",
-    "app.route('/admin/stats', { method: 'ANY', name: 'any_admin_stats' }, migration.forward);",
+    "app.route('/admin/stats', { method: 'ANY', name: 'count' }, migration.forward);",
     '// Ahead of every route:\n//   express.json()',
     '//   onError, for errors',
     '// NOT TRANSLATED.',

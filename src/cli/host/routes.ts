@@ -62,6 +62,8 @@ type Path = Pick<HostRoute, 'path' | 'isRegExp'>;
 interface Use {
   readonly prefix: string;
   readonly label: string;
+  /** Whether it runs only for that very path. */
+  readonly isExact?: boolean;
   isAheadOfRoute?: boolean;
 }
 
@@ -231,7 +233,7 @@ class Walk {
   }
 
   private addRoute(method: string, at: Path, labels: readonly string[], note?: Note, name?: string): void {
-    const ahead = this.uses.filter(({ prefix }) => covers(prefix, at.path));
+    const ahead = this.uses.filter((use) => covers(use, at.path));
     for (const use of ahead) use.isAheadOfRoute = true;
     // A list of validators has one name for all its members.
     const own = labels.filter((label, index) => label !== labels[index + 1] || label === ANONYMOUS);
@@ -245,9 +247,10 @@ class Walk {
       chain: [...ahead.map(({ label }) => label), ...own.slice(0, -1)],
       handler: own.at(-1) ?? ANONYMOUS,
     });
-    // As in `all('/admin/*', guard)`.
-    if (method === 'ANY' && at.path.includes('*'))
-      this.uses.push(...own.map((label) => ({ prefix: at.path, label, isAheadOfRoute: true })));
+    if (method !== 'ANY') return;
+    // As in `all('/admin/*', guard)` or `all('/users/:id', loadUser)`.
+    const use = { prefix: at.path, isExact: !at.path.includes('*'), isAheadOfRoute: true };
+    this.uses.push(...own.filter((label) => !label.startsWith('param ')).map((label) => ({ ...use, label })));
   }
 
   private labelOf(middleware: Callable): string {
@@ -280,13 +283,14 @@ function withoutEndSlash(prefix: unknown): unknown {
   return typeof prefix === 'string' ? prefix.replace(/\/$/, '') : prefix;
 }
 
-/** Whether middleware at this prefix runs for the route. */
-function covers(prefix: string, path: string): boolean {
+/** Whether the middleware runs for the route at this path. */
+function covers({ prefix, isExact }: Use, path: string): boolean {
   const segments = path.toLowerCase().replaceAll('{', '').split('/');
   const wanted = prefix
     .toLowerCase()
     .replace(/\{?\/?\{?\*.*/, '')
     .split('/');
+  if (isExact && wanted.length !== segments.length) return false;
   return wanted.every(
     (segment, index) => segment === segments[index] || (segment[0] === ':' && index < segments.length),
   );

@@ -1,7 +1,7 @@
 import { type Diff, type Difference, displayed } from '../../compare/difference.js';
 import type { Block, RouteReport, Sample } from '../report.js';
 import { curlOf } from './curl.js';
-import { type Content, html, type Markup, plural, readableTime } from './html.js';
+import { type Content, folded, html, type Markup, plural, readableTime } from './html.js';
 
 /** The samples. Each route's have the anchor `route-<index>`. */
 export function differencesOf(routes: readonly RouteReport[]): Markup {
@@ -20,13 +20,7 @@ export function blocksOf(routes: readonly RouteReport[]): Content {
         html`<section id="blocks-${`${index}`}">
           <h3><code>${method} ${rule}</code></h3>
           ${blockOf(blocks[0]!)}
-          ${
-            blocks.length > 1 &&
-            html`<details>
-              <summary>${plural(blocks.length - 1, 'other block')}</summary>
-              ${blocks.slice(1).map(blockOf)}
-            </details>`
-          }
+          ${blocks.length > 1 && folded(plural(blocks.length - 1, 'other block'), blocks.slice(1).map(blockOf))}
         </section>`,
     )}`;
 }
@@ -78,14 +72,10 @@ function diffOf(diff: Diff, when: Markup): Markup {
   const { method, url, differences, headers, note } = diff;
   // Where the statuses differ, so does nearly all else.
   const shown = differences[0]?.kind === 'status' ? 1 : differences.length;
-  const rest = html`<details>
-    <summary>${plural(differences.length - shown, 'other difference')}</summary>
-    <table>
-      <tbody>
-        ${differences.slice(shown).map(differenceRow)}
-      </tbody>
-    </table>
-  </details>`;
+  const rest = differences.slice(shown).map(differenceRow);
+  const headerLines = Object.entries(headers).map(
+    ([name, value]) => html`<div><code>${name}: ${value}</code></div>`,
+  );
   return html`<p><code>${method} ${url}</code> <span class="note">${when}</span></p>
     <table>
       <thead>
@@ -97,12 +87,18 @@ function diffOf(diff: Diff, when: Markup): Markup {
         ${differences.slice(0, shown).map(differenceRow)}
       </tbody>
     </table>
-    ${differences.length > shown && rest} ${note && html`<p>${note}</p>`}
+    ${
+      rest.length > 0 &&
+      folded(
+        plural(rest.length, 'other difference'),
+        html`<table>
+          ${rest}
+        </table>`,
+      )
+    }
+    ${note && html`<p>${note}</p>`}
     <pre><code>${curlOf(diff)}</code></pre>
-    <details>
-      <summary>Request headers</summary>
-      ${Object.entries(headers).map(([name, value]) => html`<div><code>${name}: ${value}</code></div>`)}
-    </details>`;
+    ${folded('Request headers', headerLines)}`;
 }
 
 function differenceRow({ where, legacy, port }: Difference): Markup {

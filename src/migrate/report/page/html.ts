@@ -22,6 +22,14 @@ function toText(content: Content): string {
   return typeof content === 'string' ? htmlEscape(visible(content)) : '';
 }
 
+/** Content that shows once the reader has clicked on its summary. */
+export function folded(summary: string, content: Content): Markup {
+  return html`<details>
+    <summary>${summary}</summary>
+    ${content}
+  </details>`;
+}
+
 export function readableTime(time: string): string {
   return time.replace('T', ' ').replace(/\.\d+Z$/, ' UTC');
 }

@@ -2,6 +2,7 @@ import type { LegacySideReport, LegacyUrl, OldRoute } from '../legacy-side.js';
 import type { MigrationReport, RouteReport } from '../report.js';
 import {
   type Content,
+  folded,
   html,
   type Markup,
   percentOf,
@@ -76,18 +77,14 @@ function rankingOf(routes: readonly Ranked[], measure: Measure): Markup {
   const ranked = routes.toSorted((a, b) => measure.of(b) - measure.of(a));
   const items = ranked.map((route) => itemOf(route, measure, total));
   const shown = Math.min(MAX_SHOWN, routes.filter((route) => measure.of(route) > 0).length);
-  const rest = html`<details>
-    <summary>${items.length - shown} ${shown > 0 ? 'more' : 'not called yet'}</summary>
-    <ol>
-      ${items.slice(shown)}
-    </ol>
-  </details>`;
+  const list = (part: readonly Markup[]) =>
+    html`<ol>
+      ${part}
+    </ol>`;
+  const rest = `${items.length - shown} ${shown > 0 ? 'more' : 'not called yet'}`;
   return html`<section aria-label="${measure.title}">
     <h3>${measure.title}</h3>
-    <ol>
-      ${items.slice(0, shown)}
-    </ol>
-    ${items.length > shown && rest}
+    ${list(items.slice(0, shown))} ${items.length > shown && folded(rest, list(items.slice(shown)))}
   </section>`;
 }
 
@@ -108,9 +105,9 @@ function itemOf(route: Ranked, measure: Measure, total: number): Markup {
 function idlenessOf({ idleSince, hasAnswered, urls }: LegacySideReport, now: string): Markup {
   const since = (time: string) => Math.max(Date.parse(now) - Date.parse(time), 0);
   const isInUse = hasAnswered && since(idleSince) < IN_USE_MS;
-  const rows = urls.map((url) => urlRow(url, since(url.time)));
-  const spellings = rows.filter((_, index) => urls[index]!.resembles);
-  const others = rows.filter((_, index) => !urls[index]!.resembles);
+  const rowOf = (url: LegacyUrl) => urlRow(url, since(url.time));
+  const spellings = urls.filter(({ resembles }) => resembles).map(rowOf);
+  const others = urls.filter(({ resembles }) => !resembles).map(rowOf);
   const ago = readableDuration(since(idleSince));
   return html`<h2>What the legacy side still answers</h2>
     <p class="${isInUse ? 'in-use' : 'idle'}">
@@ -123,14 +120,9 @@ function idlenessOf({ idleSince, hasAnswered, urls }: LegacySideReport, now: str
 
 function urlTable(title: string, rows: readonly Markup[]): Content {
   if (rows.length === 0) return false;
-  const rest = html`<details>
-    <summary>${plural(rows.length - MAX_SHOWN, 'other')}</summary>
-    <table class="urls">
-      <tbody>
-        ${rows.slice(MAX_SHOWN)}
-      </tbody>
-    </table>
-  </details>`;
+  const rest = html`<table class="urls">
+    ${rows.slice(MAX_SHOWN)}
+  </table>`;
   return html`<table class="urls" aria-label="${title}">
       <thead>
         <tr>
@@ -142,7 +134,7 @@ function urlTable(title: string, rows: readonly Markup[]): Content {
         ${rows.slice(0, MAX_SHOWN)}
       </tbody>
     </table>
-    ${rows.length > MAX_SHOWN && rest}`;
+    ${rows.length > MAX_SHOWN && folded(plural(rows.length - MAX_SHOWN, 'other'), rest)}`;
 }
 
 function urlRow({ method, url, resembles, status, calls }: LegacyUrl, age: number): Markup {

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { inspect } from 'node:util';
+import type { Context } from '../../../http/context/context.js';
 import { BottleError } from '../../../util/errors.js';
 import type { MigrationReport } from '../report.js';
 import { blocksOf, differencesOf, noiseOf } from './differences.js';
@@ -10,7 +11,7 @@ import { progressOf } from './progress.js';
 import { STYLE } from './style.js';
 
 /** The page may use its own style sheet and nothing else. */
-export const PAGE_POLICY = `default-src 'none'; img-src data:; style-src 'sha256-${createHash('sha256').update(STYLE).digest('base64')}'`;
+const PAGE_POLICY = `default-src 'none'; img-src data:; style-src 'sha256-${createHash('sha256').update(STYLE).digest('base64')}'`;
 
 /**
  * A report as one HTML page, without scripts or anything to fetch. It also takes a report that was saved as JSON.
@@ -54,4 +55,15 @@ function originOf({ scope, release, since, time, storeError }: MigrationReport):
       ${readableTime(since)} to ${readableTime(time)}.
     </p>
     ${storeError && html`<p class="warning" role="alert">${warning}</p>`}`;
+}
+
+/** The report as a route's answer: the page, or JSON with `?format=json`. */
+export function serveReport(report: MigrationReport, { request, response }: Context): string {
+  response.setHeader('Cache-Control', 'no-store');
+  response.setHeader('X-Content-Type-Options', 'nosniff');
+  // In place of a host's own policy, which would block the style sheet.
+  response.setHeader('Content-Security-Policy', `${PAGE_POLICY}; frame-ancestors 'self'`);
+  const wantsJson = request.query.get('format') === 'json';
+  response.contentType = wantsJson ? 'application/json' : 'text/html; charset=UTF-8';
+  return wantsJson ? JSON.stringify(report) : renderReport(report);
 }
