@@ -33,6 +33,10 @@ interface Process {
   warn(message: string): void;
 }
 
+/** The tables that each process keeps a copy of. */
+const FOLLOWED = ['modes', 'blocks', 'stages', 'comparisons', 'noise', 'members', 'start'] as const;
+
+type Copies = Record<(typeof FOLLOWED)[number], TableCopy>;
 type Entries = ReadonlyMap<string, Entry>;
 
 /**
@@ -49,10 +53,7 @@ export class Fleet {
   isJoining = true;
   release: Release;
 
-  private readonly copies: Record<
-    'modes' | 'blocks' | 'stages' | 'comparisons' | 'noise' | 'members' | 'start',
-    TableCopy
-  >;
+  private readonly copies: Copies;
   private readonly feeds = new Map<MigratedRoute, StatsFeed>();
   /** The routes whose news went with the latest writes. */
   private sent: readonly MigratedRoute[] = [];
@@ -70,16 +71,8 @@ export class Fleet {
   ) {
     this.release = release;
     this.tables = tablesOf(release.name);
-    const { modes, blocks, stages, comparisons, noise, members, start } = this.tables;
-    this.copies = {
-      modes: new TableCopy(modes),
-      blocks: new TableCopy(blocks),
-      stages: new TableCopy(stages),
-      comparisons: new TableCopy(comparisons),
-      noise: new TableCopy(noise),
-      members: new TableCopy(members),
-      start: new TableCopy(start),
-    };
+    const copies = FOLLOWED.map((name) => [name, new TableCopy(this.tables[name])]);
+    this.copies = Object.fromEntries(copies) as Copies;
     this.sync = new StoreSync(store, Object.values(this.copies), this);
     this.members = new Members(this.copies.members, this.sync.sender);
   }

@@ -152,7 +152,7 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
 
   return {
     async exchange(exchange) {
-      const tables = tablesOf(exchange);
+      const tables = tablesIn(exchange);
       const indexes = new Map(tables.map(({ name }, index) => [name, index]));
       const keys = [`sender:${exchange.sender}`, ...tables.flatMap(({ name }) => [name, `log:${name}`])].map(
         keyOf,
@@ -169,7 +169,7 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
 }
 
 /** Each table once, beginning with those that are read. */
-function tablesOf({ reads, writes }: Exchange): Table[] {
+function tablesIn({ reads, writes }: Exchange): Table[] {
   const tables = new Map<string, Table>(reads.map(({ table, cursor }) => [table.name, { ...table, cursor }]));
   for (const { table } of writes) if (!tables.has(table.name)) tables.set(table.name, table);
   return [...tables.values()];
