@@ -61,6 +61,8 @@ export class MigratedRequest implements Owner, AnswerListener {
   /** Set under `auto` for a client in the live port's share. */
   private run: Run | undefined;
   private shadow: ShadowRun | undefined;
+  /** Whether it is a read that a step leaves to the legacy side. Shadowing that costs no extra read. */
+  private isBesideStep = false;
   private started = 0;
 
   constructor(
@@ -90,7 +92,10 @@ export class MigratedRequest implements Owner, AnswerListener {
     const isAuto = this.mode === 'auto';
     if (mode === 'shadow' || (isAuto && !route.mayServe(isWrite(request, setting), request.method)))
       return this.runLegacy({ shadowed: true });
-    if (!this.isInShare()) return this.runLegacy();
+    if (!this.isInShare()) {
+      this.isBesideStep = isAuto && setting('verify') && this.isRepeatable;
+      return this.runLegacy({ shadowed: this.isBesideStep });
+    }
     if (isAuto) this.run = route.rollout.begin();
     return this.run?.side === 'legacy' ? this.runLegacy() : this.runPort();
   }
@@ -187,7 +192,7 @@ export class MigratedRequest implements Owner, AnswerListener {
     const { route, shadows, chains } = this.parts;
     const reason = this.reasonToSkip();
     if (reason) return route.evidence.skip(reason);
-    this.shadow = new ShadowRun(this.context, shadows, legacy, chains, this.isRepeatable);
+    this.shadow = new ShadowRun(this.context, shadows, legacy, chains, this.isRepeatable, this.isBesideStep);
     this.maxBody = shadows.experiment.lab.maxBody;
   }
 
@@ -198,7 +203,7 @@ export class MigratedRequest implements Owner, AnswerListener {
     if (isWrite(request, setting) && !setting('shadow_writes')) return 'write';
     // What follows a WebSocket's handshake cannot be compared.
     if (Reflect.get(req, 'upgrade')) return 'incomplete';
-    if (!this.isInShare()) return 'share';
+    if (!this.isInShare(this.isBesideStep ? 'shadow' : this.mode)) return 'share';
     // A legacy side that streams its upload knows no limit, and must not meet one for the port's sake.
     const length = declaredLength(req);
     if (length && length > limitOf(request.activeConfig, 'limits.upload')) return 'size';
@@ -225,12 +230,12 @@ export class MigratedRequest implements Owner, AnswerListener {
       route.evidence.noteCredentials();
   }
 
-  private isInShare(): boolean {
+  private isInShare(mode = this.mode!): boolean {
     const { route, options } = this.parts;
-    const percent = route.percentUnder(this.mode!);
+    const percent = route.percentUnder(mode);
     if (percent >= 100 || percent <= 0) return percent > 0;
     const position = positionOf(this.context.request, options.clientKey);
-    if (this.mode === 'auto') route.noteClient(position);
+    if (mode === 'auto') route.noteClient(position);
     return position < percent;
   }
 

@@ -16,7 +16,7 @@ import type { LegacySide, Repeater } from '../legacy/sides.js';
 import type { SideAnswer } from '../legacy/tap.js';
 import type { SkipReason } from '../report/report.js';
 import { type Ask, Comparison } from './comparison.js';
-import type { Experiment } from './experiment.js';
+import { type Experiment, isOutage } from './experiment.js';
 import { HookEdits } from './hook-edits.js';
 import { type SessionWatch, watchSessions } from './session.js';
 import { Verifier } from './verifier.js';
@@ -104,6 +104,8 @@ export class ShadowRun {
     private readonly side: LegacySide,
     private readonly chains: Chains,
     private readonly isRepeatable: boolean,
+    /** Whether the port is live for other clients. Then trials judge its failures, and live checks bring the probes. */
+    private readonly isBesideStep: boolean,
   ) {
     const { request } = context;
     const { experiment } = shadows;
@@ -190,6 +192,7 @@ export class ShadowRun {
     if (this.isPortCounted || this.isOver) return;
     this.isPortCounted = true;
     this.times.port = performance.now() - this.portStartedAt!;
+    if (this.isBesideStep) return;
     // The host chooses the status for an error that names none, and has shown which for the legacy side's.
     const { thrown, status = 500 } = this.legacy ?? {};
     const isMappedByHost = this.candidate.escaped && thrown && !statusNamedBy(thrown.error) && status < 500;
@@ -232,6 +235,8 @@ export class ShadowRun {
   }
 
   private judge(): Awaitable<unknown> {
+    if (this.isBesideStep && [this.legacy!, this.port!].some(isFailure))
+      return this.experiment.evidence.skip('incomplete');
     const found = andThen(this.wire.received, () => this.sessions?.differences() ?? []);
     return andThen(found, (inSession) =>
       inSession === 'race' ? this.experiment.evidence.addRace(SHADOW) : this.compare(inSession),
@@ -253,8 +258,13 @@ export class ShadowRun {
     const comparison = new Comparison(subject, legacy, port, experiment.noiseFor(subject), inSession);
     const observation = { source: SHADOW, ask, times, isSessionShared: this.sessions?.isShared };
     return andThen(experiment.judge(comparison, observation), (conclusion) => {
-      const mayProbe = conclusion !== 'skipped' && this.isRepeatable && experiment.setting('verify');
+      const mayProbe =
+        conclusion !== 'skipped' && this.isRepeatable && !this.isBesideStep && experiment.setting('verify');
       return mayProbe ? this.shadows.verifier.afterShadow(subject, legacy) : undefined;
     });
   }
+}
+
+function isFailure(answer: SideAnswer | string): boolean {
+  return typeof answer === 'string' || answer.status >= 500 || isOutage(answer);
 }

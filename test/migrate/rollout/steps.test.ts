@@ -34,6 +34,29 @@ describe('speed', () => {
   });
 });
 
+describe('under verify, a read that a step leaves to the legacy side', () => {
+  async function atFirstStep() {
+    const setup = await rollingOut({ verify: true, steps: [0.01, 100] });
+    await setup.call(4);
+    expect(setup.status()).toMatchObject({ mode: 'live', percent: 0.01, matches: 4 });
+    return setup;
+  }
+
+  test('is shadowed, and rolls a wrong port back', async () => {
+    const { sides, call, status } = await atFirstStep();
+    sides.port = () => 'other';
+    expect((await call())[0].text).toBe('same');
+    expect(status()).toMatchObject({ verdict: 'rolled-back', served: 0 });
+  });
+
+  test.each(['legacy', 'port'])('is skipped if the %s side fails', async (side) => {
+    const { sides, call, status } = await atFirstStep();
+    sides[side] = () => abort(500);
+    await call();
+    expect(status()).toMatchObject({ mode: 'live', differences: 0, skipped: { incomplete: 1 } });
+  });
+});
+
 describe('a step in which no client falls', () => {
   test('is passed over', async () => {
     const { call, reach, status, heard } = await rollingOut({ steps: [0.01, 0.02, 100] });
