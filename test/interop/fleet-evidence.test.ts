@@ -175,3 +175,19 @@ describe('a process', () => {
     await allReach([b], { percent: 100 });
   });
 });
+
+test('a block that a later release has lifted still holds for the release that earned it', async () => {
+  const store = await startStore(redisServer);
+  const wrong = await localMember(store.client());
+  wrong.sides.legacy = guarded;
+  await wrong.call(1, { path: '/?page=2' });
+  await wrong.call(5, LOGGED_IN);
+  await wrong.migration.fleetReport();
+
+  const mended = await localMember(store.client(), { release: 'two' });
+  Object.assign(mended.sides, { legacy: guarded, port: guarded });
+  await mended.call(1, { path: '/?page=2' });
+  await mended.reach({ mode: 'live', blocks: [] }, LOGGED_IN);
+  for (let round = 0; round < 3; round++) await wrong.migration.fleetReport();
+  expect(wrong.status()).toMatchObject({ mode: 'shadow', verdict: 'differs' });
+});

@@ -28,9 +28,11 @@ export interface Fault {
 interface Slot {
   readonly since: number;
   readonly fault?: Fault & { readonly release: Release };
+  /** A later release has mended the fault. The one to blame still has it, and may still be running. */
+  readonly isLifted?: boolean;
 }
 
-type Held = Required<Slot> & { readonly replica: Replica<Slot> };
+type Held = Slot & Required<Pick<Slot, 'fault'>> & { readonly replica: Replica<Slot> };
 
 /** One route's blocks, which all releases share. */
 export class Blocks {
@@ -79,12 +81,18 @@ export class Blocks {
 
   /** A request has matched. */
   lift(fingerprint: string): void {
-    this.end((block) => block.fault.id === fingerprint && this.isLiftable(block));
+    for (const block of this.held)
+      if (block.fault.id === fingerprint && this.isLiftable(block))
+        block.replica.replace({ ...block.replica.value, isLifted: true });
+    this.refresh();
   }
 
   /** Ends the blocks that were there when a person asked for it, and tells whether there were any. */
   endAsOf(time: number): boolean {
-    return this.end(({ since }) => since <= time);
+    const ended = this.held.filter(({ since }) => since <= time);
+    for (const { replica, since } of ended) replica.replace({ since });
+    if (ended.length > 0) this.refresh();
+    return ended.length > 0;
   }
 
   receive(entryOf: (slot: number) => Entry | undefined): void {
@@ -126,13 +134,6 @@ export class Blocks {
     return free === undefined ? undefined : this.replicaOf(free);
   }
 
-  private end(isEnded: (block: Held) => boolean): boolean {
-    const ended = this.held.filter(isEnded);
-    for (const { replica, since } of ended) replica.replace({ since });
-    if (ended.length > 0) this.refresh();
-    return ended.length > 0;
-  }
-
   private replicaOf(slot: number): Replica<Slot> {
     const replica = this.replicas.get(slot) ?? new Replica<Slot>({ since: 0 }, rankOfSlot);
     this.replicas.set(slot, replica);
@@ -145,11 +146,11 @@ export class Blocks {
       .flatMap((replica): Held[] =>
         replica.value.fault ? [{ ...replica.value, fault: replica.value.fault, replica }] : [],
       )
-      .filter((block) => block.fault.sample !== undefined || this.isOwn(block))
+      .filter((block) => this.isOwn(block) || (block.fault.sample !== undefined && !block.isLifted))
       .sort((a, b) => a.since - b.since);
   }
 }
 
-function rankOfSlot({ since, fault }: Slot): string {
-  return toRank(since, fault ? 0 : 1);
+function rankOfSlot({ since, fault, isLifted }: Slot): string {
+  return toRank(since, fault ? Number(isLifted ?? false) : 2);
 }
