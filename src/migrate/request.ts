@@ -9,6 +9,7 @@ import { declaredLength } from '../http/body/incoming.js';
 import type { Context } from '../http/context/context.js';
 import { type Handoff, handoffOf, type Owner } from '../http/context/handoff.js';
 import { warnOnce } from '../http/context/log.js';
+import type { Scope } from '../http/context/scope.js';
 import type { BaseRequest } from '../http/request.js';
 import { HTTPError } from '../http/response.js';
 import type { Args } from '../routing/types.js';
@@ -53,6 +54,8 @@ export class MigratedRequest implements Owner, AnswerListener {
   /** Set when the legacy side is to answer. */
   private legacy: LegacySide | undefined;
   private readonly handoff: Handoff;
+  /** The request leaves a mounted app's scope before it is concluded. */
+  private readonly appScope: Scope;
   /** Set if we have sent this request ourselves, to hear one side's answer. */
   private errand: Errand | undefined;
   private choice: SideChoice | undefined;
@@ -72,6 +75,7 @@ export class MigratedRequest implements Owner, AnswerListener {
   ) {
     this.handoff = handoffOf(context.request);
     this.handoff.owner = this;
+    this.appScope = context.request.appScope;
   }
 
   /** Chooses a side, and runs it. */
@@ -132,7 +136,8 @@ export class MigratedRequest implements Owner, AnswerListener {
       this.shadow?.legacyEnded();
       this.finish('refused');
     } else if (this.run?.side === 'port' && handoff.answeredBy === 'app' && this.parts.setting('verify')) {
-      if (this.isRepeatable) this.parts.shadows.verifier.afterLive(context);
+      if (this.isRepeatable)
+        this.parts.shadows.verifier.afterLive(context, this.parts.sides.scopeOf({ appScope: this.appScope }));
     }
   }
 

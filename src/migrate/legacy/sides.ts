@@ -58,8 +58,8 @@ export class LegacySides {
     private readonly isInstalledIn: (app: Bottle) => boolean,
   ) {}
 
-  of(request: BaseRequest): LegacySide {
-    const legacy = this.settings.get('legacy', request.route, this.scopeOf(request).app.config);
+  of(request: BaseRequest, scope = this.scopeOf(request)): LegacySide {
+    const legacy = this.settings.get('legacy', request.route, scope.app.config);
     if (legacy === undefined || legacy === this.forward) return NO_SIDE;
     return getOrCreate(this.known, legacy, () =>
       typeof legacy === 'string' ? new UpstreamSide(legacy, this) : new HandlerSide(legacy),
@@ -76,7 +76,7 @@ export class LegacySides {
   }
 
   /** The outermost app with this migration. Upstream paths are relative to it. */
-  scopeOf({ appScope: scope }: BaseRequest): Scope {
+  scopeOf({ appScope: scope }: Pick<BaseRequest, 'appScope'>): Scope {
     let found = scope;
     for (let outer = scope.parent; outer; outer = outer.parent)
       if (this.isInstalledIn(outer.app)) found = outer;

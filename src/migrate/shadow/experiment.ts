@@ -1,5 +1,6 @@
 import type { Route } from '../../app/route.js';
 import { logError } from '../../http/context/log.js';
+import type { Scope } from '../../http/context/scope.js';
 import type { BaseRequest } from '../../http/request.js';
 import { andThen, attempt, type Awaitable } from '../../util/awaitable.js';
 import type { Diff, Difference } from '../compare/difference.js';
@@ -7,7 +8,7 @@ import { ValueMemory } from '../compare/memory.js';
 import type { ComparisonSettings } from '../compare/options.js';
 import { isWrite, type Setting } from '../config/settings.js';
 import type { WireRequest } from '../legacy/reentry.js';
-import type { LegacySide, LegacySides } from '../legacy/sides.js';
+import type { LegacySides } from '../legacy/sides.js';
 import type { SideAnswer } from '../legacy/tap.js';
 import type { SkipReason } from '../report/report.js';
 import type { Certainty, Compared, Evidence, Source } from '../rollout/evidence.js';
@@ -77,14 +78,15 @@ export class Experiment {
     return this.budget.repeats < 1 && !this.evidence.isBlocked && this.investigates;
   }
 
-  subjectOf(request: BaseRequest, wire: WireRequest, { address }: LegacySide): Subject {
+  /** `scope` must be taken while the route runs, since the request leaves a mounted app's before it is judged. */
+  subjectOf(request: BaseRequest, wire: WireRequest, scope: Scope): Subject {
     const { sides, credentials } = this.lab;
     const { memory } = this;
     return {
       request,
       wire,
-      scope: sides.scopeOf(request),
-      address,
+      scope,
+      address: sides.of(request, scope).address,
       settings: this.settings(),
       credentials,
       memory,

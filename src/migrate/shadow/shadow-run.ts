@@ -4,7 +4,7 @@ import type { Bottle } from '../../bottle.js';
 import { statusNamedBy } from '../../bridge/detached.js';
 import type { HeaderPairs } from '../../bridge/tap.js';
 import type { Context } from '../../http/context/context.js';
-import { closest } from '../../http/context/scope.js';
+import { closest, type Scope } from '../../http/context/scope.js';
 import { HTTPError } from '../../http/response.js';
 import { andThen, type Awaitable } from '../../util/awaitable.js';
 import type { Difference } from '../compare/difference.js';
@@ -83,6 +83,7 @@ export class ShadowRun {
   private readonly experiment: Experiment;
   private readonly candidate: CandidateRun;
   private readonly wire: WireRequest;
+  private readonly scope: Scope;
   private readonly repeater: Repeater | undefined;
   private readonly sessions: SessionWatch | undefined;
   private readonly timeout: number;
@@ -101,7 +102,7 @@ export class ShadowRun {
   constructor(
     private readonly context: Context,
     private readonly shadows: Shadows,
-    private readonly side: LegacySide,
+    side: LegacySide,
     private readonly chains: Chains,
     private readonly isRepeatable: boolean,
     /** Whether the port is live for other clients. Then trials judge its failures, and live checks bring the probes. */
@@ -116,6 +117,7 @@ export class ShadowRun {
     this.deadline = performance.now() + timeout;
     this.candidate = new CandidateRun(context);
     this.wire = new WireRequest(request, maxBody);
+    this.scope = experiment.lab.sides.scopeOf(request);
     if (isRepeatable && experiment.investigates) {
       const chain = (side: Side) =>
         side === 'port' ? this.portHandler : chains.legacyAgain(experiment.setting('skip'));
@@ -254,7 +256,7 @@ export class ShadowRun {
       repeater &&
       ((side) =>
         repeater.ask(side).then((answer) => answer && (repeater.meetsHooks ? answer : edited(answer))));
-    const subject = experiment.subjectOf(request, this.wire, this.side);
+    const subject = experiment.subjectOf(request, this.wire, this.scope);
     const comparison = new Comparison(subject, legacy, port, experiment.noiseFor(subject), inSession);
     const observation = { source: SHADOW, ask, times, isSessionShared: this.sessions?.isShared };
     return andThen(experiment.judge(comparison, observation), (conclusion) => {

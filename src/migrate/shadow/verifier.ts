@@ -1,5 +1,6 @@
 // The extra reads of `verify`: probes of a route's guards, and checks of its live port.
 import type { Context } from '../../http/context/context.js';
+import type { Scope } from '../../http/context/scope.js';
 import type { BaseRequest } from '../../http/request.js';
 import type { BaseResponse } from '../../http/response.js';
 import { type Limits, WireRequest } from '../legacy/reentry.js';
@@ -64,7 +65,7 @@ export class Verifier {
   }
 
   /** Perhaps has the legacy side answer a read that the live port is answering now. */
-  afterLive(context: Context): void {
+  afterLive(context: Context, scope: Scope): void {
     const { request, response } = context;
     const { experiment } = this;
     const { lab, budget, evidence } = experiment;
@@ -74,11 +75,7 @@ export class Verifier {
     const isUrgent = evidence.needsChecks && budget.fullness > 0.25;
     if (!this.checks.takes(kind, request.native.req.url!, budget.fullness, isUrgent)) return;
 
-    const subject = experiment.subjectOf(
-      request,
-      new WireRequest(request, lab.maxBody),
-      lab.sides.of(request),
-    );
+    const subject = experiment.subjectOf(request, new WireRequest(request, lab.maxBody), scope);
     const answered = new Promise<SideAnswer | undefined>((ended) =>
       tapAnswer(context, { maxBody: lab.maxBody, began() {}, ended }),
     );

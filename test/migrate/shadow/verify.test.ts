@@ -2,7 +2,7 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { etag } from 'bottle-middleware';
+import { Bottle, etag } from 'bottle-middleware';
 import { beakerSession } from 'bottle-middleware/beaker';
 import { bodyParser } from '@koa/bodyparser';
 import { rateLimit } from 'express-rate-limit';
@@ -338,6 +338,21 @@ test.each([401, 500])('a guard ahead of both sides that gives %i passes its prob
   for (let count = 0; count < 8; count++)
     await send(base, '/item', { headers: ADA }).then(() => migration.settled());
   expect(await reportOf()).toMatchObject({ mode: 'live', differences: 0 });
+});
+
+test("a mounted app's links are its own in probes and live checks too", async () => {
+  const legacy = await listen((_req, res) =>
+    res.writeHead(200, { 'content-type': 'application/json' }).end(`{"next":"${legacy}/a"}`),
+  );
+  const { app, migration, reportOf } = migrating({ ...FAST, legacy });
+  app.get('/item', { 'migrate.mode': 'auto' }, () => ({ next: `${base}/api/a` }));
+  const outer = new Bottle();
+  outer.mount('/api/', app);
+  const base = await serve(outer);
+  for (let count = 0; count < 10; count++)
+    await send(base, '/api/item', { headers: ADA }).then(() => migration.settled());
+  const { mode, differences, liveChecks, probes } = await reportOf();
+  expect([mode, differences, liveChecks > 0, probes.length]).toEqual(['live', 0, true, 1]);
 });
 
 test('a legacy side that is down rolls no live port back', async () => {
