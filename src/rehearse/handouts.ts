@@ -12,8 +12,9 @@ export interface Handout {
   readonly isInUrl?: boolean;
 }
 
-const CREDENTIAL = /auth(?!or(?!iz))|token|sess|jwt|[cx]srf|nonce|(?:api|access)[-_]?key|^sid$|secret/i;
-const CSRF = /[cx]srf|authenticity|verification|nonce|^_token$/i;
+const CREDENTIAL =
+  /auth(?!or(?!iz))|token|sess(?:ion|id|$)|jwt|[cx]srf|nonce|(?:api|access)[-_]?key|^sid$|secret/i;
+const CSRF = /[cx]srf|authenticity|requestverification|nonce|^_token$/i;
 const TAG = /<[a-z][^<>]*>/gi;
 const ATTRIBUTE = /([\w-]+)\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s"'>]+))/g;
 const WORD = /[\w+/=%.~:?&-]*\w=*/g;

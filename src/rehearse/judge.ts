@@ -48,14 +48,10 @@ function explains(cause: Mismatch, later: Mismatch): boolean {
   const columnOf = ({ where }: Mismatch) => where.replace(/.*[. ]|[_-]/g, '').toLowerCase();
   const tableOf = ({ where }: Mismatch) => where.split('.')[0];
   if (columnOf(cause) === columnOf(later) || later.where.startsWith('line ')) return true;
-  const [a, b, c, d] = [cause.legacy, cause.port, later.legacy, later.port].map(Number) as [
-    number,
-    number,
-    number,
-    number,
-  ];
+  const gapOf = ({ legacy, port }: Mismatch) => Math.abs(Number(legacy) - Number(port));
+  const ratioOf = ({ legacy, port }: Mismatch) => Number(legacy) / Number(port);
   const isAmount = typeof cause.legacy === 'number' && !isIdName(cause.where.replace(/.*\./, ''));
-  if (isAmount) return Math.abs(a - b) === Math.abs(c - d) || a * d === b * c;
+  if (isAmount) return gapOf(cause) === gapOf(later) || ratioOf(cause) === ratioOf(later);
   const sharesValue = () => [...valuesOf(later)].some((value) => valuesOf(cause).has(value));
   // A row that is missing, or is not the same one, explains whatever names one of its values.
   if (cause.effect?.kind !== 'changed') return later.kind === 'answer' || sharesValue();

@@ -15,7 +15,7 @@ import { inventVariants, Senders, type Variant } from './variants.js';
 
 /** After so many failures of one route, the rest of its requests would only cost restarts. */
 const MAX_FAILURES = 3;
-/** Each variant that changes data is followed by a restart, if one takes less than this, until they add up to that. */
+/** A restart follows each variant that changes data, while starts are this quick and variants have run less than that. */
 const [QUICK_START_MS, RESTARTS_MS] = [300, 12_000];
 
 /**
@@ -86,9 +86,10 @@ class Rehearsal {
   /** Ends with a replay in which the sides stay alike. */
   async replayRecording(): Promise<void> {
     const isUnsure = () => [...this.outcomes.values()].some((outcome) => outcome.isUnsure);
-    await this.replay();
-    for (let repeats = 0; repeats < 2 && isUnsure(); repeats++) await this.replay();
-    while (this.judgeReplay()) await this.replay();
+    do {
+      await this.replay();
+      for (let repeats = 0; repeats < 2 && isUnsure(); repeats++) await this.replay();
+    } while (this.judgeReplay());
   }
 
   async tryVariants(): Promise<void> {
@@ -107,16 +108,10 @@ class Rehearsal {
     const used = new Set([...this.sources.values()].flatMap(({ all }) => [...all]));
     const matters = ({ request }: Step, { hasChanges }: Outcome) =>
       !isRead(request) || hasChanges.legacy || used.has(request);
-    const needed = [...this.outcomes].filter(
-      ([step, outcome]) => this.pending.has(step) || matters(step, outcome),
-    );
-    while (this.pending.size > 0)
-      await this.withSides((run) =>
-        this.replayWithVariants(
-          run,
-          needed.map(([step]) => step),
-        ),
-      );
+    const needed = [...this.outcomes]
+      .filter(([step, outcome]) => this.pending.has(step) || matters(step, outcome))
+      .map(([step]) => step);
+    while (this.pending.size > 0) await this.withSides((run) => this.replayWithVariants(run, needed));
   }
 
   private async withSides(work: (run: Run) => Promise<void>): Promise<void> {

@@ -307,6 +307,21 @@ test.each([
   });
 });
 
+test('a signal ends the rehearsal after the request under way, and stops both sides', async () => {
+  const [controller, events] = [new AbortController(), []];
+  const rehearsal = rehearse({
+    requests: recordingOf(['GET /a', 'GET /b']),
+    signal: controller.signal,
+    onProgress: (progress) => (events.push(progress), controller.abort(new Error('Enough'))),
+    async start(side) {
+      const { url, stop } = await serveSide(() => 200);
+      return { url, stop: () => (events.push(side), stop()) };
+    },
+  });
+  await expect(rehearsal).rejects.toThrow('Enough');
+  expect(events).toEqual([{ stage: 'recorded', done: 1, total: 2 }, 'port', 'legacy']);
+});
+
 test('a migration finds its routes in the result of a recording that named none', async () => {
   const { verdicts, messages, ...result } = await rehearseApp(day, shop('note'), { seed });
   const rehearsal = join(tempFolder({ 'rehearsal.json': JSON.stringify(result) }), 'rehearsal.json');
