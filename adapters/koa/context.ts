@@ -29,7 +29,9 @@ export function noteContext(real: FullContext, snapshot: Snapshot): void {
   const { req, res, request, response } = real;
   const parts = [real, request, response];
   snapshot.defer(parts, () => {
-    const ctx = snapshot.replace(real, real.app.createContext(snapshot.of(req), snapshot.of(res)));
+    // Koa's own method: whoever has wrapped it on the app would take the clone for a client's request.
+    const koa = Object.getPrototypeOf(real.app) as FullContext['app'];
+    const ctx = snapshot.replace(real, koa.createContext.call(real.app, snapshot.of(req), snapshot.of(res)));
     snapshot.replace(request, ctx.request);
     snapshot.replace(response, ctx.response);
   });

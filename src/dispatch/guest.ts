@@ -97,7 +97,10 @@ export function createRouteGuest(
   return (host) => {
     announce(host, app);
     const placement = route.place(host);
-    if (!placement) return undefined;
+    if (!placement) {
+      (host.earlier ?? host).missedRoute = true;
+      return undefined;
+    }
     const context = claim(host, placement.scope, splitTarget(host.url)[1]);
     return inContext(context, () => new Dispatch(context, false, placement).run(placement.match));
   };
@@ -113,8 +116,10 @@ function announce(host: Host, app: Bottle): void {
     req[ARRIVALS] ??= [];
     const arrivals = req[ARRIVALS];
     const earlier = arrivals.find((each) => each.interceptor === interceptor);
-    if (earlier) host.earlier = earlier.host;
-    else {
+    if (earlier) {
+      host.earlier = earlier.host;
+      host.isShadow = earlier.host.isShadow === true;
+    } else {
       arrivals.push({ interceptor, host });
       interceptor.arrives(host, app);
     }

@@ -79,6 +79,8 @@ export interface Host {
   request?: BaseRequest;
   /** The same request, as plugins have heard of it further ahead in the host. It gets `request` too. */
   earlier?: Host;
+  /** Set if a `bottleRoute` has had no rule for the request, and left it to the rest of its chain. */
+  missedRoute?: boolean;
   /** Set if no client will see the answer. */
   isShadow?: boolean;
   /** Set while legacy code has the answer on the host's own objects. */

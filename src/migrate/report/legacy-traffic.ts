@@ -183,7 +183,7 @@ export class LegacyTraffic {
     // A hook may have redirected.
     const mayBeOurs = passage.host?.request && res.hasHeader('location');
     // The guards ahead of a port stay when the old handler goes.
-    const isRefused = old?.hasPort && res.statusCode >= 300;
+    const isRefused = old?.hasPort && res.statusCode >= 300 && !passage.host?.missedRoute;
     if (old ? !isRefused : !mayBeOurs) this.addUnmatched(passage, old, false);
   }
 

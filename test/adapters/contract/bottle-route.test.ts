@@ -190,6 +190,32 @@ describe.each(hosts)('$name', (host) => {
     ]);
   });
 
+  test("the report counts what a filter leaves to the old handler, and none of verify's own requests", async () => {
+    const [app, shadows] = [quietApp(), []];
+    const migration = app.install(new Migration({ legacy: 'host', verify: true }));
+    app.config.set('migrate.mode', 'shadow');
+    app.get(
+      '/users/<id:int>',
+      { name: 'user' },
+      (_, { request }) => (shadows.push(request.isShadow), 'wrong'),
+    );
+    const refuse = host.guard();
+    const { ask } = await start(
+      '/users',
+      (users) => users.get('/:id', bottleRoute(app, 'user'), refuse),
+      bottleMiddleware(app),
+    );
+    await ask('/users/7');
+    await migration.settled();
+    await ask('/users/me');
+    const calls = () => migration.report().legacySide.routes.map(({ declared, calls }) => [declared, calls]);
+    await expect.poll(calls).toEqual([
+      [true, 1],
+      [false, 1],
+    ]);
+    expect(new Set(shadows)).toEqual(new Set([true]));
+  });
+
   test('in a migration, the rest of the chain is the legacy side', async () => {
     const app = quietApp();
     const migration = app.install(new Migration({ legacy: 'host' }));
