@@ -19,12 +19,12 @@ interface ExpressApp {
 
 /** On the request, since a WeakMap whose value leads back to its key keeps both alive for longer. */
 const LISTENER = Symbol('error listener');
-type Listening = { [LISTENER]?: ((error: unknown) => void) | undefined };
+type Listening = { [LISTENER]?: ((error: unknown) => boolean) | undefined };
 
 const tapped = new WeakSet<ExpressApp>();
 
 /** Tells the listener of the first error that reaches middleware which would get a port's errors too. */
-export function hearErrors(req: IncomingMessage, listener: (error: unknown) => void): void {
+export function hearErrors(req: IncomingMessage, listener: (error: unknown) => boolean): void {
   (req as Listening)[LISTENER] = listener;
   for (let { app } = req as { app?: ExpressApp }; app && !tapped.has(app); app = app.parent) {
     tapped.add(app);
@@ -45,8 +45,7 @@ function tellAndCall(handle: Handle, self: unknown, args: unknown[]): unknown {
   const [error, req] = args as [unknown, Listening];
   const listener = req[LISTENER];
   if (listener) req[LISTENER] = undefined;
-  listener?.(error);
-  return Reflect.apply(handle, self, args);
+  return listener?.(error) ? undefined : Reflect.apply(handle, self, args);
 }
 
 function leadsToUs(layer: Layer): boolean {

@@ -150,8 +150,7 @@ export class KoaHost implements Host {
     const later = this.scope ? this.scope.runInAsyncScope(this.next) : this.next();
     if (!this.onReturn) return later;
     return later.then(this.onReturn, (error: unknown) => {
-      this.onLaterError?.(error);
-      throw error;
+      if (!this.onLaterError?.(error)) throw error;
     });
   }
 

@@ -177,7 +177,8 @@ export class Dispatch {
       handoff.owner = undefined;
       owner?.concluded();
     }
-    if (outcome.escaped) throw outcome.escaped.error;
+    const { escaped } = handoff ?? outcome;
+    if (escaped) throw escaped.error;
     if (this.passing || handoff?.answeredBy === 'host') return undefined;
     try {
       return toReply(context, outcome.body);

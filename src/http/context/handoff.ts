@@ -17,7 +17,7 @@ export class Handoff {
   to: 'host' | 'upstream' | undefined;
   /** Whose answer the client gets. Only `decideWhoAnswers` sets it. */
   answeredBy: 'app' | 'host' | 'upstream' = 'app';
-  /** An error that the app leaves to the host's error handling. */
+  /** An error that the app leaves to the host's error handling, unless the owner takes it. */
   escaped: { error: unknown } | undefined;
   /** The 400 for arguments that another server may take, but that are not fit for the route's own handler. */
   rejection: HTTPError | undefined;

@@ -73,8 +73,8 @@ export interface Host {
   readonly standsAlone?: boolean;
   /** A host whose later middleware returns to us, as Koa's does, calls this then, unless that has thrown. */
   onReturn?: () => void;
-  /** Set before a request is passed on, to hear of an error from the host's later middleware. */
-  onLaterError?: (error: unknown) => void;
+  /** Set before a request is passed on, to hear of an error from the host's later middleware. True ends it there. */
+  onLaterError?: (error: unknown) => boolean;
   /** Set once the app has taken the request. */
   request?: BaseRequest;
   /** The same request, as plugins have heard of it further ahead in the host. It gets `request` too. */

@@ -6,7 +6,7 @@ import { hasNoBody } from '../../http/status.js';
 import { andThen, attempt, type Awaitable } from '../../util/awaitable.js';
 import { messageOf } from '../../util/errors.js';
 import { readUpTo } from '../compare/answer.js';
-import { bounded, givesObject, headersOf, type SideAnswer } from './tap.js';
+import { bounded, describeThrown, givesObject, headersOf, type SideAnswer } from './tap.js';
 
 /** A handler's run on a clone of the request, whose answer no client sees. */
 export class CandidateRun extends DetachedRun {
@@ -23,7 +23,8 @@ export class CandidateRun extends DetachedRun {
       const { status } = response;
       onSettled?.(status);
       const headers = headersOf(context, this.hostHeaders(), method);
-      const [thrown, isObject] = [this.escaped, givesObject(context)];
+      const thrown = this.escaped && describeThrown(this.escaped.error);
+      const isObject = givesObject(context);
       return andThen(this.readBody(method, maxBody), (body) => ({ status, headers, body, thrown, isObject }));
     };
     return attempt<SideAnswer, SideAnswer | string>(

@@ -26,6 +26,8 @@ export type ReentryAnswer = SideAnswer & { readonly isTaken: boolean };
 export interface Limits {
   readonly maxBody: number;
   readonly timeout: number;
+  /** Lets an error go on to the host's error middleware, to see what that makes of it. */
+  readonly writesErrors?: boolean;
 }
 
 const ERRAND = Symbol('errand');
@@ -87,7 +89,7 @@ export class WireRequest {
   }
 
   /** Sends it to the server, for one side to answer. Gives nothing if there is no way in, or no whole answer in time. */
-  async reenter(side: Side, { maxBody, timeout }: Limits): Promise<ReentryAnswer | undefined> {
+  async reenter(side: Side, { maxBody, timeout, writesErrors }: Limits): Promise<ReentryAnswer | undefined> {
     await this.received;
     const enter = this.wayIn();
     if (!enter || !this.body) return undefined;
@@ -100,9 +102,16 @@ export class WireRequest {
       const timer = setTimeout(() => socket.destroy(), timeout);
       const ended = (answer?: SideAnswer) => {
         resolve(answer && { ...answer, isTaken: true });
-        if (!answer?.body) socket.destroy();
+        if (!answer?.body || (answer.thrown && !writesErrors)) socket.destroy();
       };
-      const errand: Errand = { side, isTaken: false, maxBody, began() {}, ended };
+      const errand: Errand = {
+        side,
+        isTaken: false,
+        stopsAtError: !writesErrors,
+        maxBody,
+        began() {},
+        ended,
+      };
       res.on('finish', () => {
         if (!errand.isTaken) resolve({ status: res.statusCode, headers: [], body: NO_BODY, isTaken: false });
         socket.destroy();

@@ -1,6 +1,8 @@
 // Copies a side's answer on its way to the client, without holding any of it back.
 import type { OutgoingHttpHeaders } from 'node:http';
+import { inspect } from 'node:util';
 import type { Route } from '../../app/route.js';
+import { statusNamedBy } from '../../bridge/detached.js';
 import { BodyCopy, type HeaderPairs, headerPairs, NO_BODY, tapResponse } from '../../bridge/tap.js';
 import { ChunkStream } from '../../dispatch/reply/chunk-stream.js';
 import { mergeHeader } from '../../dispatch/reply/write.js';
@@ -13,14 +15,25 @@ import type { Answer } from '../compare/answer.js';
 
 export interface SideAnswer extends Answer {
   /** The error that the host's error handling makes this answer of. */
-  readonly thrown?: { readonly error: unknown } | undefined;
+  readonly thrown?: Thrown | undefined;
   /** In Koa, the answer as the old route returned it, if its body was an object. Outer middleware may have changed that. */
   readonly returned?: Answer | undefined;
   /** Whether Koa's outer middleware finds the port's body as an object. */
   readonly isObject?: boolean;
 }
 
+/** An error as it was when it passed us, since outer middleware may add to it. */
+export interface Thrown {
+  readonly message: string;
+  /** The status that it names. */
+  readonly status: number | undefined;
+  /** What error middleware can go by. The stack differs in any case. */
+  readonly json: string;
+}
+
 export interface AnswerListener {
+  /** Takes an error in the host's place, so that its error middleware neither logs nor answers it. */
+  readonly stopsAtError?: boolean;
   /** Without it only the status is wanted, and `ended` is not called. */
   readonly maxBody: number | undefined;
   /** Called once: with the status, or without if the client leaves before the host has answered. */
@@ -38,6 +51,11 @@ const addedOutside = new WeakMap<Route, HeaderPairs>();
 export function tapAnswer(context: Context, listener: AnswerListener): void {
   const { request, response } = context;
   const { handoff, native } = request;
+  if (handoff?.escaped && listener.stopsAtError) {
+    listener.ended(unwritten(handoff.escaped.error));
+    handoff.escaped = undefined;
+    return;
+  }
   if (handoff?.to === 'host' || (handoff?.escaped && !native.res.headersSent))
     return tapHost(request, listener);
   const { maxBody } = listener;
@@ -69,13 +87,16 @@ export function tapAnswer(context: Context, listener: AnswerListener): void {
 function tapHost(request: BaseRequest, listener: AnswerListener): void {
   const { hostAdapter: host, native } = request;
   const { maxBody } = listener;
-  let thrown = request.handoff!.escaped;
+  const { escaped } = request.handoff!;
+  let thrown = escaped && maxBody !== undefined ? describeThrown(escaped.error) : undefined;
   let head: Omit<Answer, 'body'> | undefined;
   let isAwaited = maxBody !== undefined;
   const koa = native.ctx && maxBody !== undefined ? new KoaReturn(request, maxBody) : undefined;
 
   const hearError = (error: unknown) => {
-    thrown = { error };
+    if (listener.stopsAtError) end(unwritten(error));
+    else thrown = describeThrown(error);
+    return listener.stopsAtError === true;
   };
   const end = (answer?: SideAnswer) => {
     if (!isAwaited) return;
@@ -95,6 +116,29 @@ function tapHost(request: BaseRequest, listener: AnswerListener): void {
     if (!head) listener.began(native.res.headersSent ? native.res.statusCode : undefined);
     end();
   });
+}
+
+export function describeThrown(error: unknown): Thrown {
+  const status = statusNamedBy(error);
+  const {
+    name,
+    message = error,
+    constructor,
+    code,
+    expose,
+  } = Object(error) as Error & Record<string, unknown>;
+  const own = typeof error === 'object' ? error : undefined;
+  const facts = { class: constructor?.name, name, status, code, expose, ...own, message: String(message) };
+  const entries = Object.entries(facts).filter(([key]) => key !== 'stack');
+  const json =
+    jsonOf(Object.fromEntries(entries)) ??
+    JSON.stringify(Object.fromEntries(entries.map(([key, value]) => [key, inspect(value, { depth: 0 })])));
+  return { message: facts.message, status, json };
+}
+
+function unwritten(error: unknown): SideAnswer {
+  const thrown = describeThrown(error);
+  return { status: thrown.status ?? 500, headers: [], body: NO_BODY, thrown };
 }
 
 /** An answer as Koa's routes return it, before the middleware outside us acts on it. */
@@ -150,7 +194,7 @@ function jsonOf(data: unknown): string | undefined {
   try {
     return JSON.stringify(data);
   } catch {
-    // Outer middleware may yet make it serializable.
+    // It has a cycle or a bigint. Of a body, outer middleware may yet make JSON.
     return undefined;
   }
 }

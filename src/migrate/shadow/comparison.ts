@@ -1,6 +1,4 @@
 import { createHash } from 'node:crypto';
-import { inspect } from 'node:util';
-import { statusNamedBy } from '../../bridge/detached.js';
 import type { HeaderPairs } from '../../bridge/tap.js';
 import type { Scope } from '../../http/context/scope.js';
 import { headerFromWire } from '../../http/header-dict.js';
@@ -16,7 +14,7 @@ import type { ComparisonOptions, ComparisonSettings } from '../compare/options.j
 import { Redaction } from '../compare/redaction.js';
 import type { Side } from '../compare/side-headers.js';
 import type { WireRequest } from '../legacy/reentry.js';
-import type { SideAnswer } from '../legacy/tap.js';
+import type { SideAnswer, Thrown } from '../legacy/tap.js';
 import type { SkipReason } from '../report/report.js';
 import type { Credentials } from './credentials.js';
 
@@ -106,9 +104,7 @@ export class Comparison {
       // The host's error middleware would write the port's answer. Two failures say nothing, as in an outage.
       if (port.status >= 500 && legacy.status >= 500) return { kind: 'skipped', reason: 'incomplete' };
       if (legacy.status >= 400)
-        return this.unanswered(
-          `throws ${describeError(port.thrown.error).message}, which only the host can answer`,
-        );
+        return this.unanswered(`throws ${port.thrown.message}, which only the host can answer`);
     }
     // The client's validator came from one side, and the other cannot be expected to know it.
     if (legacy.status === 304 && port.status === 200) return { kind: 'skipped', reason: 'cached' };
@@ -129,7 +125,10 @@ export class Comparison {
   async investigate(ask: Ask, { isPortFirst }: { isPortFirst: boolean }): Promise<Finding> {
     const repeatOf = (side: Side) => async () => {
       const answer = await ask(side);
-      return answer && this.comparable(answer);
+      const first = (side === 'port' ? this.port : this.legacy) as SideAnswer;
+      // A repeat's error is not written, and would be as the first was.
+      const isSameError = answer?.thrown && answer.thrown.json === first.thrown?.json;
+      return answer && this.comparable(isSameError ? first : answer);
     };
     const portRun = { repeat: repeatOf('port'), ranFirst: isPortFirst };
     const finding = await investigate(...this.pair!, this.options, repeatOf('legacy'), portRun);
@@ -161,7 +160,7 @@ export class Comparison {
   }
 
   private comparable(answer: SideAnswer): Answer {
-    if (this.areErrors && answer.thrown) return errorAsAnswer(answer.thrown.error);
+    if (this.areErrors && answer.thrown) return errorAsAnswer(answer.thrown);
     return answer.returned && (this.port as SideAnswer).isObject ? answer.returned : answer;
   }
 
@@ -202,26 +201,6 @@ export function fingerprintOf({
     .slice(0, 12);
 }
 
-/** What error middleware can go by. The stack differs in any case. */
-function describeError(error: unknown): { message: string } {
-  if (Object(error) !== error) return { message: String(error) };
-  const { stack: _stack, ...fields } = error as Record<string, unknown>;
-  const { name, message, constructor, code, expose } = error as Error & Record<string, unknown>;
-  const facts = { class: constructor?.name, name, status: statusNamedBy(error), code, expose };
-  return { ...facts, ...fields, message: String(message) };
-}
-
-function errorAsAnswer(error: unknown): Answer {
-  const description = describeError(error);
-  let json: string;
-  try {
-    json = JSON.stringify(description, (key, value: unknown) => (key === 'stack' ? undefined : value));
-  } catch {
-    json = JSON.stringify(
-      Object.fromEntries(
-        Object.entries(description).map(([key, value]) => [key, inspect(value, { depth: 0 })]),
-      ),
-    );
-  }
+function errorAsAnswer({ json }: Thrown): Answer {
   return { status: 200, headers: [['content-type', 'application/json']], body: Buffer.from(json) };
 }

@@ -1,7 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { Handler } from '../../app/types.js';
 import type { Bottle } from '../../bottle.js';
-import { statusNamedBy } from '../../bridge/detached.js';
 import type { HeaderPairs } from '../../bridge/tap.js';
 import type { Context } from '../../http/context/context.js';
 import { closest, type Scope } from '../../http/context/scope.js';
@@ -197,7 +196,7 @@ export class ShadowRun {
     if (this.isBesideStep) return;
     // The host chooses the status for an error that names none, and has shown which for the legacy side's.
     const { thrown, status = 500 } = this.legacy ?? {};
-    const isMappedByHost = this.candidate.escaped && thrown && !statusNamedBy(thrown.error) && status < 500;
+    const isMappedByHost = this.candidate.escaped && thrown && !thrown.status && status < 500;
     this.experiment.evidence.addShadowRun(this.portStartedAt!, failed && !isMappedByHost);
   }
 

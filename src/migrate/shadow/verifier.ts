@@ -125,7 +125,7 @@ export class Verifier {
 
   private async check(subject: Subject, kind: string, port: SideAnswer | undefined): Promise<void> {
     const { experiment } = this;
-    const legacy = port && (await subject.wire.ask('legacy', this.limits));
+    const legacy = port && (await this.beside(port, subject, await subject.wire.ask('legacy', this.limits)));
     // A legacy side that fails is no reason to go back to it.
     if (!legacy || legacy.status >= 500 || isOutage(legacy)) return;
     const conclusion = await experiment.judge(
@@ -140,6 +140,18 @@ export class Verifier {
     this.checked++;
     const isDue = this.checked % PROBED_CHECKS === 0 && experiment.budget.samples >= 1;
     if (isDue || this.owesProbes(subject)) await this.probeAll(subject);
+  }
+
+  /** An error of the legacy side is written out only if there is no error of the port's to hold it against. */
+  private async beside(
+    port: SideAnswer,
+    { wire }: Subject,
+    legacy: SideAnswer | undefined,
+  ): Promise<SideAnswer | undefined> {
+    if (!legacy?.thrown) return legacy;
+    if (port.thrown) return { ...legacy, status: legacy.thrown.status ?? port.status };
+    this.experiment.budget.samples--;
+    return wire.ask('legacy', { ...this.limits, writesErrors: true });
   }
 
   /** Whether `ready` waits for more probes, or a block for one of this very request. */
@@ -184,8 +196,9 @@ export class Verifier {
     }
     const ask: Ask = (side) => subject.wire.ask(side, this.limits);
     const port = await ask('port');
-    if (port)
-      await experiment.judge(new Comparison(subject, legacy, port, experiment.noiseFor(subject)), {
+    const compared = port && (await this.beside(port, subject, legacy));
+    if (compared)
+      await experiment.judge(new Comparison(subject, compared, port, experiment.noiseFor(subject)), {
         source,
         ask,
       });

@@ -1,3 +1,5 @@
+import cors from '@koa/cors';
+import { HTTPResponse } from 'bottle-middleware';
 import { describe, expect, test } from 'vitest';
 import { send } from '../../support/client.js';
 import { expressHosts, hosts, koaHosts } from '../../support/hosts.js';
@@ -10,8 +12,11 @@ const throwing = (make) => () => {
 };
 
 describe.each(hosts)('with catchall off in $name', (host) => {
-  async function shadowed(old, port, { hasErrorMiddleware = true } = {}) {
-    const { app, diffs, reportOf } = migrating({ legacy: 'host' }, { catchall: false });
+  async function shadowed(old, port, { hasErrorMiddleware = true, verify = false } = {}) {
+    const { app, diffs, reportOf } = migrating(
+      { legacy: 'host', verify, testUsers: { a: { cookie: 'a=1' } } },
+      { catchall: false },
+    );
     app.get('/', { 'migrate.mode': 'shadow' }, port);
     const logged = [];
     const answerFor = (error) => (
@@ -22,7 +27,7 @@ describe.each(hosts)('with catchall off in $name', (host) => {
     if (host.family === 'koa') {
       if (hasErrorMiddleware)
         server.use((ctx, next) => next().catch((error) => ([ctx.status, ctx.body] = answerFor(error))));
-      server.use(host.bottleMiddleware(app)).use(old);
+      server.use(cors()).use(host.bottleMiddleware(app)).use(old);
     } else {
       server.use(host.bottleMiddleware(app)).use(host.framework.Router().get('/', old));
       const onError = (error, _req, res, _next) => {
@@ -68,6 +73,18 @@ describe.each(hosts)('with catchall off in $name', (host) => {
       throwing(make),
     );
     expect(places).toEqual([place]);
+  });
+
+  test.each([
+    ['another error', throwing(() => notFound('Other.'))],
+    ['an answer', () => 'found'],
+  ])('repeats confirm %s, and the host hears of none of them', async (_, port) => {
+    const { logged, report } = await shadowed(
+      throwing(() => notFound('No such user.')),
+      port,
+      { verify: true },
+    );
+    expect([logged.length, report.reason]).toEqual([1, expect.stringContaining('a repeat confirmed it')]);
   });
 
   test('an error is a difference where the old route answers by itself', async () => {
@@ -117,5 +134,42 @@ describe.each(koaHosts)('inside middleware that renames keys, in $name', (host) 
   test('a native port differs, and the report names keepObjects', async () => {
     const { diffs } = await shadowed(() => ({ userName: 'ada' }));
     expect(diffs[0].note).toContain('keepObjects');
+  });
+});
+
+describe.each(hosts)("an old route's guard that throws, in $name", (host) => {
+  const refusal = () => new Invalid('Log in.');
+
+  test.each([
+    ['throws the same', (user) => user ?? Promise.reject(refusal()), 'live', 0],
+    [
+      'answers as the host would',
+      (user) => user ?? new HTTPResponse({ error: 'Log in.' }, 401),
+      'live',
+      undefined,
+    ],
+    ['lets anyone in', () => ({ id: 1 }), 'shadow', undefined],
+  ])('is probed against a port that %s', async (_, port, mode, timesLogged) => {
+    const options = { legacy: 'host', verify: true, minMatches: 3, ignoreHeaders: ['etag'] };
+    const { app, reportOf } = migrating(options, { catchall: false });
+    const userOf = (cookie) => (cookie ? { id: 1 } : undefined);
+    const old = ({ cookie }) => userOf(cookie) ?? throwing(refusal)();
+    app.get('/', { 'migrate.mode': 'auto' }, (_args, { request }) =>
+      port(userOf(request.getHeader('cookie'))),
+    );
+    let logged = 0;
+    const bodyFor = ({ message }) => (logged++, { error: message });
+    const server = host.create();
+    if (host.family === 'koa') {
+      server.use((ctx, next) => next().catch((error) => ([ctx.status, ctx.body] = [401, bodyFor(error)])));
+      server.use(host.bottleMiddleware(app)).use((ctx) => void (ctx.body = old(ctx.headers)));
+    } else {
+      server.use(host.bottleMiddleware(app)).use((req, res) => res.json(old(req.headers)));
+      server.use((error, _req, res, _next) => res.status(401).json(bodyFor(error)));
+    }
+    const base = await host.listen(server);
+    for (let count = 0; count < 4; count++)
+      await send(base, '/', { headers: { cookie: 'a=1' } }).then(() => reportOf());
+    expect([(await reportOf()).mode, timesLogged ?? logged]).toEqual([mode, logged]);
   });
 });
