@@ -28,6 +28,8 @@ export class DetachedRun {
   /** An error that, in a real run, the host would have answered. */
   escaped: { error: unknown } | undefined;
 
+  protected readonly logsEscapes: boolean = true;
+
   private readonly host: DetachedHost;
   private readonly real: BaseRequest;
   private isClosed = false;
@@ -93,7 +95,7 @@ export class DetachedRun {
     const { request, response } = this.context;
     this.escaped = { error };
     response.status = statusNamedBy(error) ?? 500;
-    if (response.status >= 500) logError(request, error);
+    if (response.status >= 500 && this.logsEscapes) logError(request, error);
   }
 }
 

@@ -10,6 +10,9 @@ import { bounded, describeThrown, givesObject, headersOf, type SideAnswer } from
 
 /** A handler's run on a clone of the request, whose answer no client sees. */
 export class CandidateRun extends DetachedRun {
+  /** Only the legacy side's answer tells whether the host takes an error for a failure. */
+  protected override readonly logsEscapes = false;
+
   /** Gives the answer, or why there is none. `onSettled` hears of its status, before its body is read. */
   answer(
     handler: Handler,

@@ -3,6 +3,7 @@ import type { Handler } from '../../app/types.js';
 import type { Bottle } from '../../bottle.js';
 import type { HeaderPairs } from '../../bridge/tap.js';
 import type { Context } from '../../http/context/context.js';
+import { logError } from '../../http/context/log.js';
 import { closest, type Scope } from '../../http/context/scope.js';
 import { HTTPError } from '../../http/response.js';
 import { andThen, type Awaitable } from '../../util/awaitable.js';
@@ -196,8 +197,10 @@ export class ShadowRun {
     if (this.isBesideStep) return;
     // The host chooses the status for an error that names none, and has shown which for the legacy side's.
     const { thrown, status = 500 } = this.legacy ?? {};
-    const isMappedByHost = this.candidate.escaped && thrown && !thrown.status && status < 500;
-    this.experiment.evidence.addShadowRun(this.portStartedAt!, failed && !isMappedByHost);
+    const { escaped, context } = this.candidate;
+    const isFailure = failed && !(escaped && thrown && !thrown.status && status < 500);
+    if (isFailure && escaped) logError(context.request, escaped.error);
+    this.experiment.evidence.addShadowRun(this.portStartedAt!, isFailure);
   }
 
   private clientDone(): void {

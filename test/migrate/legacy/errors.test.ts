@@ -38,6 +38,7 @@ describe.each(hosts)('with catchall off in $name', (host) => {
     }
     const { status } = await send(await host.listen(server), '/');
     const report = await reportOf();
+    if (report.matches > 0) expect(app.errors).toEqual([]);
     return {
       status,
       logged,
