@@ -11,15 +11,14 @@ import { getOrCreate } from '../../util/objects.js';
 import { clip } from '../compare/difference.js';
 import { isSecretName, REDACTED, Redaction } from '../compare/redaction.js';
 import { Refusal } from '../proxy/errors.js';
-import type { MigratedRoute } from '../rollout/migrated-route.js';
 import type { RouteList } from '../rollout/route-list.js';
 import { toRank, type Write } from '../store/store.js';
 import { fullPathOf, type HostRoute, hostRouteOf, isInsideRoute } from './host-routes.js';
 import { Ledger, LEGACY_TABLES, legacySideOf, type LegacySideReport } from './legacy-side.js';
 import { isCatchAll, Overlaps } from './overlaps.js';
 
-/** One request on its way. */
-interface Passage {
+/** One request, from its arrival to its end. */
+interface TrackedRequest {
   readonly native: NativeObjects;
   readonly started: number;
   readonly app: Bottle;
@@ -29,7 +28,7 @@ interface Passage {
   isForwarded: boolean;
 }
 
-type Carrier = IncomingMessage & Record<symbol, Passage | undefined>;
+type Carrier = IncomingMessage & Record<symbol, TrackedRequest | undefined>;
 
 /** A segment that is more likely a key, a token or an address than a name. */
 const GENERATED =
@@ -45,8 +44,7 @@ export class LegacyTraffic {
   private storedTime = 0;
 
   /** A WeakMap would keep each request alive through the young collections. */
-  private readonly key = Symbol('passage');
-  private readonly catchAlls = new WeakMap<Route, boolean>();
+  private readonly key = Symbol('tracked');
   private readonly overlaps = new WeakMap<Route, Overlaps>();
   private readonly spellings = new WeakMap<Bottle, { rules: number; words: Map<string, string> }>();
   private readonly watchedHosts = new WeakSet<object>();
@@ -62,8 +60,8 @@ export class LegacyTraffic {
 
   /** For each request that reaches an app whose legacy side is the host. */
   follow(host: Host, app: Bottle): void {
-    const passage = this.passageOf(host.native);
-    if (passage) passage.host = host;
+    const tracked = this.trackedOf(host.native);
+    if (tracked) tracked.host = host;
     else if (!host.isShadow) {
       this.begin(host.native, app, host);
       if (isInsideRoute(host.native)) this.watchWholeHost(host.native, app);
@@ -74,9 +72,9 @@ export class LegacyTraffic {
   noteForwarded(request: BaseRequest): void {
     if (request.isShadow) return;
     const host = request.hostAdapter;
-    const passage =
-      this.passageOf(host.native) ?? this.begin(host.native, outermost(request.appScope).app, host);
-    passage.isForwarded = true;
+    const tracked =
+      this.trackedOf(host.native) ?? this.begin(host.native, outermost(request.appScope).app, host);
+    tracked.isForwarded = true;
   }
 
   /** What this process has seen. */
@@ -117,21 +115,21 @@ export class LegacyTraffic {
     };
   }
 
-  private passageOf({ req }: NativeObjects): Passage | undefined {
+  private trackedOf({ req }: NativeObjects): TrackedRequest | undefined {
     return (req as Carrier)[this.key];
   }
 
-  private begin(native: NativeObjects, app: Bottle, host?: Host): Passage {
-    const passage = { native, started: performance.now(), app, url: host?.url, host, isForwarded: false };
-    (native.req as Carrier)[this.key] = passage;
+  private begin(native: NativeObjects, app: Bottle, host?: Host): TrackedRequest {
+    const tracked = { native, started: performance.now(), app, url: host?.url, host, isForwarded: false };
+    (native.req as Carrier)[this.key] = tracked;
     native.res.on('close', () => {
       try {
-        this.end(passage);
+        this.end(tracked);
       } catch (error) {
         this.onError(error);
       }
     });
-    return passage;
+    return tracked;
   }
 
   /** An app that is reached only by `bottleRoute` would never hear of the host's other routes. */
@@ -154,50 +152,55 @@ export class LegacyTraffic {
     };
   }
 
-  private end(passage: Passage): void {
-    if (passage.host?.isShadow) return;
-    const request = passage.host?.request;
-    if (!request?.route) return this.endWithoutRoute(passage);
+  private end(tracked: TrackedRequest): void {
+    if (tracked.host?.isShadow) return;
+    const request = tracked.host?.request;
+    if (!request?.route) return this.endWithoutRoute(tracked);
     const { route, handoff } = request;
     const migrated = this.list.find(route);
-    if (passage.isForwarded && handoff?.to !== 'host') {
+    const isDeclared = migrated !== undefined && !(migrated.isUnported && takesAnyDepth(route));
+    if (tracked.isForwarded && handoff?.to !== 'host') {
       if (handoff?.failure instanceof Refusal) return;
-      return !migrated || this.forwardsAll(migrated) ? this.addUrl(passage) : this.noteAnswer();
+      return isDeclared ? this.noteAnswer() : this.addUrl(tracked);
     }
     const isHosts = handoff?.answeredBy === 'host';
-    const old = isHosts ? hostRouteOf(passage.native) : undefined;
+    const old = isHosts ? hostRouteOf(tracked.native) : undefined;
     if (migrated && !migrated.isUnported && !isPlaced(route)) {
       const overlaps = getOrCreate(this.overlaps, route, () => new Overlaps(migrated.evidence));
-      overlaps.lookAhead(request, passage.native);
+      overlaps.lookAhead(request, tracked.native);
       if (old) overlaps.noteAnswer(request, old);
     }
     if (!isHosts) return;
-    if (migrated && !this.forwardsAll(migrated)) this.addHostAnswer(passage, old, true);
+    if (isDeclared) this.addHostAnswer(tracked, old, true);
     // Our catch-all stands for one of the host's, but not for the other routes behind it.
-    else this.addUnmatched(passage, old, Boolean(migrated && old && isCatchAll(old)));
+    else this.addUnmatched(tracked, old, Boolean(migrated && old && isCatchAll(old)));
   }
 
-  private endWithoutRoute(passage: Passage): void {
-    const { res } = passage.native;
-    const old = hostRouteOf(passage.native);
+  private endWithoutRoute(tracked: TrackedRequest): void {
+    const { res } = tracked.native;
+    const old = hostRouteOf(tracked.native);
     // A hook may have redirected.
-    const mayBeOurs = passage.host?.request && res.hasHeader('location');
+    const mayBeOurs = tracked.host?.request && res.hasHeader('location');
     // The guards ahead of a port stay when the old handler goes.
-    const isRefused = old?.hasPort && res.statusCode >= 300 && !passage.host?.missedRoute;
-    if (old ? !isRefused : !mayBeOurs) this.addUnmatched(passage, old, false);
+    const isRefused = old?.hasPort && res.statusCode >= 300 && !tracked.host?.missedRoute;
+    if (old ? !isRefused : !mayBeOurs) this.addUnmatched(tracked, old, false);
   }
 
-  private addUnmatched(passage: Passage, old: HostRoute | undefined, declared: boolean): void {
-    const { req, res } = passage.native;
+  private addUnmatched(tracked: TrackedRequest, old: HostRoute | undefined, declared: boolean): void {
+    const { req, res } = tracked.native;
     if (!old && (res.statusCode >= 400 || !res.headersSent)) return;
     const hasNoRoute = !old || isCatchAll(old);
     // CORS middleware or the router itself has answered, as it will when the old routes have gone.
     if (hasNoRoute && req.method === 'OPTIONS') return;
-    if (hasNoRoute || this.resembled(passage)) this.addUrl(passage);
-    if (!hasNoRoute || !isMiss(res)) this.addHostAnswer(passage, old, declared);
+    if (hasNoRoute || this.resembled(tracked)) this.addUrl(tracked);
+    if (!hasNoRoute || !isMiss(res)) this.addHostAnswer(tracked, old, declared);
   }
 
-  private addHostAnswer({ native, started }: Passage, old: HostRoute | undefined, declared: boolean): void {
+  private addHostAnswer(
+    { native, started }: TrackedRequest,
+    old: HostRoute | undefined,
+    declared: boolean,
+  ): void {
     this.noteAnswer();
     if (!old) return;
     const { req, res } = native;
@@ -211,16 +214,12 @@ export class LegacyTraffic {
     );
   }
 
-  private forwardsAll({ route, isUnported }: MigratedRoute): boolean {
-    return isUnported && getOrCreate(this.catchAlls, route, () => takesAnyDepth(route));
-  }
-
   private noteAnswer(): void {
     this.lastAnswer = Date.now();
   }
 
-  private addUrl(passage: Passage): void {
-    const { req, res, ctx } = passage.native;
+  private addUrl(tracked: TrackedRequest): void {
+    const { req, res, ctx } = tracked.native;
     // A WebSocket, or a client that has left.
     if (!res.headersSent) return this.noteAnswer();
     const { originalUrl: target = req.url! } = (ctx ?? req) as { originalUrl?: string };
@@ -233,7 +232,7 @@ export class LegacyTraffic {
         method: req.method,
         url: clip(url),
         status: res.statusCode,
-        resembles: this.resembled(passage) ?? null,
+        resembles: this.resembled(tracked) ?? null,
       };
     };
     const ledger = isMiss(res) ? this.ledgers.misses : this.ledgers.urls;
@@ -242,7 +241,7 @@ export class LegacyTraffic {
   }
 
   /** The rule that the request has missed only by its letter case or its slashes. */
-  private resembled({ app, url, native }: Passage): string | undefined {
+  private resembled({ app, url, native }: TrackedRequest): string | undefined {
     if (url === undefined) return undefined;
     const { router, guestPrefix = '' } = app.routeTable;
     const words = this.wordsOf(app);
