@@ -63,6 +63,8 @@ interface Pass {
   isUntouched: boolean;
   /** The recorded requests that no longer did what they did without variants. */
   readonly failed: Set<Step>;
+  /** The one variant to send, if it is a suspect's pass. */
+  readonly only: Variant | undefined;
 }
 
 class Rehearsal {
@@ -77,6 +79,8 @@ class Rehearsal {
   /** The variants that have not yet met the data as their original did. */
   private pending = new Map<Step, Variant[]>();
   private readonly retried = new Set<Variant>();
+  /** A variant that differed after others had been sent. It gets a start to itself, in case they were the cause. */
+  private suspect: Variant | undefined;
   private invented = 0;
   private quickestStart = Infinity;
   private variantsBegan = 0;
@@ -189,7 +193,8 @@ class Rehearsal {
   private async replayWithVariants(run: Run, steps: readonly Step[]): Promise<void> {
     const isStrict =
       this.quickestStart < QUICK_START_MS && performance.now() - this.variantsBegan < RESTARTS_MS;
-    const pass: Pass = { run, isStrict, isUntouched: true, failed: new Set() };
+    const pass: Pass = { run, isStrict, isUntouched: true, failed: new Set(), only: this.suspect };
+    this.suspect = undefined;
     const last = Math.max(...Array.from(this.pending.keys(), ({ index }) => index));
     for (const step of steps) if (step.index > last || !(await this.sendWithVariants(step, pass))) return;
   }
@@ -201,7 +206,7 @@ class Rehearsal {
   private async sendWithVariants(step: Step, pass: Pass): Promise<boolean> {
     const { run, isStrict } = pass;
     const original = this.outcomes.get(step)!;
-    const variants = this.pending.get(step) ?? [];
+    const variants = (this.pending.get(step) ?? []).filter((variant) => variant === (pass.only ?? variant));
     const preludes = new Set<Step>();
     const waiting: [Variant, Outcome][] = [];
     let isChanged = false;
@@ -215,7 +220,13 @@ class Rehearsal {
       }
       // A client that is not logged in would be refused for the wrong reason.
       if (!isUntouched && variant.needs?.some((login) => pass.failed.has(login))) continue;
+      // Where sequences are out of step, the next id is another row on each side.
+      if (variant.isOffByOne && run.areIdsShifted) {
+        if (isUntouched) this.drop(step, variant);
+        continue;
+      }
       const outcome = await this.sendVariant(step, variant, pass);
+      if (!outcome) return false;
       const isSign = isLike(outcome, original) && !isChanged;
       const hasActed = outcome.hasEffects.legacy && hasSucceeded(variant.request, outcome);
       if (isSign && !variant.path) this.settle(step, waiting.splice(0));
@@ -236,11 +247,14 @@ class Rehearsal {
     }
     if (pass.failed.has(step) && !pass.isUntouched) return !isStrict;
     this.settle(step, waiting);
-    const repeat = this.pending.get(step)?.find(({ isRepeat }) => isRepeat);
-    const repeated = repeat && (await this.sendVariant(step, repeat, pass));
-    if (repeated) this.settle(step, [[repeat, repeated]]);
-    if (repeated && splitsSides(step.request, repeated)) return false;
-    return !isStrict || (preludes.size === 0 && !repeated?.hasChanges.legacy);
+    const repeat = this.pending.has(step) && variants.find(({ isRepeat }) => isRepeat);
+    if (repeat) {
+      const repeated = await this.sendVariant(step, repeat, pass);
+      if (!repeated) return false;
+      this.settle(step, [[repeat, repeated]]);
+      if (splitsSides(step.request, repeated) || (isStrict && repeated.hasChanges.legacy)) return false;
+    }
+    return !isStrict || preludes.size === 0;
   }
 
   private async resend(step: Step, { run, failed }: Pass): Promise<Outcome> {
@@ -250,9 +264,20 @@ class Rehearsal {
     return outcome;
   }
 
-  private async sendVariant(step: Step, variant: Variant, pass: Pass): Promise<Outcome> {
+  /** Gives `undefined` for one that has become the suspect. */
+  private async sendVariant(step: Step, variant: Variant, pass: Pass): Promise<Outcome | undefined> {
+    const isTrusted = pass.isUntouched || this.findings.countDiffering(step.route) > 0;
     pass.isUntouched = false;
-    return withLenience(await pass.run.send(step, { variant }), variant);
+    const outcome = withLenience(await pass.run.send(step, { variant }), variant);
+    if (isTrusted || outcome.mismatches.length === 0) return outcome;
+    this.suspect = variant;
+    return undefined;
+  }
+
+  private drop(step: Step, variant: Variant): void {
+    const rest = this.pending.get(step)?.filter((other) => other !== variant) ?? [];
+    if (rest.length > 0) this.pending.set(step, rest);
+    else this.pending.delete(step);
   }
 
   private settle(step: Step, settled: readonly [Variant, Outcome][]): void {
@@ -261,10 +286,9 @@ class Rehearsal {
         this.retried.add(variant);
         continue;
       }
-      const rest = this.pending.get(step)?.filter((other) => other !== variant) ?? [];
-      if (rest.length > 0) this.pending.set(step, rest);
-      else this.pending.delete(step);
-      if (this.findings.addVariant(step, variant.name, outcome) < MAX_FAILURES * 2) continue;
+      this.drop(step, variant);
+      this.findings.addVariant(step, variant.name, outcome);
+      if (this.findings.countDiffering(step.route) < MAX_FAILURES * 2) continue;
       for (const other of this.pending.keys()) if (other.route === step.route) this.pending.delete(other);
     }
     const done = this.invented - [...this.pending.values()].reduce((sum, { length }) => sum + length, 0);

@@ -51,11 +51,14 @@ export class Findings {
     for (const { where } of mismatches) getOrCreate(this.places, step.route, () => new Set()).add(where);
   }
 
-  /** Gives how many variants of the route differ. */
-  addVariant(step: Step, variant: string, { status, mismatches }: Outcome): number {
+  addVariant(step: Step, variant: string, { status, mismatches }: Outcome): void {
     getOrCreate(this.variantStatuses, step.route, () => []).push(status.legacy);
     if (mismatches.length > 0) this.invented.push({ step, variant, mismatches });
-    return this.invented.filter((finding) => finding.step.route === step.route).length;
+  }
+
+  /** How many of the route's variants differ. */
+  countDiffering(route: string): number {
+    return this.invented.filter(({ step }) => step.route === route).length;
   }
 
   /** Gives how often the route has parted the sides. */

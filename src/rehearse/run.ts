@@ -91,6 +91,11 @@ export class Run {
     );
   }
 
+  /** Whether some new row has got another id on each side. */
+  get areIdsShifted(): boolean {
+    return this.fresh.hasSerials;
+  }
+
   /** Starts one side after the other. Call `stop` also if it fails. */
   async start(): Promise<void> {
     const stubs = {} as Record<Side, string>;

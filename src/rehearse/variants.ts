@@ -21,6 +21,8 @@ export interface Variant {
   readonly finish?: (request: RecordedRequest) => RecordedRequest;
   /** Whether an answer may repeat its text with any of the ways to escape it. */
   readonly needsEscapes?: boolean;
+  /** Whether it has a number that may be the id of the next row. */
+  readonly isOffByOne?: boolean;
   /** Whether it is the original once more, which follows it. */
   readonly isRepeat?: boolean;
 
@@ -92,7 +94,13 @@ function fieldVariant({ request, wildcards }: Step, field: Field, [change, value
       : [part, name].filter(Boolean).join(part === 'header' ? ' ' : '.');
   const staysInRoute = value && wildcards.has(Number(name));
   const path = part !== 'path' ? undefined : staysInRoute ? 'changed' : 'may leave the route';
-  return { name: `with ${label} ${change}`, request: changed, path, needsEscapes: change === QUOTED };
+  return {
+    name: `with ${label} ${change}`,
+    request: changed,
+    path,
+    needsEscapes: change === QUOTED,
+    isOffByOne: change.endsWith('by one'),
+  };
 }
 
 function mutationsOf(field: Field, { wildcards, isGuessed }: Step): Mutation[] {

@@ -105,16 +105,20 @@ test('sequences may part after a refused insert, and each side then gets its own
     post('/rows', { name: 'a' }),
     post('/rows/2', { name: 'b' }),
   ];
-  const { ok, routes } = await rehearseApp(requests, ({ path, body, db, memory, isPort }) => {
-    if (path !== '/rows')
-      return Object.assign(
-        db.rows.find(({ id }) => path === `/rows/${id}`),
-        body,
-      );
-    if (body.name || !isPort) memory.id = (memory.id ?? 0) + 1;
-    if (!body.name) return 400;
-    db.rows.push({ id: memory.id, ...body });
-    return [201, db.rows[0], { location: `/rows/${memory.id}` }];
-  });
+  const { ok, routes } = await rehearseApp(
+    requests,
+    ({ path, body, db, memory, isPort }) => {
+      if (path !== '/rows')
+        return Object.assign(
+          db.rows.find(({ id }) => path === `/rows/${id}`),
+          body,
+        );
+      if (body.name || !isPort) memory.id = (memory.id ?? 0) + 1;
+      if (!body.name) return 400;
+      db.rows.push({ id: memory.id, ...body });
+      return [201, db.rows.at(-1), { location: `/rows/${memory.id}` }];
+    },
+    { variants: true },
+  );
   expect([ok, routes[1].statuses]).toEqual([true, { 200: 1 }]);
 });

@@ -84,6 +84,11 @@ export class FreshValues {
     if (texts.legacy !== texts.port) this.aliases.push(texts, encoded);
   }
 
+  /** Whether `pairSerials` has paired any. */
+  get hasSerials(): boolean {
+    return this.serials.size > 0;
+  }
+
   /** Row ids from sequences that are out of step. It is undone with the `attempt` that it is part of. */
   pairSerials(legacy: unknown, port: unknown): void {
     const pair = `${String(legacy)} ${String(port)}`;
