@@ -68,6 +68,8 @@ export async function inspectTarget<T>(target: string, inspection: Inspection<T>
   stdout.write = stderr.write.bind(stderr);
   process.on('uncaughtException', (error) => say(`warning: ${target} threw: ${messageOf(error)}`));
   process.once('exit', onExit);
+  // A migration, of any copy of this package, then stays out of its fleet, which would take the exit for a crash.
+  Reflect.set(process, Symbol.for('bottle-middleware.inspecting'), true);
   try {
     inspection.finish(
       await inspection.load().finally(() => {

@@ -72,7 +72,9 @@ export class RolloutController implements RouteOwner {
     this.testUsers = Object.keys(options.testUsers ?? {});
     this.rehearsal = options.rehearsal === undefined ? undefined : readRehearsal(options.rehearsal);
     this.ownRelease = { name: options.release ?? null, since: Date.now() };
-    this.fleet = options.store && new Fleet(options.store, this.ownRelease, this);
+    // A command that only lists the routes sets this.
+    const store = Symbol.for('bottle-middleware.inspecting') in process ? undefined : options.store;
+    this.fleet = store && new Fleet(store, this.ownRelease, this);
     this.hasStore = this.fleet !== undefined;
     this.traffic = new Traffic(this.fleet ? [this.history, this.fleet.history] : [this.history]);
   }

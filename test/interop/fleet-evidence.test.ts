@@ -1,9 +1,12 @@
 // What processes and releases conclude together.
+import { join } from 'node:path';
 import { abort } from 'bottle-middleware';
 import { describe, expect, test } from 'vitest';
 import { rehearsalFile } from '../migrate/rollout/support.js';
 import { gate } from '../migrate/support.js';
 import { eventually } from '../support/eventually.js';
+import { tempFolder } from '../support/files.js';
+import { cli, runToEnd } from '../support/programs.js';
 import { allReach, localMember, servers, startFleet, startStore } from './fleet.js';
 import { redisServer } from './programs.js';
 
@@ -156,6 +159,22 @@ describe('a process', () => {
     }
     await allReach([member, b], { verdict: 'rolled-back', reason: expect.stringContaining('vanishing') });
     expect(await b.call('changes')).toEqual(['live 99.99', 'legacy 0']);
+  });
+
+  test('that only lists the routes is no member of the fleet', async () => {
+    const store = await startStore(redisServer);
+    const program = `
+      import { Bottle } from 'bottle-middleware';
+      import { Migration, redisStore } from 'bottle-middleware/migrate';
+      import { Redis } from 'ioredis';
+      export const app = new Bottle();
+      const migration = app.install(new Migration({ store: redisStore(new Redis('${store.url}')) }));
+      app.get('/quote', { 'migrate.mode': 'auto', 'migrate.legacy': () => 'same' }, () => 'same');
+      await migration.ready();`;
+    const file = join(tempFolder({ 'app.mjs': program }, { inProject: true }), 'app.mjs');
+    const { stdout } = await runToEnd(process.execPath, [cli, 'routes', file]);
+    expect(stdout).toContain('/quote');
+    expect(await store.client().keys('*')).toEqual([]);
   });
 
   test('that is killed makes the step begin again, which one that closes does not', async () => {

@@ -8,6 +8,8 @@ import type { Runs } from './statistics.js';
 
 type Judgement = Pick<Status, 'verdict' | 'reason'>;
 
+const IF_ANSWERED = 'if the legacy side answers them in time, and not with 429 or a status above 501';
+
 /** The counts that a verdict mentions: this process's, or the fleet's. */
 export interface Observed extends Pick<Counts, 'served' | 'skipped' | 'statuses' | 'probes'> {
   readonly servedErrors: number;
@@ -162,6 +164,7 @@ function judgeStep({ rollout, criteria, withholdsWrites, isStoreDown }: Facts): 
     ].filter(Boolean);
     const otherwise = rollout.isNearStep(criteria) ? 'word from every process' : 'a spell without failures';
     sentences.push(`The step to ${next}% needs ${needs.join(' and ') || otherwise}.`);
+    if (checks > 0 && answers <= 0) sentences.push(`More reads bring those checks, ${IF_ANSWERED}.`);
     if (answers > 0 && rollout.seemsEmpty)
       sentences.push(
         'No client has fallen in the share yet. If more requests bring none, the step is passed over.',
@@ -211,7 +214,7 @@ function judgeMatched({ rollout, criteria, rehearsal, setting, isStoreDown }: Fa
   });
   if (probes.length > 0)
     return collecting(
-      `${proof} Its clients send credentials, so it needs ${probes.join(' and ')}. More reads bring those, if the legacy side answers them in time, and not with 429 or a status above 501.`,
+      `${proof} Its clients send credentials, so it needs ${probes.join(' and ')}. More reads bring those, ${IF_ANSWERED}.`,
     );
   if (rollout.isInCrashLoop)
     return collecting(
