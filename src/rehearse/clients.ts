@@ -96,7 +96,7 @@ export class Clients {
     const jars = this.jarsOf(request);
     for (const { source } of jars.values()) if (source) sources.all.add(source);
     for (const source of sources.all) sources.credentials.add(source);
-    if (this.unclaimed.length > 0) for (const field of fieldsOf(request)) this.claim(field);
+    if (this.unclaimed.length > 0) for (const field of fieldsOf(request)) this.claim(field, request);
     return both((side) => {
       const mapped = rewrite(request, (field) => this.map(field, side, request, sources));
       const headers = mapped.headers
@@ -152,7 +152,7 @@ export class Clients {
     this.unclaimed = [...this.unclaimed.slice(-MAX_UNCLAIMED), mapping];
   }
 
-  private claim({ part, key, value }: Field): void {
+  private claim({ part, key, value }: Field, request: RecordedRequest): void {
     if (typeof value !== 'string' || (part === 'header' && !isCredentialName(key))) return;
     const stale = part === 'header' ? value.replace(/^(?!basic )\w+ /i, '') : value;
     if (stale === '' || /\s/.test(stale) || this.mappings.has(stale) || /passw/i.test(key)) return;
@@ -166,8 +166,11 @@ export class Clients {
     if (fits.length === 0 || !this.recordedValues().has(value) || this.isInData?.(stale)) return;
     const alike = fits.filter(({ legacy }) => formOf(legacy) === formOf(stale));
     const choices = alike.length > 0 ? alike : fits;
-    // Clients use their logins in the order in which they got them, and anything else at once.
-    const mapping = isCredential && !isCsrfName(key) ? choices[0]! : choices.at(-1)!;
+    const isOwn = ({ source }: Mapping) =>
+      ['authorization', 'cookie'].every((name) => headerOf(source, name) === headerOf(request, name));
+    // Clients use their logins in the order in which they got them, and otherwise what they got last.
+    const mapping =
+      isCredential && !isCsrfName(key) ? choices[0]! : (choices.findLast(isOwn) ?? choices.at(-1)!);
     this.mappings.set(stale, [{ ...mapping, kind: kindOf({ key }, mapping.source) }]);
     this.unclaimed = this.unclaimed.filter((other) => other !== mapping);
   }

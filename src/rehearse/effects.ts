@@ -60,11 +60,11 @@ export function effectOf(
 export class EffectComparison {
   private readonly rest: Record<Side, Effect[]>;
 
-  /** `idGap` is how far apart the sides' sequences may be, since a refused insert may use up an id. */
+  /** `maybeSerials` tells whether the ids of two new rows may come from sequences that are out of step. */
   constructor(
     private readonly all: Both<readonly Effect[]>,
     private readonly fresh: FreshValues,
-    private readonly idGap: number,
+    private readonly maybeSerials?: (legacy: number, port: number) => boolean,
   ) {
     const [legacy, port] = withoutCommon(all.legacy, all.port, (effect) =>
       JSON.stringify(comparedPart(effect)),
@@ -145,10 +145,15 @@ export class EffectComparison {
 
   private pairIds(legacy: Effect, port: Effect): void {
     const [one, other] = [legacy, port].map(({ after, row }) => Number(idOf(after) ?? row));
-    if (legacy.kind !== 'added' || one === other || !(Math.abs(one! - other!) <= this.idGap)) return;
+    if (legacy.kind !== 'added' || one === other || !Number.isInteger(one! - other!)) return;
     const isNewest = ({ siblings = [] }: Effect, id: number) =>
       siblings.every((row) => Number(idOf(row)) < id);
-    if (isNewest(legacy, one!) && isNewest(port, other!)) this.fresh.pairSerials(one, other);
+    if (!isNewest(legacy, one!) || !isNewest(port, other!)) return;
+    if (
+      this.maybeSerials?.(one!, other!) ||
+      this.fresh.areNewEachStart(`${one}`, `${other}`, `${legacy.name}.id`)
+    )
+      this.fresh.pairSerials(one, other);
   }
 
   /** Two random values look like a false alarm, unless the message says why they do not pair. */

@@ -24,6 +24,7 @@ export interface Field {
 export type Edit = (field: Field) => unknown;
 
 const MAX_DEPTH = 32;
+const FORM = 'application/x-www-form-urlencoded';
 
 /** All the fields of a request, with the lists and objects that hold some of them. */
 export function fieldsOf(request: RecordedRequest): Field[] {
@@ -44,6 +45,20 @@ export function rewrite(request: RecordedRequest, edit: Edit): RecordedRequest {
     return typeof edited === 'string' ? [[name, edited] as const] : [];
   });
   return { ...request, target, headers, body: request.body && rewriteBody(request, request.body, edit) };
+}
+
+/** The request with more fields in its form or JSON object, or `undefined` if it has neither. */
+export function withFields(
+  request: RecordedRequest,
+  fields: Record<string, unknown>,
+): RecordedRequest | undefined {
+  const { body } = request;
+  if (!body?.length || headerOf(request, 'content-encoding')) return undefined;
+  const json = parsed(body);
+  if (isPlainObject(json)) return { ...request, body: Buffer.from(stringifyJson({ ...json, ...fields })) };
+  if (mediaTypeOf(headerOf(request, 'content-type') ?? '') !== FORM) return undefined;
+  const pairs = Object.entries(fields).map(([name, value]) => `&${encode(name)}=${encode(value)}`);
+  return { ...request, body: Buffer.concat([body, Buffer.from(pairs.join(''))]) };
 }
 
 /** The query keeps its question mark. */
@@ -100,7 +115,7 @@ function rewriteBody(request: RecordedRequest, body: Buffer, edit: Edit): Buffer
     const edited = json === undefined ? json : rewriteMembers(json, '', edit, 0);
     if (json !== undefined) return edited === json ? body : Buffer.from(stringifyJson(edited));
   }
-  if (mediaTypeOf(type) === 'application/x-www-form-urlencoded') {
+  if (mediaTypeOf(type) === FORM) {
     const edited = rewritePairs(body.toString(), 'body', edit);
     return edited === body.toString() ? body : Buffer.from(edited);
   }

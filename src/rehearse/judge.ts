@@ -14,18 +14,33 @@ export function withLenience(outcome: Outcome, variant?: Variant): Outcome {
   // A port that hangs or dies on bad input is wrong. A legacy side that does so has failed.
   const { legacy = 500, port } = outcome.status;
   if (port === undefined) return outcome.status.legacy ? outcome : { ...outcome, mismatches: [] };
+  if (variant?.added) outcome = withoutTaken(outcome, variant.added);
   const isGuard = (status: number) => status === 401 || status === 403;
   const isUnknown = (status: number) => status === 404 || status === 405;
   if (variant?.path === 'may leave the route' && [legacy, port].some(isUnknown) && !outcome.hasEffects.port)
     return { ...outcome, mismatches: [] };
   const areRefusals = legacy >= 400 && port >= 400 && isGuard(legacy) === isGuard(port);
+  if (variant?.mayBeRefused && legacy < 400 && port >= 400 && !outcome.hasEffects.port)
+    return { ...outcome, mismatches: [] };
   if (!areRefusals && !(variant?.needsEscapes && legacy === port)) return outcome;
   return { ...outcome, mismatches: outcome.mismatches.filter(({ kind }) => kind !== 'answer') };
 }
 
+/** A port need not take the added fields that the legacy side takes. If there are some, only the others count. */
+function withoutTaken(outcome: Outcome, added: Readonly<Record<string, unknown>>): Outcome {
+  const keys = Object.keys(added);
+  const ignored = keys.filter((key) => !outcome.rows.some((row) => String(row[key]) === String(added[key])));
+  if (ignored.length === keys.length) return outcome;
+  const mismatches = outcome.mismatches.filter(({ where }) => ignored.includes(where.replace(/.*\./, '')));
+  return { ...outcome, mismatches, isExcused: mismatches.length < outcome.mismatches.length };
+}
+
 /** Whether the sides, or what their clients hold, may no longer be alike. */
-export function splitsSides(request: RecordedRequest, { status, mismatches, hasChanges }: Outcome): boolean {
-  if (SIDES.some((side) => status[side] === undefined)) return true;
+export function splitsSides(
+  request: RecordedRequest,
+  { status, mismatches, hasChanges, isExcused }: Outcome,
+): boolean {
+  if (isExcused || SIDES.some((side) => status[side] === undefined)) return true;
   if (mismatches.length === 0) return hasChanges.legacy && !hasChanges.port && status.legacy !== status.port;
   return mismatches.some(({ kind, where, text }) => {
     if (kind !== 'answer') return kind === 'data';

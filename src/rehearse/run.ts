@@ -15,7 +15,8 @@ import { type Both, both, Clients, SIDES } from './clients.js';
 import { changesBetween, snapshot } from './data/changes.js';
 import { type Effect, EffectComparison, effectOf, type Mismatch } from './effects.js';
 import { timeOf } from './fresh/times.js';
-import { FreshValues, type Sightings } from './fresh/values.js';
+import { type Field, fieldsOf } from './fields.js';
+import { areFarApart, FreshValues, type Sightings } from './fresh/values.js';
 import { type Handout, handoutsOf, isCredentialName, isCsrfName } from './handouts.js';
 import { rehearsalError, type Settings, type StartedSide, type StubCall, type StubReply } from './options.js';
 import { isRead, type RecordedRequest } from './recordings/recording.js';
@@ -35,6 +36,8 @@ export interface Outcome {
   readonly hasChanges: Both<boolean>;
   /** Whether it changed its data or called the stub. */
   readonly hasEffects: Both<boolean>;
+  /** The first rows that the legacy side added or changed. */
+  readonly rows: readonly Record<string, unknown>[];
   /** Where the legacy side redirected to. */
   readonly location: string | undefined;
   /** Whether it answered a write with a cookie or a token, as a login or a logout does. */
@@ -43,6 +46,8 @@ export interface Outcome {
   readonly isForwarded: boolean;
   /** Whether it has values that look fresh, which only another start can confirm. */
   readonly isUnsure: boolean;
+  /** Whether the sides stored different things, though that is no mistake. */
+  readonly isExcused?: boolean;
 }
 
 /** What all the runs of one rehearsal share. */
@@ -60,6 +65,7 @@ export interface Shared {
 const PAUSES = [5, 20, 75, 200];
 const MAX_VAIN_WAITS = 2;
 const LINGER = 40;
+const MAX_ROWS = 10;
 const KINDS = ['call', 'data', 'answer'];
 
 /** One start of both sides. */
@@ -197,6 +203,10 @@ export class Run {
       mismatches,
       hasChanges: both((side) => effects[side].length > calls[side].length),
       hasEffects: both((side) => effects[side].length > 0),
+      rows: effects.legacy
+        .slice(0, MAX_ROWS)
+        .map(({ kind, after, holder }) => (kind === 'added' ? after : kind === 'changed' && holder))
+        .filter(isPlainObject),
       location: answers && headerValues(answers.legacy, 'location')[0],
       givesCredentials: answers !== undefined && !isRead(request) && givesCredentials(answers.legacy),
       isForwarded: answers?.port.answeredBy === 'legacy' || answers?.legacy.answeredBy === 'port',
@@ -210,7 +220,9 @@ export class Run {
     effects: Both<Effect[]>,
   ): Promise<Mismatch[]> {
     const { secrets } = this.shared;
-    const comparison = new EffectComparison(effects, this.fresh, this.idGap);
+    const comparison = new EffectComparison(effects, this.fresh, (legacy, port) =>
+      this.maybeSerials(legacy, port, sent.legacy),
+    );
     comparison.pairClearOnes();
     const inAnswer = await this.compareAnswers(sent, heard);
     // Causes come first: a call leads to a row, and a row to an answer.
@@ -223,6 +235,13 @@ export class Run {
       if (typeof heard[side] !== 'string') secrets.noteAnswer(heard[side]);
     }
     return mismatches;
+  }
+
+  /** A refused insert may use up an id, and each side may have a range of its own. An id that the client chose is no serial. */
+  private maybeSerials(legacy: number, port: number, request: RecordedRequest): boolean {
+    if (Math.abs(legacy - port) <= this.idGap) return true;
+    const isChosen = ({ key, value }: Field) => /^_?id$/.test(key) && [legacy, port].includes(Number(value));
+    return areFarApart(legacy, port) && !fieldsOf(request).some(isChosen);
   }
 
   private async compareAnswers(
@@ -350,7 +369,7 @@ export class Run {
     const effects = both((side) =>
       (side === 'legacy' ? ahead : behind).filter(({ kind }) => kind !== 'removed'),
     );
-    const comparison = new EffectComparison(effects, this.fresh, 0);
+    const comparison = new EffectComparison(effects, this.fresh);
     comparison.pairClearOnes();
     const places = new Set(comparison.mismatches(this.shared.secrets).map(({ where }) => where));
     if (places.size > 0)

@@ -1,8 +1,10 @@
 // Invents the requests that clients seldom send. As in Schemathesis, each departs from a good one in a single place.
+import { clip } from '../migrate/compare/difference.js';
 import { getOrCreate } from '../util/objects.js';
 import { cookiesOf, type Sources } from './clients.js';
-import { type Field, fieldsOf, headerOf, rewrite } from './fields.js';
-import { handoutsOf, isCredentialName, isCsrfName, isDistinctive } from './handouts.js';
+import { type Field, fieldsOf, headerOf, rewrite, withFields } from './fields.js';
+import { timeOf } from './fresh/times.js';
+import { handoutsOf, isCredentialName, isCsrfName, isDistinctive, isIdName } from './handouts.js';
 import type { RecordedRequest } from './recordings/recording.js';
 import type { Step } from './routes.js';
 import type { Outcome } from './run.js';
@@ -25,7 +27,10 @@ export interface Variant {
   readonly isOffByOne?: boolean;
   /** Whether it is the original once more, which follows it. */
   readonly isRepeat?: boolean;
-
+  /** Whether the port may refuse it, though the legacy side lets it through. */
+  readonly mayBeRefused?: boolean;
+  /** The fields that it has and the original lacks. */
+  readonly added?: Readonly<Record<string, unknown>>;
   /** Whether its path is not the original's. If it may be no route's at all, frameworks are free to differ. */
   readonly path?: 'changed' | 'may leave the route';
 }
@@ -37,6 +42,7 @@ const HUGE_NUMBER = 2 ** 31;
 /** Servers refuse a request line of about 4 KB before the app sees it. */
 const HUGE_TEXT = { body: 12_000, url: 2000 };
 const QUOTED = 'given quotes and spaces';
+const FRACTION = 'made a fraction';
 const NON_ASCII = 'é日本';
 /** For each route. */
 const [MAX_FIELDS, MAX_ORIGINALS, MAX_OTHERS] = [40, 2, 3];
@@ -49,7 +55,7 @@ export function inventVariants(
 ): Map<Step, Variant[]> {
   const variants = new Map<Step, Variant[]>();
   const done = new Map<string, { fields: Set<string>; senders: Set<string> }>();
-  for (const [step, { hasEffects, givesCredentials }] of originals) {
+  for (const [step, { hasEffects, givesCredentials, rows }] of originals) {
     const isFirst = !done.has(step.route);
     const route = getOrCreate(done, step.route, () => ({
       fields: new Set<string>(),
@@ -72,6 +78,7 @@ export function inventVariants(
       route.fields.add(place);
       invented.push(...mutations.map((mutation) => fieldVariant(step, field, mutation)));
     }
+    if (isFirst) invented.push(...massAssignment(step.request, rows));
     // A double click must not refund twice, and a session must be gone after a logout.
     if (isFirst && (hasEffects.legacy || givesCredentials))
       invented.push({ name: 'sent a second time', request: { ...step.request }, isRepeat: true });
@@ -100,7 +107,29 @@ function fieldVariant({ request, wildcards }: Step, field: Field, [change, value
     path,
     needsEscapes: change === QUOTED,
     isOffByOne: change.endsWith('by one'),
+    mayBeRefused: change === FRACTION,
   };
+}
+
+/** Sends other values for the columns that the request leaves to the server, such as a role, an owner or a price. */
+function massAssignment(request: RecordedRequest, rows: Outcome['rows']): Variant[] {
+  const sent = new Set([
+    'id',
+    '_id',
+    ...fieldsOf(request).flatMap(({ part, key }) => (part === 'body' ? key : [])),
+  ]);
+  const columns = rows
+    .flatMap(Object.entries)
+    .flatMap(([key, value]: [string, unknown]): [string, unknown][] => {
+      if (sent.has(key) || isCredentialName(key) || isPasswordName(key) || timeOf(value)) return [];
+      if (typeof value === 'string') return [[key, key === 'role' ? 'admin' : altered(value)]];
+      if (typeof value === 'number') return [[key, value + 1]];
+      return typeof value === 'boolean' ? [[key, !value]] : [];
+    });
+  const added = Object.fromEntries(columns.slice(0, MAX_FIELDS));
+  const changed = columns.length > 0 && withFields(request, added);
+  const name = `with ${clip(Object.keys(added).join(', '))} added to its body`;
+  return changed ? [{ name, request: changed, added, mayBeRefused: true }] : [];
 }
 
 function mutationsOf(field: Field, { wildcards, isGuessed }: Step): Mutation[] {
@@ -122,7 +151,13 @@ function mutationsOfValue({ part, key, value, isTyped }: Field): Mutation[] {
       ['made empty', Buffer.alloc(0)],
       ['altered', Buffer.concat([Buffer.from('x'), value])],
     ];
-  if (typeof value === 'number' || typeof value === 'bigint') return numberMutations(Number(value), part);
+  if (typeof value === 'number' || typeof value === 'bigint') {
+    const isCount = Number.isInteger(value) && !isIdName(key);
+    return [
+      ...numberMutations(Number(value), part),
+      ...(isCount ? [[FRACTION, Number(value) + 0.5] as const] : []),
+    ];
+  }
   if (typeof value !== 'string') return [];
   const isNumber = /^-?\d{1,15}(?:\.\d+)?$/.test(value);
   const asText = ([change, number]: Mutation): Mutation => [change, String(number)];
@@ -213,7 +248,9 @@ function isCredentialHeader(name: string): boolean {
   return (
     name === 'cookie' ||
     isCredentialName(name) ||
-    /^(?:x-)?(?:remote-|forwarded-)?user(?:-?(?:id|name))?$/.test(name)
+    /^(?:x-)?(?:remote-|forwarded-)?(?:user|customer|account|tenant)(?:-?(?:id|name|role))?$|^x-role$/.test(
+      name,
+    )
   );
 }
 

@@ -94,6 +94,39 @@ test('the id in an answer must be the one that was stored', async () => {
   expect([ok, differences[0].where]).toEqual([false, '$.id']);
 });
 
+test.each([
+  [{}, true],
+  [{ id: 1 }, false],
+])('each side may have its own range of ids, unless the client chose one: %j', async (body, ok) => {
+  const result = await rehearseApp([post('/rows', body)], ({ db, isPort }) => {
+    db.rows.push({ id: isPort ? 1001 : 1 });
+    return { row: db.rows[0].id };
+  });
+  expect(result.ok).toBe(ok);
+});
+
+test('ids from a counter that outlives a start are fresh, but one that is always off is not', async () => {
+  const adding = (idOf) =>
+    rehearseApp([post('/rows')], ({ db, isPort }) => db.rows[db.rows.push({ id: idOf(isPort) }) - 1]);
+  let count = 0;
+  expect((await adding(() => ++count)).messages).toEqual([]);
+  expect((await adding((isPort) => (isPort ? 2 : 1))).differences[0].where).toBe('rows.id');
+});
+
+test('a stale id in a file without answers stands for the one that its own client got', async () => {
+  const as = (authorization) => ({ headers: { authorization } });
+  const requests = [
+    post('/rows', {}, as('ada')),
+    post('/rows', {}, as('bob')),
+    post(`/rows/${randomUUID()}`, {}, as('ada')),
+  ];
+  const result = await rehearseApp(requests, ({ path, headers: { authorization: owner }, db }) => {
+    if (path === '/rows') return db.rows[db.rows.push({ id: randomUUID(), owner }) - 1];
+    return db.rows.shift().id === path.slice(6) ? 200 : 403;
+  });
+  expect(result.ok).toBe(true);
+});
+
 test('rows that differ only in fresh ids are told apart by what points to them', async () => {
   const { messages } = await rehearseApp([post('/pairs')], ({ db, isPort }) => {
     const ids = [randomUUID(), randomUUID(), randomUUID()];

@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { rehearse } from 'bottle-middleware/rehearse';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { post, recordingOf, rehearseApp, serveSide } from './support.js';
 
 const as = (user) => ({ headers: { authorization: `Bearer token-of-${user}` } });
@@ -33,7 +32,7 @@ test('JSON keeps its types and its large integers', async () => {
     post('/orders', body, { headers: { 'content-type': 'application/json' } }),
     ({ bytes }) => `${bytes}`,
   );
-  for (const n of ['0', '-2', '2147483648', '3']) expect(seen).toContain(body.replace('2', n));
+  for (const n of ['0', '-2', '2147483648', '3', '2.5']) expect(seen).toContain(body.replace('2', n));
   expect(seen).toContain(body.replace('"n":2', ''));
   expect(seen).toContain(body.replace('true', 'false'));
   expect(seen).toContain(body.replace(/\[.*\]/, '[]'));
@@ -93,7 +92,7 @@ test('while restarts are quick, every variant meets exactly the data that its or
   const { routes } = await rehearseApp([post('/first', { n: 1 }), post('/second', { n: 2 })], answer, {
     variants: true,
   });
-  expect([routes[1].variants, ...met]).toEqual([6, '{"rows":[{"n":1}]}']);
+  expect([routes[1].variants, ...met]).toEqual([7, '{"rows":[{"n":1}]}']);
 });
 
 test('slow sides are restarted seldom, and a variant that found its order closed is tried again', async () => {
@@ -102,12 +101,14 @@ test('slow sides are restarted seldom, and a variant that found its order closed
     post('/orders/1/cancel', { why: 'late' }, as('ada')),
   ];
   let starts = 0;
+  const clock = vi.spyOn(performance, 'now').mockImplementation(() => process.uptime() * 1000 + starts * 310);
+  onTestFinished(() => clock.mockRestore());
   const { differences } = await rehearse({
     requests: recordingOf(
       requests.map((one, index) => ({ ...one, answer: { body: { id: index ? undefined : 1 } } })),
     ),
     async start(side) {
-      if (side === 'legacy' && ++starts) await sleep(310);
+      if (side === 'legacy') starts++;
       const orders = [];
       const server = await serveSide(({ path, body }) => {
         if (path === '/orders') return { id: orders.push({ id: orders.length + 1, ...body }) };
@@ -119,7 +120,7 @@ test('slow sides are restarted seldom, and a variant that found its order closed
     },
   });
   expect(differences[0]).toMatchObject({ variant: 'with body.why missing', where: 'status' });
-  expect(starts).toBeLessThan(8);
+  expect(starts).toBeLessThan(10);
 });
 
 test('a port that does not check the signature of a token is found out', async () => {
@@ -129,6 +130,40 @@ test('a port that does not check the signature of a token is found out', async (
   const request = { method: 'GET', path: '/me', headers: { authorization: `Bearer ${token}` } };
   const { differences } = await rehearseApp([request], answer, { variants: true });
   expect(differences).toMatchObject([{ variant: 'with its credentials altered' }]);
+});
+
+test.each([
+  ['takes a role that legacy ignores', [], ['role'], 'users.role'],
+  ['does so beside a field that both take', ['city'], ['city', 'role'], 'users.role'],
+  ['ignores a role that legacy takes', ['role'], [], undefined],
+])('mass assignment: a port that %s', async (_, legacy, port, where) => {
+  const answer = ({ body, db, isPort }) => {
+    for (const key of ['bio', ...(isPort ? port : legacy)]) db.users[0][key] = body[key] ?? db.users[0][key];
+    return 200;
+  };
+  const seed = () => ({ users: [{ id: 1, bio: '', city: 'Oslo', role: 'user' }] });
+  const { ok, differences } = await rehearseApp([post('/me', { bio: 'hi' })], answer, {
+    variants: true,
+    seed,
+  });
+  expect([ok, differences[0]?.where]).toEqual([!where, where]);
+});
+
+test.each([
+  ['port', 'with body.n made a fraction'],
+  ['legacy', undefined],
+])('a fraction that only the %s side takes', async (side, variant) => {
+  const answer = ({ body, db, isPort }) =>
+    body.n === 1 || (body.n === 1.5 && isPort === (side === 'port')) ? { n: db.rows.push(body) } : 400;
+  const { ok, differences } = await rehearseApp([post('/rows', { n: 1 })], answer, { variants: true });
+  expect([ok, differences[0]?.variant]).toEqual([!variant, variant]);
+});
+
+test('a header that names the customer counts as a credential', async () => {
+  const answer = ({ headers, isPort }) => (isPort || headers['x-customer'] ? 200 : 401);
+  const request = { method: 'GET', path: '/me', headers: { 'x-customer': 'ada' } };
+  const { differences } = await rehearseApp([request], answer, { variants: true });
+  expect(differences).toMatchObject([{ variant: 'without credentials' }]);
 });
 
 test('a write is also sent twice', async () => {

@@ -19,12 +19,15 @@ export interface Change {
   readonly after?: unknown;
   /** For a new row in a list, the rows that were there before. */
   readonly siblings?: readonly unknown[];
+  /** For a changed value, the row or object that holds it. */
+  readonly holder?: unknown;
 }
 
 interface Place {
   readonly names: readonly string[];
   readonly path: readonly unknown[];
   readonly row?: unknown;
+  readonly holder?: unknown;
   /** Inside a row, the order of a list counts. */
   readonly isInRow: boolean;
   readonly ignored: readonly JsonPath[];
@@ -125,12 +128,10 @@ function diff(before: unknown, after: unknown, place: Place, changes: Change[]):
       return;
     }
   } else if (isRecord(before) && isRecord(after)) {
-    for (const key in before) {
-      if (before[key] !== after[key]) diff(before[key], own(after, key), inside(place, key), changes);
-    }
-    for (const key in after) {
-      if (!Object.hasOwn(before, key)) diff(undefined, after[key], inside(place, key), changes);
-    }
+    const at = (key: string) => ({ ...inside(place, key), holder: after });
+    for (const key in before)
+      if (before[key] !== after[key]) diff(before[key], own(after, key), at(key), changes);
+    for (const key in after) if (!Object.hasOwn(before, key)) diff(undefined, after[key], at(key), changes);
     return;
   }
   if (place.isInRow || (before !== undefined && after !== undefined)) {
@@ -241,7 +242,7 @@ function inside(place: Place, key: string): Place {
 }
 
 function changeAt(
-  { names, path, row, ignored }: Place,
+  { names, path, row, holder, ignored }: Place,
   kind: Change['kind'],
   values: Pick<Change, 'before' | 'after'>,
 ): Change {
@@ -252,6 +253,7 @@ function changeAt(
     name,
     path,
     row,
+    holder,
     before: pruned(values.before, ignored),
     after: pruned(values.after, ignored),
   };

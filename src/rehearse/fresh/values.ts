@@ -97,6 +97,14 @@ export class FreshValues {
     this.undo.push(() => this.serials.delete(pair));
   }
 
+  /** Until another start has shown it, the values are taken to be, and their place is among the `doubts`. */
+  areNewEachStart(legacy: string, port: string, place: string): boolean {
+    const verdict = this.sightings?.judge(this.request, `${this.route} ${place}`, { legacy, port });
+    if (verdict === 'unsure' || verdict === 'constant')
+      this.doubts.push({ place, isConstant: verdict === 'constant' });
+    return verdict === 'fresh' || verdict === 'unsure';
+  }
+
   /** Keeps the pairs that `work` makes only if it gives true, and `keeps` them. */
   attempt(work: () => boolean, keeps = true): boolean {
     const [undoFrom, doubtsFrom] = [this.undo.length, this.doubts.length];
@@ -117,7 +125,8 @@ export class FreshValues {
     if (legacy === port || depth > MAX_DEPTH) return port;
     const [one, other] = [numberText(legacy), numberText(port)];
     if (one !== undefined && other !== undefined) {
-      const isSerial = isIdName(place.replace(/.*\./, '')) && this.serials.has(`${one} ${other}`);
+      const mayBeId = isIdName(place.replace(/.*\./, '')) || areFarApart(Number(one), Number(other));
+      const isSerial = mayBeId && this.serials.has(`${one} ${other}`);
       return isSerial || this.alignNumber(one, other, place) ? legacy : port;
     }
     if (typeof legacy === 'string' && typeof port === 'string')
@@ -266,10 +275,7 @@ export class FreshValues {
     // Short codes come up twice by chance.
     if (!areAlike(legacy, port) || (isTaken && isDistinctive(legacy))) return false;
     if (!this.sightings) return isDistinctive(legacy) && /\d/.test(legacy + port) && this.keep(legacy, port);
-    const verdict = this.sightings.judge(this.request, `${this.route} ${place}`, { legacy, port });
-    if (verdict === 'unsure' || verdict === 'constant')
-      this.doubts.push({ place, isConstant: verdict === 'constant' });
-    return (verdict === 'fresh' || verdict === 'unsure') && this.keep(legacy, port);
+    return this.areNewEachStart(legacy, port, place) && this.keep(legacy, port);
   }
 
   private keep(legacy: string, port: string): true {
@@ -281,6 +287,11 @@ export class FreshValues {
     }
     return true;
   }
+}
+
+/** Whether two ids are from different ranges, and so no slip of one or two. A larger number may be a time. */
+export function areFarApart(legacy: number, port: number): boolean {
+  return Math.abs(legacy - port) >= 50 && Math.max(legacy, port) < 1e9;
 }
 
 /** Each language has its own way to make a long key. A short one must keep its length. */
