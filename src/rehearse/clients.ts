@@ -1,12 +1,13 @@
 // Keeps a recording valid: each side gets back the cookies, ids and tokens that it has handed out itself.
 import { unescape } from 'node:querystring';
 import { headerToWire } from '../http/header-dict.js';
+import { splitTarget } from '../http/target.js';
 import type { Answer } from '../migrate/compare/answer.js';
+import { cookiesSentIn, cookiesSetBy } from '../migrate/compare/cookies.js';
 import type { Side } from '../migrate/compare/side-headers.js';
 import { getOrCreate, lazy } from '../util/objects.js';
-import { type Field, fieldsOf, headerOf, rewrite, splitTarget } from './fields.js';
+import { type Field, fieldsOf, rewrite } from './fields.js';
 import {
-  cookiesSetBy,
   type Handout,
   handoutsIn,
   handoutsOf,
@@ -15,7 +16,7 @@ import {
   isDistinctive,
   isIdName,
 } from './handouts.js';
-import { isRead, type RecordedRequest } from './recordings/recording.js';
+import { headerIn, isRead, type RecordedRequest } from './recordings/recording.js';
 
 /** In the order in which they are asked. */
 export const SIDES = ['legacy', 'port'] as const;
@@ -83,7 +84,7 @@ export class Clients {
     );
     this.recordedValues = lazy(() => new Set(requests.flatMap(fieldsOf).map(({ value }) => value)));
     for (const request of requests) {
-      for (const [name] of cookiesOf(request)) this.recordedCookies.add(name);
+      for (const [name] of cookiesSentIn(request.headers)) this.recordedCookies.add(name);
       for (const segment of splitTarget(request.target)[0].matchAll(/([^/]+)\/\d/g))
         this.usedKinds.add(kindOf({ key: 'id', owner: segment[1] }, request));
     }
@@ -167,7 +168,9 @@ export class Clients {
     const alike = fits.filter(({ legacy }) => formOf(legacy) === formOf(stale));
     const choices = alike.length > 0 ? alike : fits;
     const isOwn = ({ source }: Mapping) =>
-      ['authorization', 'cookie'].every((name) => headerOf(source, name) === headerOf(request, name));
+      ['authorization', 'cookie'].every(
+        (name) => headerIn(source.headers, name) === headerIn(request.headers, name),
+      );
     // Clients use their logins in the order in which they got them, and otherwise what they got last.
     const mapping =
       isCredential && !isCsrfName(key) ? choices[0]! : (choices.findLast(isOwn) ?? choices.at(-1)!);
@@ -219,7 +222,7 @@ export class Clients {
   private jarsOf(request: RecordedRequest): Map<string, Jar> {
     if (!this.hasCredentials) return new Map([['', getOrCreate(this.jars, request.client ?? '', emptyJar)]]);
     return new Map(
-      cookiesOf(request).map(([name, value]) => [
+      cookiesSentIn(request.headers).map(([name, value]) => [
         name,
         getOrCreate(this.jars, `${name}=${value}`, () => this.claimJar(name, value, request)),
       ]),
@@ -270,12 +273,6 @@ export class Clients {
   }
 }
 
-/** The cookies of a request, as they were sent. */
-export function cookiesOf(request: RecordedRequest): [name: string, value: string][] {
-  const pairs = (headerOf(request, 'cookie') ?? '').matchAll(/([^=;\s][^=;]*)=([^;]*)/g);
-  return Array.from(pairs, ([, name, value]) => [name!, value!]);
-}
-
 /** A guard against CSRF may hold these against the Host header, which is the side's own. */
 function withOrigin(header: readonly [string, string], host: string | undefined, side: URL) {
   const [name, value] = header;
@@ -289,8 +286,8 @@ function emptyJar(): Jar {
 }
 
 function cookieHeader(request: RecordedRequest, jars: ReadonlyMap<string, Jar>, side: Side): string {
-  if (![...jars.values()].some((jar) => jar[side].size > 0)) return headerOf(request, 'cookie') ?? '';
-  const cookies = new Map<string, string | undefined>(cookiesOf(request));
+  if (![...jars.values()].some((jar) => jar[side].size > 0)) return headerIn(request.headers, 'cookie') ?? '';
+  const cookies = new Map<string, string | undefined>(cookiesSentIn(request.headers));
   for (const jar of jars.values())
     for (const [name, value] of jar[side]) cookies.set(name, value && headerToWire(value));
   return [...cookies].flatMap(([name, value]) => (value === undefined ? [] : `${name}=${value}`)).join('; ');

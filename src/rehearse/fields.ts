@@ -3,7 +3,7 @@ import { unescape } from 'node:querystring';
 import { isJsonType, mediaTypeOf } from '../http/media-type.js';
 import { parseExactJson, stringifyJson } from '../util/json.js';
 import { isPlainObject } from '../util/objects.js';
-import type { RecordedRequest } from './recordings/recording.js';
+import { headerIn, type RecordedRequest } from './recordings/recording.js';
 
 /** One value in a request. */
 export interface Field {
@@ -38,8 +38,9 @@ export function fieldsOf(request: RecordedRequest): Field[] {
 
 /** The request with what `edit` makes of each field. */
 export function rewrite(request: RecordedRequest, edit: Edit): RecordedRequest {
-  const [path, query] = splitTarget(request.target);
-  const target = rewritePath(path, edit) + (query ? `?${rewritePairs(query.slice(1), 'query', edit)}` : '');
+  const [path = '', query] = request.target.split(/\?(.*)/s);
+  const target =
+    rewritePath(path, edit) + (query === undefined ? '' : `?${rewritePairs(query, 'query', edit)}`);
   const headers = request.headers.flatMap(([name, value]) => {
     const edited = edit({ part: 'header', name, key: name, value });
     return typeof edited === 'string' ? [[name, edited] as const] : [];
@@ -53,23 +54,12 @@ export function withFields(
   fields: Record<string, unknown>,
 ): RecordedRequest | undefined {
   const { body } = request;
-  if (!body?.length || headerOf(request, 'content-encoding')) return undefined;
+  if (!body?.length || headerIn(request.headers, 'content-encoding')) return undefined;
   const json = parsed(body);
   if (isPlainObject(json)) return { ...request, body: Buffer.from(stringifyJson({ ...json, ...fields })) };
-  if (mediaTypeOf(headerOf(request, 'content-type') ?? '') !== FORM) return undefined;
+  if (mediaTypeOf(headerIn(request.headers, 'content-type') ?? '') !== FORM) return undefined;
   const pairs = Object.entries(fields).map(([name, value]) => `&${encode(name)}=${encode(value)}`);
   return { ...request, body: Buffer.concat([body, Buffer.from(pairs.join(''))]) };
-}
-
-/** The query keeps its question mark. */
-export function splitTarget(target: string): [path: string, query: string] {
-  const mark = target.indexOf('?');
-  return mark < 0 ? [target, ''] : [target.slice(0, mark), target.slice(mark)];
-}
-
-/** The first value of a request's header. */
-export function headerOf({ headers }: Pick<RecordedRequest, 'headers'>, name: string): string | undefined {
-  return headers.find((header) => header[0] === name)?.[1];
 }
 
 function rewritePath(path: string, edit: Edit): string {
@@ -106,8 +96,8 @@ function encode(value: unknown): string {
 }
 
 function rewriteBody(request: RecordedRequest, body: Buffer, edit: Edit): Buffer {
-  if (headerOf(request, 'content-encoding') || body.length === 0) return body;
-  const type = headerOf(request, 'content-type') ?? '';
+  if (headerIn(request.headers, 'content-encoding') || body.length === 0) return body;
+  const type = headerIn(request.headers, 'content-type') ?? '';
   const boundary = /^multipart\/.*boundary="?([^";]+)/i.exec(type)?.[1];
   if (boundary) return rewriteParts(body, `--${boundary}`, edit);
   if (isJsonType(type) || /^\s*[[{]/.test(body.toString('latin1', 0, 16))) {

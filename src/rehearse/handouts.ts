@@ -1,6 +1,7 @@
 // The values that an answer hands to its client, which may send them back: ids, tokens, CSRF values and cookies.
 import { unescape } from 'node:querystring';
-import { type Answer, contentTypeOf, headerValues } from '../migrate/compare/answer.js';
+import { type Answer, contentTypeOf } from '../migrate/compare/answer.js';
+import { cookiesSetBy } from '../migrate/compare/cookies.js';
 import { parseExactJson } from '../util/json.js';
 
 /** A value in an answer. */
@@ -41,17 +42,9 @@ export function isDistinctive(value: string): boolean {
   return !/\s/.test(value) && (value.length >= 16 || (value.length >= 8 && /\d/.test(value)));
 }
 
-/** The cookies that an answer sets. One that it deletes has no value. */
-export function cookiesSetBy(answer: Answer): Map<string, string | undefined> {
-  const cookies = new Map<string, string | undefined>();
-  for (const header of headerValues(answer, 'set-cookie')) {
-    const [, name, value] = /^\s*([^=;]+?)\s*=\s*([^;]*)/.exec(header) ?? [];
-    const maxAge = /;\s*max-age=(-?\d+)/i.exec(header)?.[1];
-    const expires = Date.parse(/;\s*expires=([^;]+)/i.exec(header)?.[1] ?? '');
-    const isDeleted = maxAge === undefined ? expires <= Date.now() : Number(maxAge) <= 0;
-    if (name) cookies.set(name, isDeleted ? undefined : value);
-  }
-  return cookies;
+/** Whether an answer's body is of a type that may hold handouts. */
+export function hasText(answer: Answer): boolean {
+  return /^(?:$|text\/|.*(?:json|xml|urlencoded))/i.test(contentTypeOf(answer));
 }
 
 /** The handouts of an answer, by a place that is the same in every answer of that shape. */
@@ -63,9 +56,7 @@ export function handoutsOf(answer: Answer): Map<string, Handout> {
   }
   for (const [name, value] of cookiesSetBy(answer))
     if (value) found.add(`cookie ${name}`, name, undefined, unescape(value));
-  const text =
-    /^(?:$|text\/|.*(?:json|xml|urlencoded))/i.test(contentTypeOf(answer)) && answer.body?.toString();
-  if (text) found.addBody(text);
+  if (answer.body && hasText(answer)) found.addBody(answer.body.toString());
   return found.all;
 }
 

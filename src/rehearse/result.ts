@@ -1,9 +1,9 @@
 // What a rehearsal has found, and the result that is made of it.
+import { splitTarget } from '../http/target.js';
 import { clip, visible } from '../migrate/compare/difference.js';
 import type { RehearsalDifference, RehearsalResult, RehearsedRoute } from '../migrate/rollout/rehearsal.js';
 import { getOrCreate } from '../util/objects.js';
 import type { Mismatch } from './effects.js';
-import { splitTarget } from './fields.js';
 import type { Selection } from './recordings/read.js';
 import { isRead } from './recordings/recording.js';
 import { isCatchAll, samplePathOf, type Step } from './routes.js';

@@ -1,7 +1,8 @@
 // Which route a recorded request belongs to, and which segments of its path are values.
 import { unescape } from 'node:querystring';
+import { splitTarget } from '../http/target.js';
 import { parseRule } from '../routing/syntax.js';
-import { fieldsOf, splitTarget } from './fields.js';
+import { fieldsOf } from './fields.js';
 import { handoutsOf } from './handouts.js';
 import type { RecordedRequest } from './recordings/recording.js';
 import { looksLikeKey } from './secrets.js';

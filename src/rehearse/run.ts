@@ -187,7 +187,10 @@ export class Run {
     }
     this.checkListening(heard);
     if (lingers) await sleep(LINGER);
-    const effects = await this.effects(route);
+    const status = both((side) => (typeof heard[side] === 'string' ? undefined : heard[side].status));
+    // Where only one side has refused a write, the other's lead will not close.
+    const isRefused = both((side) => (status[side] ?? 500) >= 400);
+    const effects = await this.effects(route, isRead(request) || isRefused.legacy === isRefused.port);
     this.fresh.clock.end();
 
     const { legacy, port } = heard;
@@ -199,7 +202,7 @@ export class Run {
     const mismatches = await this.compare(sent, heard, effects);
     this.remember(request, effects);
     return {
-      status: both((side) => (typeof heard[side] === 'string' ? undefined : heard[side].status)),
+      status,
       mismatches,
       hasChanges: both((side) => effects[side].length > calls[side].length),
       hasEffects: both((side) => effects[side].length > 0),
@@ -300,10 +303,10 @@ export class Run {
   }
 
   /** All that the sides have done since the last request. */
-  private async effects(route: string): Promise<Both<Effect[]>> {
+  private async effects(route: string, mayWait: boolean): Promise<Both<Effect[]>> {
     const { settings, vainWaits } = this.shared;
     const waits = vainWaits.get(route) ?? 0;
-    const pauses = waits < MAX_VAIN_WAITS ? [...PAUSES] : [];
+    const pauses = mayWait && waits < MAX_VAIN_WAITS ? [...PAUSES] : [];
     for (;;) {
       const data = { legacy: await this.read('legacy'), port: await this.read('port') };
       const effects = both((side) => [
@@ -317,7 +320,7 @@ export class Run {
         await sleep(pauses.shift());
         continue;
       }
-      if (counts.legacy !== counts.port) vainWaits.set(route, waits + 1);
+      if (mayWait && counts.legacy !== counts.port) vainWaits.set(route, waits + 1);
       for (const side of SIDES) {
         const { failure } = this.stubs[side];
         if (failure) throw rehearsalError(`reply has failed: ${messageOf(failure.error)}`, failure.error);
@@ -328,6 +331,7 @@ export class Run {
     }
   }
 
+  /** Notes that a sequence may have lost an id, and when a time of change was last written. */
   private remember(request: RecordedRequest, effects: Both<Effect[]>): void {
     const addsRow = ({ kind }: Effect) => kind === 'added';
     if (!isRead(request) && request.method !== 'DELETE' && !effects.legacy.some(addsRow)) this.idGap++;

@@ -1,9 +1,8 @@
 // Keeps credentials out of a result, which is saved, committed and printed in CI.
 import { unescape } from 'node:querystring';
 import type { Answer } from '../migrate/compare/answer.js';
-
+import { cookiesSentIn } from '../migrate/compare/cookies.js';
 import { REDACTED, Redaction } from '../migrate/compare/redaction.js';
-import { cookiesOf } from './clients.js';
 import { fieldsOf } from './fields.js';
 import { handoutsOf, isCredentialName, isDistinctive } from './handouts.js';
 import type { RecordedRequest } from './recordings/recording.js';
@@ -42,7 +41,7 @@ export class Secrets {
             .replace(/^.*?:(?!$)/, ''),
         );
     }
-    for (const [name, value] of cookiesOf(request))
+    for (const [name, value] of cookiesSentIn(request.headers))
       if (this.isSecret(name) || isDistinctive(value)) this.add(value);
   }
 

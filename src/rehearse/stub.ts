@@ -7,9 +7,10 @@ import { buffer } from 'node:stream/consumers';
 import { isUtf8 } from 'node:buffer';
 import { types } from 'node:util';
 import { mediaTypeOf } from '../http/media-type.js';
+import { splitTarget } from '../http/target.js';
 import { parseExactJson, stringifyJson } from '../util/json.js';
 import { describeBytes, snapshot } from './data/changes.js';
-import { fieldsOf, splitTarget } from './fields.js';
+import { fieldsOf } from './fields.js';
 import type { StubCall, StubReply } from './options.js';
 
 /** One side's stub. Each has its own, so that a late call is never taken for the other side's. */
@@ -45,7 +46,7 @@ export class Stub {
     const call = {
       method: req.method!,
       path,
-      query: { ...parse(query.slice(1)) },
+      query: { ...parse(query) },
       headers: req.headers,
       body,
     };

@@ -1,11 +1,12 @@
 // Invents the requests that clients seldom send. As in Schemathesis, each departs from a good one in a single place.
+import { cookiesSentIn } from '../migrate/compare/cookies.js';
 import { clip } from '../migrate/compare/difference.js';
 import { getOrCreate } from '../util/objects.js';
-import { cookiesOf, type Sources } from './clients.js';
-import { type Field, fieldsOf, headerOf, rewrite, withFields } from './fields.js';
+import type { Sources } from './clients.js';
+import { type Field, fieldsOf, rewrite, withFields } from './fields.js';
 import { timeOf } from './fresh/times.js';
 import { handoutsOf, isCredentialName, isCsrfName, isDistinctive, isIdName } from './handouts.js';
-import type { RecordedRequest } from './recordings/recording.js';
+import { headerIn, type RecordedRequest } from './recordings/recording.js';
 import type { Step } from './routes.js';
 import type { Outcome } from './run.js';
 import { isPasswordName } from './secrets.js';
@@ -360,7 +361,7 @@ export class Senders {
 }
 
 function hasToken({ request }: Step): boolean {
-  return headerOf(request, 'authorization') !== undefined;
+  return headerIn(request.headers, 'authorization') !== undefined;
 }
 
 function isUser(sender: string): boolean {
@@ -372,7 +373,7 @@ function credentialsOf(request: RecordedRequest, hasSources: boolean): string | 
   const fields = fieldsOf(request).filter(
     (field) => isCredential(field) && field.key !== 'cookie' && !isCsrfName(field.key),
   );
-  const all = cookiesOf(request).filter(([name]) => !isCsrfName(name));
+  const all = cookiesSentIn(request.headers).filter(([name]) => !isCsrfName(name));
   const telling = all.filter(([name, value]) => isCredentialName(name) || isDistinctive(value));
   const cookies = hasSources ? [] : telling.length > 0 ? telling : all;
   const text = [

@@ -43,6 +43,23 @@ test.each([
   expect([ok, seen.slice(-4)]).toEqual([true, ['ada', 'bob', 'ada', undefined]]);
 });
 
+test('a cookie that has expired since it was recorded is still mapped', async () => {
+  const login = (sid) => ({
+    date: 'Mon, 01 Jan 2024 10:00:00 GMT',
+    'set-cookie': `sid=${sid}; Expires=Mon, 01 Jan 2024 11:00:00 GMT`,
+  });
+  const requests = [
+    post('/login', { user: 'ada' }, { answer: { headers: login('first') } }),
+    post('/login', { user: 'bob' }, { answer: { headers: login('second') } }),
+    post('/rows', {}, { headers: { cookie: 'sid=second' }, answer: {} }),
+  ];
+  const { ok } = await rehearseApp(requests, ({ path, body, headers, db }) => {
+    if (path === '/login') return [200, {}, { 'set-cookie': `sid=${body.user}` }];
+    return headers.cookie === 'sid=bob' ? { n: db.rows.push({}) } : 403;
+  });
+  expect(ok).toBe(true);
+});
+
 test('a list of requests without cookies has one jar', async () => {
   const right = accounts([]);
   const { messages } = await rehearseApp([logIn('ada'), post('/notes')], (request) =>

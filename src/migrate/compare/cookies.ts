@@ -73,6 +73,20 @@ export function rememberCookies(legacy: Answer, port: Answer, memory: ValueMemor
     memory.noteCookie(cookie);
 }
 
+/** The cookies that an answer sets, as a client sends them back. One that it deletes has no value. */
+export function cookiesSetBy(answer: Answer): Map<string, string | undefined> {
+  const cookies = [...cookiesOf(answer).values()].filter(({ name }) => name);
+  return new Map(
+    cookies.map((one) => [one.name, isDeletion(one) ? undefined : splitPair(one.header.split(';')[0]!)[1]]),
+  );
+}
+
+/** The cookies in a request's headers, as they were sent. */
+export function cookiesSentIn(headers: Answer['headers']): [name: string, value: string][] {
+  const pairs = headers.flatMap(([name, value]) => (name === 'cookie' ? value.split(';') : []));
+  return pairs.filter((pair) => pair.includes('=')).map(splitPair);
+}
+
 function placeOf({ name }: Cookie): string {
   return `set-cookie: the value of ${name}`;
 }
@@ -118,7 +132,11 @@ function parseCookie(header: string, answer: Answer): Cookie {
 
 function parsePair(pair: string): [name: string, value: string] {
   const [name, value] = pair.includes('=') ? splitPair(pair) : ['', pair.trim()];
-  return [name, value.replace(/^"(.*)"$/, '$1')];
+  return [name, unquoted(value)];
+}
+
+function unquoted(value: string): string {
+  return value.replace(/^"(.*)"$/, '$1');
 }
 
 function splitPair(pair: string): [name: string, value: string] {
@@ -185,10 +203,7 @@ function areBothNew(
 /** What the request had in the cookies of this name. */
 function sentValues(name: string, { requestHeaders = [] }: ComparisonOptions): string[] {
   const headers = typeof requestHeaders === 'function' ? requestHeaders() : requestHeaders;
-  const pairs = headers.flatMap((header) =>
-    header[0] === 'cookie' ? header[1].split(';').map(parsePair) : [],
-  );
-  return pairs.flatMap((pair) => (pair[0] === name ? textIn(pair[1]) : []));
+  return cookiesSentIn(headers).flatMap((pair) => (pair[0] === name ? textIn(unquoted(pair[1])) : []));
 }
 
 /** A signed value without its time and signature. */

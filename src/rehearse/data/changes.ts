@@ -53,7 +53,7 @@ export function snapshot(value: unknown, previous?: unknown, depth = 0): unknown
     const plain = plainFormOf(value);
     if (plain !== value) return snapshot(plain, previous, depth + 1);
   }
-  const old = isContainer(previous) && !Array.isArray(previous) ? previous : undefined;
+  const old = isRecord(previous) ? previous : undefined;
   const record = value as Record<string, unknown>;
   if (old && isSameRow(record, old)) return old;
   const copy: Record<string, unknown> = {};
@@ -172,16 +172,13 @@ function diffRows(before: unknown[], after: unknown[], place: Place, changes: Ch
     });
 }
 
-function areSameRows(one: unknown, other: unknown): boolean {
-  return isRecord(one) && isRecord(other) && isSameRow(one, other);
-}
-
 /** Drops the rows that are plainly the same, in one quick pass if they are in the same order. */
 function withoutShared(before: unknown[], after: unknown[]): [unknown[], unknown[]] {
   const [gone, come]: [unknown[], unknown[]] = [[], []];
   let [left, right] = [0, 0];
   while (left < before.length && right < after.length) {
-    if (before[left] === after[right] || areSameRows(before[left], after[right])) {
+    const [old, row] = [before[left], after[right]];
+    if (old === row || (isRecord(old) && isRecord(row) && isSameRow(old, row))) {
       left++;
       right++;
     } else if (before[left + 1] === after[right]) gone.push(before[left++]);

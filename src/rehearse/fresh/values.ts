@@ -1,10 +1,10 @@
 // Values that each side makes anew: times, UUIDs, random keys and salted hashes.
 import { isDeepStrictEqual } from 'node:util';
-import { type Answer, contentTypeOf } from '../../migrate/compare/answer.js';
+import type { Answer } from '../../migrate/compare/answer.js';
 import { isContainer, numberText, parseJson } from '../../migrate/compare/json-values.js';
 import { getOrCreate } from '../../util/objects.js';
 import { type Both, both, SIDES } from '../clients.js';
-import { isDistinctive, isIdName } from '../handouts.js';
+import { hasText, isDistinctive, isIdName } from '../handouts.js';
 import { Clock, timeOf } from './times.js';
 
 const UUID = String.raw`[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}`;
@@ -173,8 +173,7 @@ export class FreshValues {
   }
 
   private alignBody(legacy: Answer, port: Answer): Buffer | undefined {
-    if (!legacy.body || !port.body || legacy.body.equals(port.body)) return port.body;
-    if (!/^(?:$|text\/|.*(?:json|xml|urlencoded))/i.test(contentTypeOf(port))) return port.body;
+    if (!legacy.body || !port.body || legacy.body.equals(port.body) || !hasText(port)) return port.body;
     const [one, other] = [parseJson(legacy.body.toString()), parseJson(port.body.toString())];
     if (one !== undefined && other !== undefined) {
       const aligned = this.align(one, other, '$');

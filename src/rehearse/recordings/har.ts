@@ -1,6 +1,7 @@
 // HAR files. Browsers and proxies each lose or respell parts of a request, so a body is checked against its length.
 import { isUtf8 } from 'node:buffer';
 import { TOKEN } from '../../http/header-dict.js';
+import type { Answer } from '../../migrate/compare/answer.js';
 import { isPlainObject } from '../../util/objects.js';
 import {
   addEntry,
@@ -8,7 +9,6 @@ import {
   headerIn,
   type Pairs,
   pairsOf,
-  type RecordedAnswer,
   type Recording,
   replayedHeaders,
   splitUrl,
@@ -104,7 +104,7 @@ function formsOf(fields: Pairs): Buffer[] {
   return isEscaped ? [asGiven, escaped] : [escaped, asGiven];
 }
 
-function answerOf({ status, headers, content }: Json): RecordedAnswer | undefined {
+function answerOf({ status, headers, content }: Json): Answer | undefined {
   if (typeof status !== 'number' || status < 200) return undefined;
   const { text, encoding } = objectOf(content);
   return {

@@ -1,6 +1,7 @@
 // The lines that `migration.record` writes.
 import { brotliDecompressSync, unzipSync } from 'node:zlib';
 import { codingsOf } from '../../http/body/decompress.js';
+import type { Answer } from '../../migrate/compare/answer.js';
 import { FORMAT, type RequestLine, type StoredBody, VERSION } from '../../migrate/record/format.js';
 import { isPlainObject } from '../../util/objects.js';
 import {
@@ -10,7 +11,6 @@ import {
   isReplayable,
   pairsOf,
   plainHost,
-  type RecordedAnswer,
   type Recording,
   replayedHeaders,
   splitUrl,
@@ -66,7 +66,7 @@ function readRequest(line: Partial<Record<keyof RequestLine, unknown>>): Entry |
   };
 }
 
-function readAnswer(answer: Record<string, unknown>): RecordedAnswer {
+function readAnswer(answer: Record<string, unknown>): Answer {
   const headers = pairsOf(answer.headers).map(([name, value]) => [name.toLowerCase(), value] as const);
   const stored = bodyOf(answer);
   return {

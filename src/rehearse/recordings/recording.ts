@@ -2,6 +2,7 @@
 import { METHODS } from 'node:http';
 import { headerToWire, HOP_BY_HOP, TOKEN } from '../../http/header-dict.js';
 import { isSafeMethod } from '../../http/methods.js';
+import type { Answer } from '../../migrate/compare/answer.js';
 import { percentEncode } from '../../routing/path.js';
 import { isPlainObject, toList } from '../../util/objects.js';
 
@@ -34,19 +35,10 @@ export interface RecordedRequest {
   readonly safe?: boolean | undefined;
   /** Tells senders apart by their address and user agent. Several people may share one. */
   readonly client?: string | undefined;
-  /** What it was answered, if the file has kept that. */
-  readonly answer?: RecordedAnswer | undefined;
+  /** What it was answered, if the file has kept that. The body is decompressed. */
+  readonly answer?: Answer | undefined;
   /** When it was made, in milliseconds, in a file whose own order does not count. */
   readonly time?: number;
-}
-
-/** An answer as it was recorded. */
-export interface RecordedAnswer {
-  readonly status: number;
-  /** The names are in lower case. */
-  readonly headers: Pairs;
-  /** Already decompressed. It is `undefined` if the file has not kept it. */
-  readonly body: Buffer | undefined;
 }
 
 /** What one line or entry says. */

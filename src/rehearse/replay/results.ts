@@ -1,7 +1,8 @@
+import type { Answer } from '../../migrate/compare/answer.js';
 import type { Difference } from '../../migrate/compare/difference.js';
 import { getOrCreate } from '../../util/objects.js';
 import { isCredentialName } from '../handouts.js';
-import { headerIn, isRead, type RecordedAnswer, type RecordedRequest } from '../recordings/recording.js';
+import { headerIn, isRead, type RecordedRequest } from '../recordings/recording.js';
 import type { Replayed, Result } from './replay.js';
 
 /** Requests after which a redirect to the login page is no refusal. */
@@ -82,14 +83,14 @@ export class Findings {
 }
 
 /** A redirect is a refusal if the recording has none there, or if it leads to the login page for no other reason. */
-function hasSucceeded({ target, answer: recorded }: RecordedRequest, answer: RecordedAnswer): boolean {
+function hasSucceeded({ target, answer: recorded }: RecordedRequest, answer: Answer): boolean {
   if (answer.status < 300 || answer.status >= 400) return answer.status < 300;
   if (recorded && recorded.status < 300) return false;
   return !leadsToLogin(answer) || (recorded ? leadsToLogin(recorded) : ENDS_AT_LOGIN.test(target));
 }
 
 /** Logs are full of reads that nobody expects to work, such as a scanner's or a browser's for an icon. */
-function shouldSucceed(request: RecordedRequest, answer: RecordedAnswer): boolean {
+function shouldSucceed(request: RecordedRequest, answer: Answer): boolean {
   const { answer: recorded, headers } = request;
   if (!isRead(request)) return request.route !== undefined || recorded?.status !== 404;
   if (recorded) return recorded.status < 400;
@@ -102,7 +103,7 @@ function isLockout(status: number): boolean {
   return status === 401 || status === 403 || (status >= 300 && status < 400);
 }
 
-function leadsToLogin({ headers }: RecordedAnswer): boolean {
+function leadsToLogin({ headers }: Answer): boolean {
   return /log.?in|sign.?in/i.test(headerIn(headers, 'location') ?? '');
 }
 
