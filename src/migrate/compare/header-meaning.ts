@@ -8,6 +8,7 @@ import { PROBE } from './side-headers.js';
 const SETS =
   /^(?:allow|accept-ranges|(?:.+-)?cache-control|pragma|content-language|access-control-(?:allow|expose)-headers|x-robots-tag)$/;
 const WORDS = /^(?:x-frame-options|x-content-type-options|referrer-policy|x-xss-protection)$/;
+const PLAIN_JSON = new Set(['application/json', 'application/json; charset=utf-8']);
 const PARAMETER = /;\s*([^\s=;]+)\s*=\s*(?:"((?:\\.|[^"\\])*)"|([^;]*))/g;
 
 /** Gives `undefined` if the values mean as much as no header. With `isWhole`, nonces count too. */
@@ -20,6 +21,8 @@ export function meaningOf(name: string, values: readonly string[], isWhole: bool
     return asSet(names) || undefined;
   }
   if (values.length === 0) return undefined;
+  // Express adds a charset and Bottle none, so nearly every comparison comes here.
+  if (name === 'content-type' && values.length === 1 && PLAIN_JSON.has(values[0]!)) return 'application/json';
   if (SETS.test(name)) return asSet(listItems(values));
   // The order counts: of several referrer policies, browsers heed the last.
   if (WORDS.test(name)) return values.join().toLowerCase().replaceAll(' ', '');

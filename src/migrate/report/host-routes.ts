@@ -75,6 +75,9 @@ interface KoaContext {
 /** Sees a route, or with `undefined` our own middleware. It returns true to end the walk. */
 type Visitor = (route: ExpressRoute | undefined, prefix: string, base: string) => boolean;
 
+/** Spares most requests the walk through Express's routers. */
+const lastFound = new WeakMap<ExpressRoute, { method: string; found: HostRoute }>();
+
 /** The route that had the request last, which is the one that answered if any did. */
 export function hostRouteOf({ req, ctx }: NativeObjects): HostRoute | undefined {
   return ctx ? koaRouteOf(ctx as KoaContext) : expressRouteOf(req);
@@ -147,12 +150,16 @@ function fromKoa({ path, stack }: KoaLayer, prefix: string): HostRoute {
 /** Express keeps no mount's path, and an error has reset `baseUrl`, so the way to the route is walked again. */
 function expressRouteOf(req: ExpressRequest): HostRoute | undefined {
   const { route, method = '', baseUrl = '' } = req;
-  if (!route?.stack || onlyGuards(route, method)) return undefined;
+  if (!route?.stack) return undefined;
+  const known = lastFound.get(route);
+  if (known?.method === method && known.found.base === baseUrl) return known.found;
+  if (onlyGuards(route, method)) return undefined;
   let found: HostRoute | undefined;
   walkExpress(req, (each, prefix, base) => {
     if (each === route) found = fromExpress(route, method, prefix, base);
     return found !== undefined;
   });
+  if (found) lastFound.set(route, { method, found });
   // The URL was rewritten, or a function hides the router.
   return (
     found ?? fromExpress(route, method, baseUrl.replace(/\/(?!v\d+(?:\/|$))[^/]*\d[^/]*/g, '/:id'), baseUrl)

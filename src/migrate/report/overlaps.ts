@@ -14,6 +14,8 @@ const VARIABLE = /\{[^{}]*\}|:(?:\w+|"[^"]*")(?:\(.*?\))?[?*+]?|\*\w*|\(.*?\)\??
 /** What one port has learnt of the old routes under its rule. */
 export class Overlaps {
   private hasLookedAhead = false;
+  /** That of the route which the port replaces, as nearly every request shows anew. */
+  private ownPath: string | undefined;
   /** The paths of the routes that have answered, by the patterns of their parameters. */
   private readonly seen = new Map<string, string>();
 
@@ -34,8 +36,8 @@ export class Overlaps {
 
   /** `route` has answered a request that the port's rule matched. */
   noteAnswer(request: BaseRequest, route: HostRoute): void {
-    if (isCatchAll(route)) return;
     const path = fullPathOf(route);
+    if (path === this.ownPath || isCatchAll(route)) return;
     if (isNarrower(route, request)) return this.report(request, path);
     // Two routes may differ only in a pattern, as /:id(\d+) and /:slug do. One rule cannot be the port of both.
     const patterns =
@@ -43,8 +45,8 @@ export class Overlaps {
         .match(/\(.*?\)/g)
         ?.join('') ?? '';
     this.seen.set(patterns, path);
-    if (this.seen.size > 1 && patterns) this.report(request, path);
-    else if (this.seen.size > 1) this.report(request, [...this.seen].find(([key]) => key)![1]);
+    this.ownPath = this.seen.size === 1 ? path : undefined;
+    if (!this.ownPath) this.report(request, patterns ? path : [...this.seen].find(([key]) => key)![1]);
   }
 
   private report({ route, method }: BaseRequest, path: string): void {
