@@ -2,6 +2,7 @@
 // A block with `title=<path>` is a file in that folder, and a line `value; // => expected` is an assertion.
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { transformSync } from 'esbuild';
 import { expect, test } from 'vitest';
 import { root, tempFolder } from '../support/files.js';
 import { runToEnd, withTsx } from '../support/programs.js';
@@ -30,9 +31,13 @@ function withAssertions(code) {
 }
 
 test.each(pages)('the code in $page runs', async ({ files }) => {
-  const cwd = tempFolder(files, { inProject: true });
+  // Starting tsx takes longer than most pages do, so it is only for those that import other TypeScript.
+  const needsLoader = Object.keys(files).some((name) => name !== 'page.mts' && /\.m?ts$/.test(name));
+  const compiled = transformSync(files['page.mts'], { loader: 'ts' }).code;
+  const cwd = tempFolder({ ...files, 'page.mjs': compiled }, { inProject: true });
   const preload = ['--require', join(import.meta.dirname, 'free-ports.cjs')];
-  const { code, output } = await runToEnd(process.execPath, [...preload, ...withTsx, 'page.mts'], { cwd });
+  const program = needsLoader ? [...withTsx, 'page.mts'] : ['page.mjs'];
+  const { code, output } = await runToEnd(process.execPath, [...preload, ...program], { cwd });
   expect(code, output).toBe(0);
 });
 
