@@ -146,13 +146,13 @@ export class EffectComparison {
   private pairIds(legacy: Effect, port: Effect): void {
     const [one, other] = [legacy, port].map(({ after, row }) => Number(idOf(after) ?? row));
     if (legacy.kind !== 'added' || one === other || !Number.isInteger(one! - other!)) return;
+    const place = `${legacy.name}.id`;
+    if (this.fresh.areSame(one, other, place)) return;
     const isNewest = ({ siblings = [] }: Effect, id: number) =>
       siblings.every((row) => Number(idOf(row)) < id);
-    if (!isNewest(legacy, one!) || !isNewest(port, other!)) return;
-    if (
-      this.maybeSerials?.(one!, other!) ||
-      this.fresh.areNewEachStart(`${one}`, `${other}`, `${legacy.name}.id`)
-    )
+    const areSerials = () =>
+      isNewest(legacy, one!) && isNewest(port, other!) && this.maybeSerials?.(one!, other!);
+    if (this.fresh.areNewEachStart(`${one}`, `${other}`, place) || areSerials())
       this.fresh.pairSerials(one, other);
   }
 

@@ -113,6 +113,18 @@ test('ids from a counter that outlives a start are fresh, but one that is always
   expect((await adding((isPort) => (isPort ? 2 : 1))).differences[0].where).toBe('rows.id');
 });
 
+test('random ids are fresh, whether or not one happens to be the highest', async () => {
+  let count = 0;
+  const answer = ({ db, isPort }) => {
+    // They rise in the first replay, and fall in all others.
+    const step = ++count <= 4 ? 1000 : -1000;
+    return db.rows[db.rows.push({ id: (isPort ? 300_000 : 600_000) + count * step }) - 1];
+  };
+  expect(
+    (await rehearseApp([post('/rows'), post('/rows', { n: 1 })], answer, { variants: true })).messages,
+  ).toEqual([]);
+});
+
 test('a stale id in a file without answers stands for the one that its own client got', async () => {
   const as = (authorization) => ({ headers: { authorization } });
   const requests = [
