@@ -350,7 +350,7 @@ export function refusePromise<T>(result: T, culprit: string): T {
 const inputs = new WeakMap<object, unknown>();
 
 /** `Number` and `parseInt` do not throw where Python's `int` does, so their failures are caught here. */
-export function applyFilter(filter: (value: unknown) => unknown, value: unknown): unknown {
+function applyFilter(filter: (value: unknown) => unknown, value: unknown): unknown {
   const result = filter(value);
   const isBlank = filter === Number && (value === null || (typeof value === 'string' && value.trim() === ''));
   if (isBlank || Number.isNaN(result)) throw new TypeError(`expected a number, not ${inspect(value)}`);
@@ -362,7 +362,7 @@ export function applyFilter(filter: (value: unknown) => unknown, value: unknown)
  * Data is compared by value: a filter that splits text gives a new array each time, which is no change. Other
  * objects may differ in private fields, so two that look alike are the same only if made from the same input.
  */
-export function isSameSetting(old: unknown, value: unknown): boolean {
+function isSameSetting(old: unknown, value: unknown): boolean {
   if (Object.is(old, value)) return true;
   if (!isObject(old) || !isObject(value) || !isDeepStrictEqual(old, value)) return false;
   return isData(value) || (inputs.has(value) && inputs.get(old) === inputs.get(value));

@@ -35,11 +35,11 @@ export function readIni(lines: readonly string[], file: string): Entry[] {
   return [...entries.values()];
 }
 
-export function decodeName(text: string): string {
+function decodeName(text: string): string {
   return String(ini().unsafe(text));
 }
 
-export function decodeValue(text: string): unknown {
+function decodeValue(text: string): unknown {
   const value: unknown = ini().unsafe(text);
   // Single quotes hold JSON, which is the only way to write the word "true" as text.
   const isKeyword = (value === 'true' || value === 'false' || value === 'null') && !/^\s*'"/.test(text);

@@ -116,7 +116,7 @@ const ADVICE: [extension: RegExp, advice: string][] = [
 ];
 
 /** Runs `read` on a file's lines. Its name counts only once that has failed, as an INI file may have any name. */
-export function readingIni<T>(file: string, lines: readonly string[], read: () => T): T {
+function readingIni<T>(file: string, lines: readonly string[], read: () => T): T {
   // The `ini` dialect would take each line of JSON for a key.
   if (isPlainObject(parseJson(lines.join('\n')))) throw notIni(file, JSON_ADVICE);
   try {

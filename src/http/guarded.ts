@@ -163,7 +163,7 @@ function logUnhandled(
 export type FailureWatcher = (error: unknown, promise: GuardedPromise<unknown>) => void;
 
 /** A promise that knows whether anybody has waited for it, and whose failure never ends the process. */
-export class GuardedPromise<T> extends Promise<T> {
+class GuardedPromise<T> extends Promise<T> {
   static override readonly [Symbol.species] = Promise;
 
   #awaited = false;

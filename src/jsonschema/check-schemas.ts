@@ -70,7 +70,7 @@ function pluginsByApp(routes: Route[]): [Bottle, JSONSchemaPlugin][] {
 
 // What can be known of a route's schemas without a request.
 
-export function schemaPluginOf(route: Route): JSONSchemaPlugin | undefined {
+function schemaPluginOf(route: Route): JSONSchemaPlugin | undefined {
   return route.allPlugins().find((plugin) => plugin instanceof JSONSchemaPlugin);
 }
 

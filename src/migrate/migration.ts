@@ -30,7 +30,7 @@ import { serveReport } from './report/page/page.js';
 import { MigratedRequest, type RouteParts } from './request.js';
 import { Workload } from './shadow/budget.js';
 import { Credentials } from './shadow/credentials.js';
-import { Experiment, type Lab } from './shadow/experiment.js';
+import { Experiment, type SharedParts } from './shadow/experiment.js';
 import { Shadows } from './shadow/shadow-run.js';
 
 const MAX_SHADOWS = 32;
@@ -51,7 +51,7 @@ export class Migration implements PluginObject {
   readonly #options: MigrationOptions;
   readonly #settings: SettingsReader;
   readonly #sides: LegacySides;
-  readonly #lab: Lab;
+  readonly #shared: SharedParts;
   /** They outlast a reset of the route, so that its budget of extra reads does. */
   readonly #shadows = new Map<Route, Shadows>();
   readonly #controller: RolloutController;
@@ -70,7 +70,7 @@ export class Migration implements PluginObject {
     this.#sides = new LegacySides(this.#settings, new Forwarder(options), this.forward, (app) =>
       this.#apps.has(app),
     );
-    this.#lab = {
+    this.#shared = {
       sides: this.#sides,
       workload: new Workload(),
       credentials: new Credentials(options.testUsers, options.redact),
@@ -178,7 +178,7 @@ export class Migration implements PluginObject {
 
   /** Resolves when the shadow runs, probes and checks that are now under way are in the report. */
   settled(): Promise<void> {
-    return this.#lab.workload.settled();
+    return this.#shared.workload.settled();
   }
 
   setup(app: Bottle): void {
@@ -199,7 +199,7 @@ export class Migration implements PluginObject {
       shadows: getOrCreate(
         this.#shadows,
         route,
-        () => new Shadows(new Experiment(route, migrated.evidence, setting, this.#lab)),
+        () => new Shadows(new Experiment(route, migrated.evidence, setting, this.#shared)),
       ),
       sides: this.#sides,
       setting,

@@ -198,7 +198,7 @@ export class MigratedRequest implements Owner, AnswerListener {
     const reason = this.reasonToSkip();
     if (reason) return route.evidence.skip(reason);
     this.shadow = new ShadowRun(this.context, shadows, legacy, chains, this.isRepeatable, this.isBesideStep);
-    this.maxBody = shadows.experiment.lab.maxBody;
+    this.maxBody = shadows.experiment.shared.maxBody;
   }
 
   private reasonToSkip(): SkipReason | undefined {
@@ -229,9 +229,9 @@ export class MigratedRequest implements Owner, AnswerListener {
 
   private noteForVerify(): void {
     const { route, shadows, setting } = this.parts;
-    const { budget, lab } = shadows.experiment;
+    const { budget, shared } = shadows.experiment;
     budget.noteCall(Date.now());
-    if (setting('verify') && lab.credentials.areIn(this.context.request.native.req))
+    if (setting('verify') && shared.credentials.areIn(this.context.request.native.req))
       route.evidence.noteCredentials();
   }
 

@@ -129,7 +129,7 @@ function sharedIn(root: PyNode): Set<Identity> {
 }
 
 /** The pickle instruction that makes a scalar. */
-export function scalarCode({ value, isFloat }: ScalarNode, protocol: number): number[] {
+function scalarCode({ value, isFloat }: ScalarNode, protocol: number): number[] {
   if (value === null) return [Op.NONE];
   if (typeof value === 'boolean') return [value ? Op.NEWTRUE : Op.NEWFALSE];
   if (typeof value === 'bigint') return writeInteger(value);
@@ -160,7 +160,7 @@ function writeSized(bytes: Uint8Array, opcode: number, shortOpcode?: number): nu
   return [opcode, ...uint32(bytes.length), ...bytes];
 }
 
-export function uint32(value: number): Buffer {
+function uint32(value: number): Buffer {
   const bytes = Buffer.alloc(4);
   bytes.writeUInt32LE(value);
   return bytes;

@@ -3,14 +3,14 @@ import { SIDES } from './clients.js';
 import type { Mismatch } from './effects.js';
 import { isIdName } from './handouts.js';
 import { isRead, type RecordedRequest } from './recordings/recording.js';
-import type { Outcome } from './run.js';
+import type { StepOutcome } from './run.js';
 import type { Variant } from './variants.js';
 
 /** Places in an answer that later requests depend on. */
 const HANDED_OUT = /cookie|location|token|[cx]srf|id$/i;
 
 /** For a request that no client sent, two refusals or failures agree whatever their words, unless only one is a guard's. */
-export function withLenience(outcome: Outcome, variant?: Variant): Outcome {
+export function withLenience(outcome: StepOutcome, variant?: Variant): StepOutcome {
   // A port that hangs or dies on bad input is wrong. A legacy side that does so has failed.
   const { legacy = 500, port } = outcome.status;
   if (port === undefined) return outcome.status.legacy ? outcome : { ...outcome, mismatches: [] };
@@ -27,7 +27,7 @@ export function withLenience(outcome: Outcome, variant?: Variant): Outcome {
 }
 
 /** A port need not take the added fields that the legacy side takes. If there are some, only the others count. */
-function withoutTaken(outcome: Outcome, added: Readonly<Record<string, unknown>>): Outcome {
+function withoutTaken(outcome: StepOutcome, added: Readonly<Record<string, unknown>>): StepOutcome {
   const keys = Object.keys(added);
   const ignored = keys.filter((key) => !outcome.rows.some((row) => String(row[key]) === String(added[key])));
   if (ignored.length === keys.length) return outcome;
@@ -38,7 +38,7 @@ function withoutTaken(outcome: Outcome, added: Readonly<Record<string, unknown>>
 /** Whether the sides, or what their clients hold, may no longer be alike. */
 export function splitsSides(
   request: RecordedRequest,
-  { status, mismatches, hasChanges, isExcused }: Outcome,
+  { status, mismatches, hasChanges, isExcused }: StepOutcome,
 ): boolean {
   if (isExcused || SIDES.some((side) => status[side] === undefined)) return true;
   if (mismatches.length === 0) return hasChanges.legacy && !hasChanges.port && status.legacy !== status.port;
@@ -53,7 +53,7 @@ export function splitsSides(
  * For a request that cannot be made without an earlier, wrong one: the mismatches that the `earlier` ones do not
  * explain. When in doubt it leaves one out, which then shows once the first is mended.
  */
-export function ownMismatches({ status, mismatches }: Outcome, earlier: readonly Mismatch[]): Mismatch[] {
+export function ownMismatches({ status, mismatches }: StepOutcome, earlier: readonly Mismatch[]): Mismatch[] {
   if (status.legacy !== status.port) return [];
   const stored = earlier.filter(({ kind }) => kind === 'data');
   return mismatches.filter((later) => !stored.some((cause) => explains(cause, later)));

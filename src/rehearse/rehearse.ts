@@ -9,7 +9,7 @@ import { loadRequests } from './recordings/read.js';
 import { isRead, type RecordedRequest } from './recordings/recording.js';
 import { Findings } from './result.js';
 import { type Step, stepsOf } from './routes.js';
-import { hasSucceeded, type Outcome, Run, type Shared } from './run.js';
+import { hasSucceeded, type StepOutcome, Run, type Shared } from './run.js';
 import { Secrets } from './secrets.js';
 import { inventVariants, Senders, type Variant } from './variants.js';
 
@@ -74,7 +74,7 @@ class Rehearsal {
   /** Left out of later replays, since the sides are not alike after them. */
   private readonly excluded = new Set<Step>();
   /** The latest replay, and where its clients got their values. */
-  private outcomes = new Map<Step, Outcome>();
+  private outcomes = new Map<Step, StepOutcome>();
   private sources: ReadonlyMap<RecordedRequest, Sources> = new Map();
   /** The variants that have not yet met the data as their original did. */
   private pending = new Map<Step, Variant[]>();
@@ -110,7 +110,7 @@ class Rehearsal {
     this.invented = [...this.pending.values()].flat().length;
     this.variantsBegan = performance.now();
     const used = new Set([...this.sources.values()].flatMap(({ all }) => [...all]));
-    const matters = ({ request }: Step, { hasChanges }: Outcome) =>
+    const matters = ({ request }: Step, { hasChanges }: StepOutcome) =>
       !isRead(request) || hasChanges.legacy || used.has(request);
     const needed = [...this.outcomes]
       .filter(([step, outcome]) => this.pending.has(step) || matters(step, outcome))
@@ -208,7 +208,7 @@ class Rehearsal {
     const original = this.outcomes.get(step)!;
     const variants = (this.pending.get(step) ?? []).filter((variant) => variant === (pass.only ?? variant));
     const preludes = new Set<Step>();
-    const waiting: [Variant, Outcome][] = [];
+    const waiting: [Variant, StepOutcome][] = [];
     let isChanged = false;
     // The original has the first claim on what was handed out for it.
     if (variants.length > 0) run.clients.prepare(step.request, run.urls);
@@ -257,7 +257,7 @@ class Rehearsal {
     return !isStrict || preludes.size === 0;
   }
 
-  private async resend(step: Step, { run, failed }: Pass): Promise<Outcome> {
+  private async resend(step: Step, { run, failed }: Pass): Promise<StepOutcome> {
     const outcome = withLenience(await run.send(step));
     if (isLike(outcome, this.outcomes.get(step)!)) failed.delete(step);
     else failed.add(step);
@@ -265,7 +265,7 @@ class Rehearsal {
   }
 
   /** Gives `undefined` for one that has become the suspect. */
-  private async sendVariant(step: Step, variant: Variant, pass: Pass): Promise<Outcome | undefined> {
+  private async sendVariant(step: Step, variant: Variant, pass: Pass): Promise<StepOutcome | undefined> {
     const isTrusted = pass.isUntouched || this.findings.countDiffering(step.route) > 0;
     pass.isUntouched = false;
     const outcome = withLenience(await pass.run.send(step, { variant }), variant);
@@ -280,7 +280,7 @@ class Rehearsal {
     else this.pending.delete(step);
   }
 
-  private settle(step: Step, settled: readonly [Variant, Outcome][]): void {
+  private settle(step: Step, settled: readonly [Variant, StepOutcome][]): void {
     for (const [variant, outcome] of settled) {
       if (outcome.isUnsure && !this.retried.has(variant)) {
         this.retried.add(variant);
@@ -296,7 +296,7 @@ class Rehearsal {
   }
 
   /** A request that agreed before has parted the sides this time. No variant after it can be reached. */
-  private giveUp(step: Step, outcome: Outcome): void {
+  private giveUp(step: Step, outcome: StepOutcome): void {
     this.findings.add(step, outcome.mismatches);
     for (const other of this.pending.keys()) this.findings.untried.add(other.route);
     this.pending.clear();
@@ -308,7 +308,7 @@ function isUpdate({ request, wildcards }: Step): boolean {
 }
 
 /** Whether the legacy side did with a request what it did with the original. */
-function isLike(outcome: Outcome, original: Outcome): boolean {
+function isLike(outcome: StepOutcome, original: StepOutcome): boolean {
   return (
     outcome.status.legacy === original.status.legacy &&
     (outcome.hasEffects.legacy || !original.hasEffects.legacy)

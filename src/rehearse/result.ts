@@ -7,7 +7,7 @@ import type { Mismatch } from './effects.js';
 import type { Selection } from './recordings/read.js';
 import { isRead } from './recordings/recording.js';
 import { isCatchAll, samplePathOf, type Step } from './routes.js';
-import { hasSucceeded, type Outcome, type Shared } from './run.js';
+import { hasSucceeded, type StepOutcome, type Shared } from './run.js';
 
 interface Finding {
   readonly step: Step;
@@ -16,7 +16,7 @@ interface Finding {
 }
 
 /** A route's recorded requests, each with what first came of it. */
-type Replayed = readonly (readonly [Step, Outcome])[];
+type Replayed = readonly (readonly [Step, StepOutcome])[];
 
 /** The requests that are listed for one place of one route, and a route's sample paths. */
 const [MAX_ALIKE, MAX_PATHS] = [5, 20];
@@ -27,12 +27,12 @@ const ASSET = /^(?:GET|HEAD) (?:\/\.well-known\/|.*\.(?:ico|png|svg|map|txt|xml|
 export class Findings {
   steps: readonly Step[] = [];
   /** Requests that differed when the sides had already parted. */
-  readonly doubted = new Map<Step, Outcome>();
+  readonly doubted = new Map<Step, StepOutcome>();
   /** Routes with variants that could not be reached. */
   readonly untried = new Set<string>();
 
-  private readonly first = new Map<Step, Outcome>();
-  private readonly latest = new Map<Step, Outcome>();
+  private readonly first = new Map<Step, StepOutcome>();
+  private readonly latest = new Map<Step, StepOutcome>();
   private readonly recorded = new Map<Step, Finding>();
   private readonly invented: Finding[] = [];
   private readonly variantStatuses = new Map<string, (number | undefined)[]>();
@@ -40,7 +40,7 @@ export class Findings {
   private readonly restarts = new Map<string, number>();
 
   /** Gives what came of the request when it was first judged. */
-  noteOutcome(step: Step, outcome: Outcome): Outcome {
+  noteOutcome(step: Step, outcome: StepOutcome): StepOutcome {
     this.latest.set(step, outcome);
     return getOrCreate(this.first, step, () => outcome);
   }
@@ -51,7 +51,7 @@ export class Findings {
     for (const { where } of mismatches) getOrCreate(this.places, step.route, () => new Set()).add(where);
   }
 
-  addVariant(step: Step, variant: string, { status, mismatches }: Outcome): void {
+  addVariant(step: Step, variant: string, { status, mismatches }: StepOutcome): void {
     getOrCreate(this.variantStatuses, step.route, () => []).push(status.legacy);
     if (mismatches.length > 0) this.invented.push({ step, variant, mismatches });
   }
@@ -90,7 +90,7 @@ export class Findings {
       ...this.invented,
     ];
     const differences = listDifferences(findings, hide, notes);
-    const byRoute = new Map<string, [Step, Outcome][]>();
+    const byRoute = new Map<string, [Step, StepOutcome][]>();
     for (const step of this.steps) {
       const outcome = this.first.get(step);
       const replayed = getOrCreate(byRoute, step.route, () => []);

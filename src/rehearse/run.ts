@@ -28,7 +28,7 @@ import { Stub } from './stub.js';
 import type { Variant } from './variants.js';
 
 /** What came of one request. */
-export interface Outcome {
+export interface StepOutcome {
   /** A side that gave no answer has none. */
   readonly status: Both<number | undefined>;
   readonly mismatches: readonly Mismatch[];
@@ -167,7 +167,7 @@ export class Run {
   async send(
     { request: recorded, route }: Step,
     { variant, lingers }: { variant?: Variant; lingers?: boolean } = {},
-  ): Promise<Outcome> {
+  ): Promise<StepOutcome> {
     const request = variant?.request ?? recorded;
     const { settings } = this.shared;
     settings.signal?.throwIfAborted();
@@ -428,7 +428,7 @@ export class Run {
 }
 
 /** Whether the legacy side did what was asked. Sending a client to the login page is a refusal. */
-export function hasSucceeded(request: RecordedRequest, outcome: Outcome): boolean {
+export function hasSucceeded(request: RecordedRequest, outcome: StepOutcome): boolean {
   const { legacy: status = 500 } = outcome.status;
   if (status < 300 || status >= 400) return status < 300;
   if (outcome.hasEffects.legacy || /log.?(?:out|off)|sign.?out/i.test(request.target)) return true;

@@ -8,7 +8,7 @@ import { timeOf } from './fresh/times.js';
 import { handoutsOf, isCredentialName, isCsrfName, isDistinctive, isIdName } from './handouts.js';
 import { headerIn, type RecordedRequest } from './recordings/recording.js';
 import type { Step } from './routes.js';
-import type { Outcome } from './run.js';
+import type { StepOutcome } from './run.js';
 import { isPasswordName } from './secrets.js';
 
 /** An invented request. */
@@ -50,7 +50,7 @@ const [MAX_FIELDS, MAX_ORIGINALS, MAX_OTHERS] = [40, 2, 3];
 
 /** Each of the requests, which have succeeded, gets the variants that no earlier one of its route has. */
 export function inventVariants(
-  originals: readonly (readonly [Step, Outcome])[],
+  originals: readonly (readonly [Step, StepOutcome])[],
   senders: Senders,
   note: (text: string) => void,
 ): Map<Step, Variant[]> {
@@ -113,7 +113,7 @@ function fieldVariant({ request, wildcards }: Step, field: Field, [change, value
 }
 
 /** Sends other values for the columns that the request leaves to the server, such as a role, an owner or a price. */
-function massAssignment(request: RecordedRequest, rows: Outcome['rows']): Variant[] {
+function massAssignment(request: RecordedRequest, rows: StepOutcome['rows']): Variant[] {
   const sent = new Set([
     'id',
     '_id',

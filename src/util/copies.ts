@@ -1,7 +1,7 @@
 // Two versions of the package can end up in one process, as when a library has its own. They meet only through the
 // symbols made here, whose names and meanings must therefore never change.
 
-export function sharedSymbol(name: string): symbol {
+function sharedSymbol(name: string): symbol {
   return Symbol.for(`bottle-middleware.${name}`);
 }
 

@@ -134,13 +134,13 @@ function closeWithRequest(stream: Readable, request: BaseRequest): void {
 const mimeTypes = lazy(() => require('mime-types') as typeof import('mime-types'));
 
 /** A compressed file has the type of its wrapping: it goes out as it is, with no Content-Encoding. */
-export function guessType(name: string): string | undefined {
+function guessType(name: string): string | undefined {
   const extension = extname(name).toLowerCase();
   if (extension === '.tgz' || extension === '.svgz') return 'application/gzip';
   return mimeTypes().lookup(extension) || undefined;
 }
 
-export function withCharset(type: string, charset: string | false): string {
+function withCharset(type: string, charset: string | false): string {
   const isText = /^(?:text\/|application\/javascript\b)/i.test(type);
   return isText && charset && !charsetOf(type) ? `${type}; charset=${charset}` : type;
 }

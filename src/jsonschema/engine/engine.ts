@@ -146,7 +146,7 @@ function withProtoProperty(schema: SchemaObject): SchemaObject {
 }
 
 /** The formats of ajv-formats, two of them mended. */
-export const standardFormats = lazy((): Record<string, Format> => {
+const standardFormats = lazy((): Record<string, Format> => {
   const { fullFormats } =
     require('ajv-formats/dist/formats.js') as typeof import('ajv-formats/dist/formats.js');
   const { source, flags } = fullFormats.url as RegExp;
@@ -165,7 +165,7 @@ export const standardFormats = lazy((): Record<string, Format> => {
 
 // Ajv takes any truthy result for a pass, so an async check that does not say `async: true` would pass everything.
 
-export function synchronousKeyword(definition: Vocabulary[number]): Vocabulary[number] {
+function synchronousKeyword(definition: Vocabulary[number]): Vocabulary[number] {
   if (typeof definition === 'string') return definition;
   const label = `The keyword "${String(definition.keyword)}"`;
   if ('macro' in definition && definition.macro)
@@ -183,7 +183,7 @@ export function synchronousKeyword(definition: Vocabulary[number]): Vocabulary[n
   return { ...definition, validate: refusingPromises(definition.validate, label) };
 }
 
-export function synchronousFormat(name: string, format: Format): Format {
+function synchronousFormat(name: string, format: Format): Format {
   const label = `The format "${name}"`;
   if (typeof format === 'function') return refusingPromises(format, label);
   if (typeof format !== 'object' || !('validate' in format) || typeof format.validate !== 'function')

@@ -129,7 +129,7 @@ export const containsKeyword: CodeKeywordDefinition = {
 export type Numeric = number | bigint;
 
 /** Whether a number is a multiple of another as they are written. In floats, 1.11 / 0.01 is not whole. */
-export function isMultiple(data: Numeric, step: Numeric, tolerance: number): boolean {
+function isMultiple(data: Numeric, step: Numeric, tolerance: number): boolean {
   if (Number(step) === 0 || isInfinite(data) || isInfinite(step)) return false;
   if (typeof data === 'number' && Number.isInteger(step)) return data % Number(step) === 0;
   if (isInteger(data) && isInteger(step)) return BigInt(data) % BigInt(step) === 0n;
@@ -163,7 +163,7 @@ function isInfinite(value: Numeric): boolean {
 }
 
 /** Whether two items are equal as JSON, in about linear time. */
-export function hasRepeats(items: unknown[]): boolean {
+function hasRepeats(items: unknown[]): boolean {
   const scalars = items.filter((item) => typeof item !== 'object');
   if (new Set(scalars).size < scalars.length) return true;
   return hasEqualContainers(

@@ -18,7 +18,7 @@ import { compareJson } from './json.js';
 import type { ComparisonOptions } from './options.js';
 import { compareText } from './text.js';
 
-export interface Comparison {
+export interface ComparisonResult {
   readonly differences: Difference[];
   /** False when the bodies could not be compared, so that finding no difference is no match. */
   readonly whole: boolean;
@@ -32,7 +32,7 @@ export function compareAnswers(
   legacy: Answer,
   port: Answer,
   options: ComparisonOptions,
-): Awaitable<Comparison> {
+): Awaitable<ComparisonResult> {
   const { memory, method } = options;
   if (memory) rememberCookies(legacy, port, memory);
   return andThen(compareAgain(legacy, port, options), (comparison) => {
@@ -46,7 +46,7 @@ export function compareAgain(
   legacy: Answer,
   port: Answer,
   options: ComparisonOptions,
-): Awaitable<Comparison> {
+): Awaitable<ComparisonResult> {
   if (isBareRedirect(legacy) && isBareRedirect(port))
     return conclude(withoutNote(legacy), withoutNote(port), options, []);
   if (options.method === 'HEAD') return compareWithoutBodies(legacy, port, options);
@@ -74,7 +74,7 @@ function conclude(
   port: Answer,
   options: ComparisonOptions,
   inBody: Difference[] | undefined,
-): Comparison {
+): ComparisonResult {
   const differences = compareHeaders(legacy, port, options).slice(0, MAX_DIFFERENCES);
   if (legacy.status !== port.status)
     differences.unshift({
@@ -88,7 +88,7 @@ function conclude(
 }
 
 /** The declared length is all that an answer to HEAD tells of its body. */
-function compareWithoutBodies(legacy: Answer, port: Answer, options: ComparisonOptions): Comparison {
+function compareWithoutBodies(legacy: Answer, port: Answer, options: ComparisonOptions): ComparisonResult {
   const [old, ported] = [legacy, port].map((answer) => headerValues(answer, 'content-length')[0]);
   const { headers, addHeaders = [], ignoreHeaders = [] } = options;
   // A length that is named is compared among the headers.

@@ -23,13 +23,13 @@ export interface CaptureOwner {
   /** The bytes that all captures may still take. */
   room: number;
   /** Those that have not ended. */
-  readonly open: Set<Capture>;
+  readonly open: Set<RequestCapture>;
   /** Called once, for a request that has reached the app. */
-  write(capture: Capture, host: Host): void;
+  write(capture: RequestCapture, host: Host): void;
 }
 
 /** One request, from its first byte until its line is written. */
-export class Capture {
+export class RequestCapture {
   /** As they were before any middleware could rewrite them. */
   private readonly method: string;
   private readonly url: string;

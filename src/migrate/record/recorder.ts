@@ -10,7 +10,7 @@ import type { Host } from '../../http/context/host.js';
 import { BottleError } from '../../util/errors.js';
 import { isPlainObject } from '../../util/objects.js';
 import { PROBE } from '../compare/side-headers.js';
-import { Capture, type CaptureOwner } from './capture.js';
+import { RequestCapture, type CaptureOwner } from './capture.js';
 import { RecordingFile } from './file.js';
 import { formatLine, type Line, type RequestLine } from './format.js';
 
@@ -82,7 +82,7 @@ export class Recorder {
 /** One call of `record`. */
 class Recording implements CaptureOwner {
   readonly maxBody: number;
-  readonly open = new Set<Capture>();
+  readonly open = new Set<RequestCapture>();
   room: number;
 
   private readonly file: RecordingFile;
@@ -118,7 +118,7 @@ class Recording implements CaptureOwner {
     this.safely(() => this.captureOf(req, res).arrive(host));
   }
 
-  write(capture: Capture, host: Host): void {
+  write(capture: RequestCapture, host: Host): void {
     this.safely(() => {
       const route = host.request?.route;
       const described = route ? this.migration.describe(route) : {};
@@ -142,9 +142,9 @@ class Recording implements CaptureOwner {
     this.safely(() => this.captureOf(request, response));
   };
 
-  private captureOf(req: IncomingMessage, res: ServerResponse): Capture {
-    const holder = req as IncomingMessage & Record<symbol, Capture | undefined>;
-    return (holder[this.key] ??= new Capture(req, res, this));
+  private captureOf(req: IncomingMessage, res: ServerResponse): RequestCapture {
+    const holder = req as IncomingMessage & Record<symbol, RequestCapture | undefined>;
+    return (holder[this.key] ??= new RequestCapture(req, res, this));
   }
 
   private sweep(): void {

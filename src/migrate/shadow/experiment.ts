@@ -17,7 +17,7 @@ import { type Ask, type Comparison, fingerprintOf, type Subject } from './compar
 import type { Credentials } from './credentials.js';
 
 /** What the routes of one migration share. */
-export interface Lab {
+export interface SharedParts {
   readonly sides: LegacySides;
   readonly workload: Workload;
   readonly credentials: Credentials;
@@ -27,7 +27,7 @@ export interface Lab {
 }
 
 /** How a comparison came about, and how to ask its sides again. */
-export interface Observation {
+export interface Occasion {
   readonly source: Source;
   readonly ask: Ask | undefined;
   /** Whether other processes write to the session too. */
@@ -39,7 +39,7 @@ export interface Observation {
 export type Conclusion = 'match' | 'skipped' | 'race' | Certainty;
 
 /** All that is recorded of a match, without its answers. */
-type Match = { readonly compared: Compared; readonly times: Observation['times'] };
+type Match = { readonly compared: Compared; readonly times: Occasion['times'] };
 
 const MAX_PROBE_NOISE = 100;
 const MAX_HELD_MATCHES = 1000;
@@ -64,7 +64,7 @@ export class Experiment {
     readonly route: Route,
     readonly evidence: Evidence,
     readonly setting: Setting,
-    readonly lab: Lab,
+    readonly shared: SharedParts,
   ) {}
 
   /** Whether a difference is put to the legacy side again. */
@@ -74,13 +74,13 @@ export class Experiment {
 
   /** Shedding is decided before the answers are known, so that it favours no port. */
   get isBusy(): boolean {
-    if (this.cost > CHEAP && this.lab.workload.isOverBudget) return true;
+    if (this.cost > CHEAP && this.shared.workload.isOverBudget) return true;
     return this.budget.repeats < 1 && !this.evidence.isBlocked && this.investigates;
   }
 
   /** `scope` must be taken while the route runs, since the request leaves a mounted app's before it is judged. */
   subjectOf(request: BaseRequest, wire: WireRequest, scope: Scope): Subject {
-    const { sides, credentials } = this.lab;
+    const { sides, credentials } = this.shared;
     const { memory } = this;
     return {
       request,
@@ -105,31 +105,31 @@ export class Experiment {
     });
   }
 
-  judge(comparison: Comparison, observation: Observation): Awaitable<Conclusion> {
+  judge(comparison: Comparison, occasion: Occasion): Awaitable<Conclusion> {
     const started = performance.now();
     return andThen(comparison.compare(), (result): Awaitable<Conclusion> => {
       this.cost = performance.now() - started;
-      this.lab.workload.spend(this.cost);
-      if (result.kind === 'match') return this.recordInTurn(comparison, observation);
-      if (result.kind === 'mismatch') return this.weigh(comparison, observation, result.differences);
-      return this.skip(observation.source, result.reason);
+      this.shared.workload.spend(this.cost);
+      if (result.kind === 'match') return this.recordInTurn(comparison, occasion);
+      if (result.kind === 'mismatch') return this.weigh(comparison, occasion, result.differences);
+      return this.skip(occasion.source, result.reason);
     });
   }
 
   /** Decides how sure a difference is, by asking again where that can tell. */
   private weigh(
     comparison: Comparison,
-    observation: Observation,
+    occasion: Occasion,
     differences: Difference[],
   ): Awaitable<Conclusion> {
-    const { source, ask } = observation;
+    const { source, ask } = occasion;
     const record = (certainty: Certainty) =>
       this.recordDifference(comparison, source, differences, certainty);
     // A live port's client may have logged out since.
     if (comparison.lacksGuard && source.kind !== 'live') return record('guard');
     // A request that has changed the session cannot be repeated, and both sides began with the same one.
     if (comparison.inSession.length > 0 && this.investigates) {
-      const isInDoubt = observation.isSessionShared && differences.length === comparison.inSession.length;
+      const isInDoubt = occasion.isSessionShared && differences.length === comparison.inSession.length;
       return record(isInDoubt && !this.recurs(differences) ? 'unconfirmed' : 'confirmed');
     }
     if (!ask || !comparison.canInvestigate || isOutage(comparison.legacy)) return record('unconfirmed');
@@ -137,12 +137,12 @@ export class Experiment {
     const knownNoise = noise.size;
     const turn = this.investigations.then(async () => {
       if (noise.size > knownNoise && (await comparison.matchesNow()))
-        return this.recordMatch(comparison, observation);
+        return this.recordMatch(comparison, occasion);
       const isSpent = this.budget.repeats < 1;
       if (this.evidence.isBlocked && (isSpent || this.evidence.isBlockedAt(comparison.toDiff(differences))))
         return record('unconfirmed');
       // Requests that were let in together must not each overdraw the budget.
-      return isSpent ? this.skip(source, 'busy') : this.investigate(comparison, observation, ask);
+      return isSpent ? this.skip(source, 'busy') : this.investigate(comparison, occasion, ask);
     });
     const held: Match[] = [];
     this.held = held;
@@ -154,12 +154,12 @@ export class Experiment {
     return done;
   }
 
-  private recordInTurn(comparison: Comparison, observation: Observation): Conclusion {
-    if (!this.held) return this.recordMatch(comparison, observation);
-    if (this.held.length >= MAX_HELD_MATCHES) return this.skip(observation.source, 'busy');
-    const compared = this.comparedOf(comparison, observation.source);
+  private recordInTurn(comparison: Comparison, occasion: Occasion): Conclusion {
+    if (!this.held) return this.recordMatch(comparison, occasion);
+    if (this.held.length >= MAX_HELD_MATCHES) return this.skip(occasion.source, 'busy');
+    const compared = this.comparedOf(comparison, occasion.source);
     const fingerprint = compared.fingerprint();
-    this.held.push({ compared: { ...compared, fingerprint: () => fingerprint }, times: observation.times });
+    this.held.push({ compared: { ...compared, fingerprint: () => fingerprint }, times: occasion.times });
     return 'match';
   }
 
@@ -174,12 +174,12 @@ export class Experiment {
     return this.doubtful === earlier;
   }
 
-  private async investigate(comparison: Comparison, observation: Observation, ask: Ask): Promise<Conclusion> {
-    const { source } = observation;
+  private async investigate(comparison: Comparison, occasion: Occasion, ask: Ask): Promise<Conclusion> {
+    const { source } = occasion;
     const askAndPay: Ask = (side) => {
       if (side === 'legacy') this.budget.repeats--;
       // Each repeat is held against both earlier answers.
-      this.lab.workload.spend(2 * this.cost);
+      this.shared.workload.spend(2 * this.cost);
       return ask(side);
     };
     const { kind, differences, noise } = await comparison.investigate(askAndPay, {
@@ -188,7 +188,7 @@ export class Experiment {
     if (source.kind !== 'probe') this.evidence.learnNoise(noise);
     else if (this.probeNoise.size < MAX_PROBE_NOISE) for (const place of noise) this.probeNoise.add(place);
 
-    if (kind === 'match') return this.recordMatch(comparison, observation);
+    if (kind === 'match') return this.recordMatch(comparison, occasion);
     if (kind === 'race') {
       this.evidence.addRace(source);
       return 'race';
@@ -208,7 +208,7 @@ export class Experiment {
     return { source, status: legacy.status, fingerprint: () => fingerprintOf(subject), writeMethod };
   }
 
-  private recordMatch(comparison: Comparison, { source, times }: Observation): 'match' {
+  private recordMatch(comparison: Comparison, { source, times }: Occasion): 'match' {
     this.evidence.addMatch(this.comparedOf(comparison, source), times);
     return 'match';
   }
@@ -221,11 +221,11 @@ export class Experiment {
   ): Awaitable<Certainty> {
     const diff = comparison.toDiff(differences);
     this.evidence.addDifference(this.comparedOf(comparison, source), structuredClone(diff), certainty);
-    return certainty === 'suspect' ? certainty : andThen(this.lab.onDiff?.(diff), () => certainty);
+    return certainty === 'suspect' ? certainty : andThen(this.shared.onDiff?.(diff), () => certainty);
   }
 
   private settings(): ComparisonSettings {
-    const { setting, lab } = this;
+    const { setting, shared } = this;
     return {
       headers: setting('headers'),
       addHeaders: setting('add_headers'),
@@ -234,8 +234,8 @@ export class Experiment {
       ignoreText: setting('ignore_text'),
       unordered: setting('unordered'),
       tolerance: setting('tolerance'),
-      maxBody: lab.maxBody,
-      redact: lab.credentials.names,
+      maxBody: shared.maxBody,
+      redact: shared.credentials.names,
     };
   }
 }

@@ -41,7 +41,7 @@ export class Shadows {
   }
 
   get isBusy(): boolean {
-    return this.places >= this.experiment.lab.maxShadows || this.experiment.isBusy;
+    return this.places >= this.experiment.shared.maxShadows || this.experiment.isBusy;
   }
 
   watch(run: ShadowRun): void {
@@ -110,14 +110,14 @@ export class ShadowRun {
   ) {
     const { request } = context;
     const { experiment } = shadows;
-    const { maxBody, workload } = experiment.lab;
+    const { maxBody, workload } = experiment.shared;
     const timeout = experiment.setting('timeout');
     this.experiment = experiment;
     this.timeout = timeout;
     this.deadline = performance.now() + timeout;
     this.candidate = new CandidateRun(context);
     this.wire = new WireRequest(request, maxBody);
-    this.scope = experiment.lab.sides.scopeOf(request);
+    this.scope = experiment.shared.sides.scopeOf(request);
     if (isRepeatable && experiment.investigates) {
       const chain = (side: Side) =>
         side === 'port' ? this.portHandler : chains.legacyAgain(experiment.setting('skip'));
@@ -180,7 +180,7 @@ export class ShadowRun {
       this.release();
     };
     void andThen(
-      this.candidate.answer(this.portHandler, this.wire.method, this.experiment.lab.maxBody, onSettled),
+      this.candidate.answer(this.portHandler, this.wire.method, this.experiment.shared.maxBody, onSettled),
       (answer) => {
         if (!isSettled) onSettled(500);
         this.port ??= answer;
@@ -260,8 +260,8 @@ export class ShadowRun {
         repeater.ask(side).then((answer) => answer && (repeater.meetsHooks ? answer : edited(answer))));
     const subject = experiment.subjectOf(request, this.wire, this.scope);
     const comparison = new Comparison(subject, legacy, port, experiment.noiseFor(subject), inSession);
-    const observation = { source: SHADOW, ask, times, isSessionShared: this.sessions?.isShared };
-    return andThen(experiment.judge(comparison, observation), (conclusion) => {
+    const occasion = { source: SHADOW, ask, times, isSessionShared: this.sessions?.isShared };
+    return andThen(experiment.judge(comparison, occasion), (conclusion) => {
       const mayProbe =
         conclusion !== 'skipped' && this.isRepeatable && !this.isBesideStep && experiment.setting('verify');
       return mayProbe ? this.shadows.verifier.afterShadow(subject, legacy) : undefined;

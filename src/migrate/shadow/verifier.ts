@@ -68,16 +68,16 @@ export class Verifier {
   afterLive(context: Context, scope: Scope): void {
     const { request, response } = context;
     const { experiment } = this;
-    const { lab, budget, evidence } = experiment;
+    const { shared, budget, evidence } = experiment;
     // Only the port knows the validator that it has given out.
     if (response.status === 304 || !this.hasRoom) return;
     const kind = kindOf(request, response.status, response.body);
     const isUrgent = evidence.needsChecks && budget.fullness > 0.25;
     if (!this.checks.takes(kind, request.native.req.url!, budget.fullness, isUrgent)) return;
 
-    const subject = experiment.subjectOf(request, new WireRequest(request, lab.maxBody), scope);
+    const subject = experiment.subjectOf(request, new WireRequest(request, shared.maxBody), scope);
     const answered = new Promise<SideAnswer | undefined>((ended) =>
-      tapAnswer(context, { maxBody: lab.maxBody, began() {}, ended }),
+      tapAnswer(context, { maxBody: shared.maxBody, began() {}, ended }),
     );
     budget.samples--;
     const check = async () => {
@@ -88,7 +88,7 @@ export class Verifier {
       const port = live && isStale ? await subject.wire.ask('port', this.limits) : live;
       await this.check(subject, kind, port);
     };
-    experiment.runUnseen(request, () => this.counted(check), lab.workload.begin());
+    experiment.runUnseen(request, () => this.counted(check), shared.workload.begin());
   }
 
   private get hasRoom(): boolean {
@@ -97,7 +97,7 @@ export class Verifier {
   }
 
   private get limits(): Limits {
-    return { maxBody: this.experiment.lab.maxBody, timeout: this.experiment.setting('timeout') };
+    return { maxBody: this.experiment.shared.maxBody, timeout: this.experiment.setting('timeout') };
   }
 
   private async counted(work: () => Promise<void>): Promise<void> {

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import { BottleError } from '../../util/errors.js';
-import type { Entry, Exchange, MigrationStore, Reading, StoreReply, Table } from './store.js';
+import type { Entry, StoreRequest, MigrationStore, Reading, StoreReply, Table } from './store.js';
 
 /** A client of node-redis or ioredis. */
 export interface RedisClient {
@@ -169,7 +169,7 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
 }
 
 /** Each table once, beginning with those that are read. */
-function tablesIn({ reads, writes }: Exchange): Table[] {
+function tablesIn({ reads, writes }: StoreRequest): Table[] {
   const tables = new Map<string, Table>(reads.map(({ table, cursor }) => [table.name, { ...table, cursor }]));
   for (const { table } of writes) if (!tables.has(table.name)) tables.set(table.name, table);
   return [...tables.values()];

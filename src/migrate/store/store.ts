@@ -19,7 +19,7 @@ export interface Table {
   readonly follow?: 'log' | 'digest';
 }
 
-export interface Exchange {
+export interface StoreRequest {
   /** Writes that come again with the same sender and serial number count once, so a retry is safe. */
   readonly sender: string;
   readonly serial: number;
@@ -46,7 +46,7 @@ export interface StoreReply {
 /** Where the processes of a fleet meet. `redisStore` makes one. */
 export interface MigrationStore {
   /** Writes and then reads, in one atomic step. For the `Migration` to call; its form may change. */
-  exchange(exchange: Exchange): Promise<StoreReply>;
+  exchange(exchange: StoreRequest): Promise<StoreReply>;
 }
 
 /** A release that no process has run for this long is forgotten. The Redis script relies on its exceeding 30 days. */

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { BottleError, messageOf } from '../../util/errors.js';
-import type { Entry, Exchange, MigrationStore, Reading, StoreReply, Table, Write } from './store.js';
+import type { Entry, StoreRequest, MigrationStore, Reading, StoreReply, Table, Write } from './store.js';
 
 /** Milliseconds without an answer after which the store counts as down, and is asked again. */
 const PATIENCE = 2000;
@@ -89,7 +89,7 @@ export class StoreSync {
       throw storeError(describe(error));
     });
 
-  private async readThrough(send: (exchange: Exchange) => Promise<StoreReply>, tables: readonly Table[]) {
+  private async readThrough(send: (exchange: StoreRequest) => Promise<StoreReply>, tables: readonly Table[]) {
     const reads = tables.map((table) => ({ table }));
     const { readings } = await send({ sender: this.sender, serial: 0, writes: [], reads });
     return readings.map(({ entries }) => entries);
@@ -134,7 +134,7 @@ export class StoreSync {
   }
 
   /** A client may lose a reply and never say so. The tries are alike, so whichever is answered first will do. */
-  private insist(exchange: Exchange): Promise<StoreReply> {
+  private insist(exchange: StoreRequest): Promise<StoreReply> {
     let timer: NodeJS.Timeout;
     const reply = new Promise<StoreReply>((resolve, reject) => {
       const attempt = (pause: number) => {

@@ -239,11 +239,11 @@ export function delimitersOf(syntax = DEFAULT_SYNTAX): Delimiters {
   return { blockStart, blockEnd, lineStart, inlineStart, inlineEnd };
 }
 
-export function asPattern(delimiter: string): string {
+function asPattern(delimiter: string): string {
   return delimiter.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&');
 }
 
-export function countLines(text: string): number {
+function countLines(text: string): number {
   let count = 0;
   for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) count++;
   return count;

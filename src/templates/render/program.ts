@@ -84,7 +84,7 @@ function toHtml(value: unknown): string {
 }
 
 /** Adds the file and line to what a render threw. An `abort` or a `redirect` travels on as it is. */
-export function toTemplateError(thrown: unknown, page: Page): unknown {
+function toTemplateError(thrown: unknown, page: Page): unknown {
   const origin = page.origins.get(thrown);
   if (!origin || thrown instanceof BaseResponse || thrown instanceof TemplateError) return thrown;
   const { file, line } = origin;
