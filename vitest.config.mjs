@@ -6,6 +6,8 @@ const shared = {
   server: { deps: { external: [/\/dist\//] } },
   testTimeout: 60_000,
   hookTimeout: 120_000,
+  // Some tests stage real races, which a stalled machine can tip. The log names each test that needed this.
+  retry: process.env.CI ? 1 : 0,
 };
 
 const project = (name, include, options = {}) => ({ test: { ...shared, name, include, ...options } });

@@ -13,7 +13,7 @@ import { median, printTable } from './measure.mjs';
 /** Two processes of one program can differ by a few percent for life, so all are replaced now and then. */
 const ROUNDS_PER_PROCESS = 10;
 /** A server is warm once V8 has optimised its code, which goes by the number of calls. */
-const WARM_UP = { requests: 15_000, cpuSeconds: 4 };
+const WARM_UP = { requests: 25_000, cpuSeconds: 8 };
 const [SERVER_CORE, LOAD_CORE] = ['0', '1'];
 
 const pin = (pid, core) => spawnSync('taskset', ['-apc', core, pid]).status === 0;

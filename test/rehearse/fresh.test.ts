@@ -1,6 +1,7 @@
 import { createHash, createHmac, randomBytes, randomInt, randomUUID } from 'node:crypto';
 import { ObjectId } from 'mongodb';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { Clock } from '#src/rehearse/fresh/times';
 import { post, rehearseApp } from './support.js';
 
 const hex = (bytes = 16) => randomBytes(bytes).toString('hex');
@@ -167,4 +168,14 @@ test('a time of change in whole seconds that the port forgets shows, though the 
     return 200;
   });
   expect(differences).toMatchObject([{ place: 'line 2', where: 'rows.updated' }]);
+});
+
+test('a time from the millisecond in which a side was asked is now, and an older one is not', () => {
+  vi.useFakeTimers({ toFake: ['Date'], now: 1_800_000_000_123 });
+  onTestFinished(() => void vi.useRealTimers());
+  const clock = new Clock();
+  vi.advanceTimersByTime(200);
+  clock.end();
+  for (const side of ['legacy', 'port']) clock.begin(side);
+  expect(clock.align(String(Date.now()), String(Date.now() - 100))).toBeUndefined();
 });

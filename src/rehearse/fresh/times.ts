@@ -86,7 +86,9 @@ export class Clock {
   /** Two times of an earlier request, or two that lie a round span from it, as an expiry does. */
   private areFromOneRequest(legacy: Time, port: Time): boolean {
     const now = Date.now();
-    const isSurelyNow = (side: Side, { at }: Time) => at > this.asked[side] && at <= now;
+    // A quick side writes its time in the very millisecond in which it is asked.
+    const isSurelyNow = (side: Side, { at }: Time) =>
+      at <= now && (at > this.asked[side] || (at === this.asked[side] && !this.counterparts[side].has(at)));
     if (isSurelyNow('legacy', legacy) || isSurelyNow('port', port)) return false;
     const precision = Math.max(legacy.precision, port.precision);
     const gap = Math.max(this.longest, now - this.asked.legacy) + precision + BEHIND;
