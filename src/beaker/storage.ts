@@ -61,8 +61,10 @@ export const LONG_AGO = new Date(0);
  */
 export function asInBeaker(ended: EndedSession): EndedSession {
   const { found, oldId, isRenamed, action } = ended;
-  if (!found.deadCookie || oldId !== undefined || isRenamed || action === 'delete') return ended;
-  return { ...ended, action: found.deadCookie === 'replaced' ? 'save' : 'touch' };
+  if (oldId !== undefined || isRenamed || action === 'delete') return ended;
+  // Reading this may decode the stored session.
+  const { deadCookie } = found;
+  return deadCookie ? { ...ended, action: deadCookie === 'replaced' ? 'save' : 'touch' } : ended;
 }
 
 /** After Python's `clear()`, a session has no time of access until it is next read. */

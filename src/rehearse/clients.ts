@@ -114,13 +114,15 @@ export class Clients {
     const handed = both((side) => handoutsOf(answers[side]));
     const recorded = request.answer && handoutsOf(request.answer);
     const stillThere = new Set([...handed.legacy.values()].map(({ key, value }) => `${key} ${value}`));
+    // Reading a recorded body may decompress it.
+    const lacksBody = lazy(() => !request.answer?.body);
     for (const [place, handout] of handed.legacy) {
       const mapping = mappingOf(handout, handed.port.get(place), request);
       const old = recorded?.get(place)?.value;
       // A list in another order hands out nothing new.
       if (old !== undefined && old !== handout.value && stillThere.has(`${handout.key} ${old}`)) continue;
       this.note(old ?? handout.value, mapping);
-      if (old === undefined && !request.answer?.body) this.offer(mapping, handed.port.has(place));
+      if (old === undefined && lacksBody()) this.offer(mapping, handed.port.has(place));
     }
     if (!calls) return;
     const sent = both((side) => handoutsIn(calls[side]));

@@ -56,7 +56,8 @@ export function handoutsOf(answer: Answer): Map<string, Handout> {
   }
   for (const [name, value] of cookiesSetBy(answer))
     if (value) found.add(`cookie ${name}`, name, undefined, unescape(value));
-  if (answer.body && hasText(answer)) found.addBody(answer.body.toString());
+  const body = hasText(answer) ? answer.body : undefined;
+  if (body) found.addBody(body.toString());
   return found.all;
 }
 

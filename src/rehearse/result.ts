@@ -109,9 +109,11 @@ export class Findings {
       const good = replayed.filter(
         ([step, outcome]) => hasSucceeded(step.request, outcome) || this.recorded.has(step),
       );
-      const paths = (good.length > 0 ? good : replayed).map(([{ request }]) =>
-        samplePathOf(request, (text) => secrets.hide(text)),
-      );
+      const paths = new Set<string>();
+      for (const [{ request }] of good.length > 0 ? good : replayed) {
+        paths.add(samplePathOf(request, (text) => secrets.hide(text)));
+        if (paths.size === MAX_PATHS) break;
+      }
       const compared = `${count(replayed.length, 'recorded request')} and ${count(variants.length, 'variant')}`;
       return {
         route,
@@ -123,7 +125,7 @@ export class Findings {
         variants: variants.length,
         statuses: tally(replayed.map(([, { status }]) => status.legacy)),
         variantStatuses: tally(variants),
-        paths: [...new Set(paths)].slice(0, MAX_PATHS),
+        paths: [...paths],
       };
     });
     const reached = new Set(this.steps.map(({ request }) => request.route));

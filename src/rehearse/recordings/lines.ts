@@ -140,10 +140,11 @@ function readLine(line: string, mayBeRow: (line: string) => boolean): Entry | un
 }
 
 function requestLineIn(line: string): string | undefined {
-  const logged = [COMMON_LOG, QUOTED_REQUEST, UWSGI_LOG, SHORT_LOG, KOA_LOG].map(
-    (format) => format.exec(line)?.[1],
-  );
-  return logged.find((found) => found !== undefined);
+  for (const format of [COMMON_LOG, QUOTED_REQUEST, UWSGI_LOG, SHORT_LOG, KOA_LOG]) {
+    const found = format.exec(line)?.[1];
+    if (found !== undefined) return found;
+  }
+  return undefined;
 }
 
 function readLogLine(line: string): Entry | undefined {
