@@ -35,7 +35,7 @@ export function choiceOf({ writes = false, host, strip }: CompareFlags, port: UR
     writes,
     base: basePath(port),
     host: host?.toLowerCase().replace(/^https?:\/\/|\/$/g, ''),
-    strip: strip?.replace(/^\/*/, '/').replace(/\/+$/, '') ?? '',
+    strip,
   };
 }
 

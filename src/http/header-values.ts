@@ -1,4 +1,6 @@
 // Reading and writing the values of single headers: dates, ranges and credentials.
+import { decodeText } from '../util/charset.js';
+
 const MAX_DATE_LENGTH = 100;
 
 /** Writes a Date, or Unix time in seconds, as HTTP does. Text is taken to be written so already. */
@@ -45,8 +47,6 @@ export function parseRangeHeader(header: string | undefined, size = 0): ByteRang
 export function isByteRange(header: string | undefined): header is string {
   return /^bytes=/i.test(header ?? '');
 }
-
-import { decodeText } from '../util/charset.js';
 
 /** The user and password of a Basic `Authorization` header. */
 export function parseAuth(header: string | undefined): [user: string, password: string] | undefined {

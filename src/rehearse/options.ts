@@ -118,7 +118,7 @@ const FILTERS: Record<keyof RehearseOptions, (value: unknown) => unknown> = {
   tolerance: (value) => toAmount(value, 'a number that is not negative'),
   redact: (value) => toItems(value).map((name) => String(name).toLowerCase()),
   host: toText,
-  strip: (value) => (toText(value) as string).replace(/^\/*/, '/').replace(/\/+$/, ''),
+  strip: toText,
   timeout: (value) => toCount(value, 1),
   signal: must('an AbortSignal', (value) => typeof (value as AbortSignal | null)?.aborted === 'boolean'),
   onProgress: toFunction,

@@ -10,8 +10,9 @@ export function setReplyHeaders(res: ServerResponse, { headers }: Reply): void {
 
 export function setReplyHeader(res: ServerResponse, name: string, value: string | string[]): void {
   const existing = name === 'Set-Cookie' || name === 'Vary' ? res.getHeader(name) : undefined;
-  const merged = existing && mergeHeader(name, [existing].flat().map(String), [value].flat());
-  res.setHeader(name, merged && name === 'Vary' ? merged[0]! : merged || value);
+  if (!existing) return void res.setHeader(name, value);
+  const merged = mergeHeader(name, [existing].flat().map(String), [value].flat());
+  res.setHeader(name, name === 'Vary' ? merged[0]! : merged);
 }
 
 /** A header that is set over an earlier one: cookies add up, `Vary` merges, and any other replaces it. */

@@ -93,7 +93,7 @@ const SETTLING_MS = 2000;
 const recent = new Map<string, { readonly stats: Stats; readonly content: Buffer }>();
 
 /** The content, if `stats` show the same file, unchanged. Any write or change of permissions moves its ctime. */
-export function recall(path: string, stats: Stats): Buffer | undefined {
+function recall(path: string, stats: Stats): Buffer | undefined {
   const entry = recent.get(path);
   if (!entry) return undefined;
   const { dev, ino, size, ctimeMs, mtimeMs } = entry.stats;
@@ -104,7 +104,7 @@ export function recall(path: string, stats: Stats): Buffer | undefined {
   return undefined;
 }
 
-export function remember(path: string, stats: Stats, content: Buffer): void {
+function remember(path: string, stats: Stats, content: Buffer): void {
   if (Date.now() - stats.ctimeMs < SETTLING_MS) return;
   recent.set(path, { stats, content });
   if (recent.size > MAX_FILES) recent.delete(recent.keys().next().value!);

@@ -146,7 +146,7 @@ function withCharset(type: string, charset: string | false): string {
 }
 
 /** As RFC 6266 advises: a plain name for every client and, if that loses anything, the exact one too. */
-export function attachment(path: string): string {
+function attachment(path: string): string {
   const name = path.slice(Math.max(path.lastIndexOf('/'), path.lastIndexOf('\\')) + 1);
   const plain = name
     .normalize('NFKD')

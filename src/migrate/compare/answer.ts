@@ -10,7 +10,7 @@ export interface Answer {
 /** The default for the bytes of one body that are kept for comparing. */
 export const MAX_BODY = 1024 * 1024;
 
-export function headerValues({ headers }: Answer, name: string): string[] {
+export function headerValues({ headers }: Pick<Answer, 'headers'>, name: string): string[] {
   const values: string[] = [];
   for (const header of headers) if (header[0] === name) values.push(header[1]);
   return values;

@@ -1,6 +1,6 @@
 // The fields of a JSON body that change from one answer to the next.
 import { getOrCreate } from '../../util/objects.js';
-import { formatStep, type JsonPath, parseJsonPath } from '../config/json-path.js';
+import { formatStep, parseJsonPath } from '../config/json-path.js';
 import { isPlainlyEqual, isSameNumber, numberText, typeOf } from './json-values.js';
 import { leavesOf, type Pair, pairMembers, pathOf } from './json-walk.js';
 import type { ComparisonOptions } from './options.js';
@@ -22,8 +22,7 @@ export function rootOf(legacy: unknown, port: unknown, options: ComparisonOption
   const shuffled = [...(options.noise ?? [])]
     .filter(isOrderPlace)
     .map((place) => place.slice(0, -ORDER.length));
-  const parse = (path: string): JsonPath => (path === '$' ? [] : parseJsonPath(path));
-  const unordered = [...(options.unordered ?? []), ...shuffled].map(parse);
+  const unordered = [...(options.unordered ?? []), ...shuffled].map(parseJsonPath);
   return { legacy, port, ignored: options.ignore.map(parseJsonPath), unordered, depth: 0 };
 }
 

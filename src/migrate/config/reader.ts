@@ -86,8 +86,7 @@ export class SettingsReader {
 
   private addLookup(key: Key, route: Route | undefined): Lookup<Key> {
     const lookup = new Lookup(key, route?.name, this.defaults[key]);
-    const lookups = this.lookups.get(route ?? this) ?? new Map<Key, Lookup<Key>>();
-    this.lookups.set(route ?? this, lookups.set(key, lookup));
+    getOrCreate(this.lookups, route ?? this, () => new Map<Key, Lookup<Key>>()).set(key, lookup);
     return lookup;
   }
 }

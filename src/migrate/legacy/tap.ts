@@ -11,7 +11,7 @@ import type { Host } from '../../http/context/host.js';
 import type { BaseRequest } from '../../http/request.js';
 import { hasNoBody } from '../../http/status.js';
 import { isPlainObject } from '../../util/objects.js';
-import type { Answer } from '../compare/answer.js';
+import { type Answer, headerValues } from '../compare/answer.js';
 
 export interface SideAnswer extends Answer {
   /** The error that the host's error handling makes this answer of. */
@@ -218,11 +218,14 @@ export function headersOf({ response }: Context, ofHost: OutgoingHttpHeaders, me
   const earlier = headerPairs(ofHost);
   const shared = new Set(earlier.flatMap(([name]) => (own.some(([ours]) => ours === name) ? name : [])));
   if (shared.size === 0) return [...earlier, ...own];
-  const valuesIn = (pairs: HeaderPairs, name: string) =>
-    pairs.flatMap((pair) => (pair[0] === name ? pair[1] : []));
-  const merged = [...shared].flatMap((name) =>
-    mergeHeader(name, valuesIn(earlier, name), valuesIn(own, name)).map((value) => [name, value] as const),
-  );
+  const merged = [...shared].flatMap((name) => {
+    const values = mergeHeader(
+      name,
+      headerValues({ headers: earlier }, name),
+      headerValues({ headers: own }, name),
+    );
+    return values.map((value) => [name, value] as const);
+  });
   return [...[...earlier, ...own].filter(([name]) => !shared.has(name)), ...merged];
 }
 

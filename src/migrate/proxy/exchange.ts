@@ -3,7 +3,6 @@ import type { Duplex } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import { ChunkQueue } from '../../dispatch/reply/chunk-source.js';
 import { headerFromWire, titleCase } from '../../http/header-dict.js';
-import { isSafeMethod } from '../../http/methods.js';
 import { hasNoBody } from '../../http/status.js';
 import type { Connection } from './connection.js';
 import { isTraced, withOneTrace } from './trace-headers.js';
@@ -24,8 +23,8 @@ export interface Outgoing {
   readonly upgrade: string | undefined;
   /** Milliseconds for which the service may be silent. */
   readonly timeout: number;
-  /** A write is never sent twice. By default the method tells. */
-  readonly isWrite?: boolean;
+  /** A write is never sent twice. */
+  readonly isWrite: boolean;
   /** Sends it as HTTP/1.0, to which Bottle's `redirect` answers 302 and not 303. */
   readonly isHttp10?: boolean;
 }
@@ -217,7 +216,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
 
   /** A streamed body can be read only once. */
   private get mayRepeat(): boolean {
-    const { method, body, isWrite = !isSafeMethod(method) } = this.outgoing;
+    const { body, isWrite } = this.outgoing;
     return !isWrite && (body === undefined || Buffer.isBuffer(body));
   }
 

@@ -6,7 +6,7 @@ import { type HeaderPairs, headerPairs, tapResponse } from '../../bridge/tap.js'
 import { keptBody } from '../../http/body/host-parsed.js';
 import { declaredLength } from '../../http/body/incoming.js';
 import type { Host } from '../../http/context/host.js';
-import type { Scope } from '../../http/context/scope.js';
+import { outermost } from '../../http/context/scope.js';
 import { headerFromWire } from '../../http/header-dict.js';
 import { isJsonType } from '../../http/media-type.js';
 import { PROBE } from '../compare/side-headers.js';
@@ -98,12 +98,13 @@ export class RequestCapture {
   toLine(route: Pick<RequestLine, 'route' | 'safe'>): RequestLine {
     const { req, head, chunks } = this;
     const body = chunks && this.hasWholeBody ? Buffer.concat(chunks) : undefined;
+    const scope = this.host?.request?.appScope;
     const sender = `${this.address} ${req.headers['user-agent']}`;
     return {
       time: this.time ?? now(),
       method: this.method,
       url: this.url.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`),
-      mount: (outermost(this.host?.request?.appScope)?.script ?? this.mount) || undefined,
+      mount: (scope ? outermost(scope).script : this.mount) || undefined,
       ...route,
       client: hash('sha1', sender).slice(0, 8),
       headers: sentHeaders(req),
@@ -184,10 +185,6 @@ export class RequestCapture {
       cookies.length > 0 ? [...tapped.filter(([name]) => name !== 'set-cookie'), ...cookies] : tapped;
     this.head = { status, headers };
   }
-}
-
-function outermost(scope: Scope | undefined): Scope | undefined {
-  return scope?.parent ? outermost(scope.parent) : scope;
 }
 
 /** Middleware may have changed `req.headers`. */

@@ -1,5 +1,6 @@
 // What the legacy side still answers, as the report has it and as a store adds it up.
 import { createHash } from 'node:crypto';
+import { rounded } from '../rollout/stats.js';
 import { type Change, type Entry, type Table, toRank, type Write } from '../store/store.js';
 
 /** One of the host's own routes that has answered requests. */
@@ -132,7 +133,7 @@ export function legacySideOf([routes, urls, misses, times]: readonly ReadonlyMap
     hasAnswered: latest?.isAnswer ?? false,
     routes: listOf(routes!, ({ errors = 0, legacyTime = 0 }) => ({
       errors,
-      legacyTime: Math.round(legacyTime * 100) / 100,
+      legacyTime: rounded(legacyTime),
     })),
     urls: [...listOf<LegacyUrl>(urls!), ...listOf<LegacyUrl>(misses!)],
   };

@@ -1,6 +1,7 @@
 import type { HeaderPairs } from '../../bridge/tap.js';
 import type { HeaderDict } from '../../http/header-dict.js';
 import type { BaseResponse } from '../../http/response.js';
+import { headerValues } from '../compare/answer.js';
 import type { SideAnswer } from '../legacy/tap.js';
 
 type Edit = (values: string[]) => string[];
@@ -72,7 +73,7 @@ export class HookEdits {
 }
 
 function edited(headers: HeaderPairs, name: string, edit: Edit): HeaderPairs {
-  const values = headers.filter((header) => header[0] === name).map(([, value]) => value);
+  const values = headerValues({ headers }, name);
   return [
     ...headers.filter((header) => header[0] !== name),
     ...edit(values).map((value) => [name, value] as const),

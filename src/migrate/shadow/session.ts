@@ -4,7 +4,7 @@ import type { BeakerWatch } from '../../beaker/watch.js';
 import type { NativeObjects } from '../../http/context/host.js';
 import type { BaseRequest } from '../../http/request.js';
 import type { Awaitable } from '../../util/awaitable.js';
-import type { Answer } from '../compare/answer.js';
+import { type Answer, headerValues } from '../compare/answer.js';
 import { clipPair, type Difference } from '../compare/difference.js';
 
 /** Each key's value as JSON. */
@@ -54,7 +54,7 @@ export class SessionWatch {
 
   /** Call it when the head of the legacy side's answer is known, ahead of the `after_request` hooks. */
   legacyAnswered(headers: Answer['headers']): void {
-    const cookies = headers.filter(([name]) => name === 'set-cookie').map(([, value]) => value);
+    const cookies = headerValues({ headers }, 'set-cookie');
     for (const beaker of this.beakers) beaker.legacyAnswered(cookies);
   }
 

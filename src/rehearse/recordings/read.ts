@@ -38,7 +38,8 @@ export interface Selection {
 /** Reads a file, and picks the requests to replay. */
 export async function loadRequests(file: string, choice: Choice): Promise<Selection> {
   const { requests: all, problems, empty, notes = [], routes } = await readRecording(file);
-  const { strip, base = '', writes } = choice;
+  const { base = '', writes } = choice;
+  const strip = choice.strip?.replace(/^\/*/, '/').replace(/\/+$/, '');
   const prefix = strip || (all.find(({ mount }) => mount && base.endsWith(mount))?.mount ?? '');
   const hosts = hostsToReplay(all, plainHost(choice.host));
   if (choice.host !== undefined && all.every(({ host }) => host === undefined))

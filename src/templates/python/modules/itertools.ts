@@ -223,20 +223,20 @@ function* zipLongest(sources: PyIterator[], filler: unknown): Items {
 
 type Selections = Iterable<unknown[]>;
 
-export function* product(pools: unknown[][], chosen: unknown[] = []): Selections {
+function* product(pools: unknown[][], chosen: unknown[] = []): Selections {
   const pool = pools[chosen.length];
   if (!pool) yield tuple(chosen);
   else for (const item of pool) yield* product(pools, [...chosen, item]);
 }
 
-export function* permutations(pool: unknown[], size: number, chosen: unknown[] = []): Selections {
+function* permutations(pool: unknown[], size: number, chosen: unknown[] = []): Selections {
   if (size === 0) yield tuple(chosen);
   if (size === 0 || size > pool.length) return;
   for (const [index, item] of pool.entries())
     yield* permutations(pool.toSpliced(index, 1), size - 1, [...chosen, item]);
 }
 
-export function* combinations(
+function* combinations(
   pool: unknown[],
   size: number,
   mayRepeat: boolean,
