@@ -10,7 +10,10 @@ export function setReplyHeaders(res: ServerResponse, { headers }: Reply): void {
 
 export function setReplyHeader(res: ServerResponse, name: string, value: string | string[]): void {
   const existing = name === 'Set-Cookie' || name === 'Vary' ? res.getHeader(name) : undefined;
-  if (!existing) return void res.setHeader(name, value);
+  if (!existing) {
+    res.setHeader(name, value);
+    return;
+  }
   const merged = mergeHeader(name, [existing].flat().map(String), [value].flat());
   res.setHeader(name, name === 'Vary' ? merged[0]! : merged);
 }
