@@ -381,7 +381,8 @@ test('a small gzip of a huge file is refused, and the limit is named', async () 
 });
 
 test('a record that is nested without end is a problem of its line alone', async () => {
-  const deep = `{"method":"POST","url":"/a","body":${'['.repeat(100_000)}${']'.repeat(100_000)}}`;
+  // Node 26 can write arrays of any depth, but not objects with numeric keys.
+  const deep = `{"method":"POST","url":"/a","body":${'[{"0":'.repeat(50_000)}0${'}]'.repeat(50_000)}}`;
   const selection = await load(`${deep}\n{"url":"/b"}`);
   expect([lines(selection), selection.problems]).toEqual([['GET /b'], ['line 1: it is nested too deeply']]);
 });
