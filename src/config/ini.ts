@@ -6,7 +6,7 @@ import { getOrCreate, lazy, type OneOrMany, toList } from '../util/objects.js';
 import { BottleError } from '../util/errors.js';
 import { type Entry, qualify, ROOT_SECTIONS } from './entry.js';
 
-export const ini = lazy(() => require('ini') as typeof import('ini'));
+const ini = lazy(() => require('ini') as typeof import('ini'));
 
 export function readIni(lines: readonly string[], file: string): Entry[] {
   const entries = new Map<string, Entry>();

@@ -30,11 +30,12 @@ export function handoffOf(request: BaseRequest): Handoff {
   return (request.handoff ??= new Handoff());
 }
 
-export function answeredBy({ handoff }: BaseRequest): Handoff['answeredBy'] {
-  return handoff?.answeredBy ?? 'app';
+export function answeredBy(request: BaseRequest): Handoff['answeredBy'] {
+  return request.handoff?.answeredBy ?? 'app';
 }
 
 /** For dispatch, after the user's hooks: one of them, or a plugin, may have answered in the host's place. */
-export function decideWhoAnswers({ request: { handoff }, response }: Context): void {
+export function decideWhoAnswers({ request, response }: Context): void {
+  const { handoff } = request;
   if (handoff?.to) handoff.answeredBy = handoff.to === 'host' && response.status !== 404 ? 'app' : handoff.to;
 }

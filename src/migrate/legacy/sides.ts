@@ -76,7 +76,7 @@ export class LegacySides {
   }
 
   /** The outermost app with this migration. Upstream paths are relative to it. */
-  scopeOf({ appScope: scope }: Pick<BaseRequest, 'appScope'>): Scope {
+  scopeOf({ appScope: scope }: { readonly appScope: Scope }): Scope {
     let found = scope;
     for (let outer = scope.parent; outer; outer = outer.parent)
       if (this.isInstalledIn(outer.app)) found = outer;
